@@ -1,0 +1,1 @@
+"""EEG from LSL streams and files, as microvolts on named channels."""

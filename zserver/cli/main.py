@@ -1,0 +1,35 @@
+"""The `zserver` command: its list of subcommands, and how failures are shown."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from zserver.cli.output import say
+from zserver.errors import ZServerError
+from zserver.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def root(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Real-time Z-score EEG biofeedback. Not a medical device."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+# Commands
+
+
+def main() -> None:
+    try:
+        app(prog_name="zserver")
+    except ZServerError as error:
+        say(f"Error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        place = f" {error.filename}:" if error.filename else ""
+        say(f"Error:{place} {error.strerror or error}. Check the path, its permissions and the free space.")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Norm tables: their age model, fitting and validation."""

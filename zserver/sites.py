@@ -1,0 +1,19 @@
+"""The 19 sites of the 10-20 system and the ear electrodes."""
+
+SITES = (
+    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T3", "C3", "Cz",
+    "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2",
+)  # fmt: skip
+
+#: The 10-10 system's names for four of the sites.
+ALIASES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+
+#: Channels that serve only to compute the linked-ears reference.
+EARS = ("A1", "A2")
+
+_BY_LOWER_CASE = {site.lower(): site for site in SITES} | {k.lower(): v for k, v in ALIASES.items()}
+
+
+def site_named(name: str) -> str | None:
+    """The 10-20 site with this name or alias, in any letter case."""
+    return _BY_LOWER_CASE.get(name.lower())

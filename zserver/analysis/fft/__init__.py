@@ -1,0 +1,1 @@
+"""From a recording to clean selections, cross-spectra and FFT scores."""

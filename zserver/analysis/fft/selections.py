@@ -1,0 +1,157 @@
+"""Clean selections: the stretches of a recording that are analysed, found or given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
+
+from zserver.acquisition.files import Recording
+from zserver.bands import RATE_HZ
+from zserver.engine.frontend import FrontEnd
+from zserver.errors import ZServerError
+from zserver.textfiles import parse_number, read_table
+
+#: A start and an end, in seconds from the start of the recording.
+Span = tuple[float, float]
+
+MIN_SELECTION_S = 0.6
+MAX_RECORDING_S = 2 * 3600
+MAX_SELECTIONS = 10_000
+#: An artifact begins before it is large enough to be flagged, and fades after.
+MARGIN_S = 0.3
+#: A channel that is faulty for more of the time than this is left out, so that the others can be used.
+MAX_FAULTY_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A whole recording at 128 Hz in one montage, on the recording's own time axis."""
+
+    channels: tuple[str, ...]
+    #: (samples, channels)
+    samples_uv: NDArray[np.float64]
+    #: (samples, channels) of `Fault` flags
+    faults: NDArray[np.uint8]
+    source_rate_hz: float
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples_uv) / RATE_HZ
+
+
+@dataclass(frozen=True)
+class Selections:
+    #: The channels that can be used.
+    channels: tuple[str, ...]
+    spans: tuple[Span, ...]
+    #: One (samples, channels) array for each span.
+    pieces_uv: tuple[NDArray[np.float64], ...]
+    warnings: tuple[str, ...]
+
+
+def prepare(
+    recording: Recording,
+    montage: str = "linked-ears",
+    equaliser: NDArray[np.float64] | None = None,
+    keep: Sequence[str] | None = None,
+) -> Prepared:
+    """Resample, re-reference and screen a recording with the live path's front end."""
+    seconds = recording.n_samples / recording.rate_hz
+    if not MIN_SELECTION_S <= seconds <= MAX_RECORDING_S:
+        raise ZServerError(
+            f"The recording lasts {seconds:.1f} s. Give a minute or more of EEG, and at most "
+            f"{MAX_RECORDING_S // 3600} hours."
+        )
+    front_end = FrontEnd(recording.channels, recording.rate_hz, montage, keep, equaliser)
+    signals = [front_end.process(chunk.samples_uv) for chunk in recording.chunks()]
+    late = round(front_end.delay_s * RATE_HZ)
+    return Prepared(
+        tuple(front_end.channels),
+        np.concatenate([signal.samples_uv for signal in signals], dtype=np.float64)[late:],
+        np.concatenate([signal.faults for signal in signals])[late:],
+        recording.rate_hz,
+    )
+
+
+def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selections:
+    """The given spans, or with None every stretch in which no channel has a fault."""
+    given = None if spans is None else _mask_of(spans, prepared)
+    faulty = prepared.faults != 0
+    shares = (faulty if given is None else faulty[given]).mean(axis=0)
+    usable = shares <= MAX_FAULTY_SHARE
+    if not usable.any():
+        raise ZServerError(
+            "Every channel is flat, missing or full of artifact for most of the time. "
+            "Check the electrodes and --unit, or select other stretches."
+        )
+    warnings = [
+        f"{channel} is left out: it is faulty for {share:.0%} of the time."
+        for channel, share in zip(prepared.channels, shares, strict=True)
+        if share > MAX_FAULTY_SHARE
+    ]
+    spoiled = faulty[:, usable].any(axis=1)
+    if given is not None and spoiled[given].any():
+        warnings.append(
+            f"{spoiled[given].sum() / RATE_HZ:.1f} s of the given selections hold signal that the artifact "
+            "screen would reject. It is analysed as given."
+        )
+    chosen = ~maximum_filter1d(spoiled, 2 * round(MARGIN_S * RATE_HZ) + 1) if given is None else given
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
+    runs = [(start, stop) for start, stop in edges if stop - start >= math.floor(MIN_SELECTION_S * RATE_HZ)]
+    return Selections(
+        tuple(channel for channel, use in zip(prepared.channels, usable, strict=True) if use),
+        tuple((start / RATE_HZ, stop / RATE_HZ) for start, stop in runs),
+        tuple(np.nan_to_num(prepared.samples_uv[start:stop, usable]) for start, stop in runs),
+        tuple(warnings),
+    )
+
+
+def read_spans(path: Path) -> list[Span]:
+    """The spans in a table with the columns `start` and `end`, in seconds."""
+    rows = read_table(path, ("start", "end"))
+    try:
+        return [(parse_number(row["start"]), parse_number(row["end"])) for row in rows]
+    except ZServerError as error:
+        raise ZServerError(f"In {path}: {error}") from error
+
+
+def annotated_spans(recording: Recording, text: str) -> list[Span]:
+    """The annotations with this text, in any letter case. One with no duration lasts until the next."""
+    onsets = [note.onset_s for note in recording.annotations] + [recording.n_samples / recording.rate_hz]
+    spans = []
+    for note in recording.annotations:
+        if note.text.strip().casefold() == text.strip().casefold():
+            following = min((onset for onset in onsets if onset > note.onset_s), default=note.onset_s)
+            end = min(note.onset_s + note.duration_s, onsets[-1]) if note.duration_s else following
+            spans.append((max(note.onset_s, 0.0), end))
+    spans = [(start, end) for start, end in spans if end - start >= MIN_SELECTION_S]
+    if not spans:
+        present = list(dict.fromkeys(repr(note.text) for note in recording.annotations))[:20]
+        raise ZServerError(
+            f"No annotation of {MIN_SELECTION_S} s or more reads {text!r}. "
+            f"The recording has: {', '.join(present) or 'none'}."
+        )
+    return spans
+
+
+def _mask_of(spans: Sequence[Span], prepared: Prepared) -> NDArray[np.bool_]:
+    if not 0 < len(spans) <= MAX_SELECTIONS:
+        raise ZServerError(f"There are {len(spans)} selections; give from 1 to {MAX_SELECTIONS}.")
+    mask = np.zeros(len(prepared.samples_uv), dtype=bool)
+    for start, end in spans:
+        if not end - start >= MIN_SELECTION_S - 1e-9:
+            raise ZServerError(
+                f"The selection from {start:g} to {end:g} s is too short; each must last {MIN_SELECTION_S} s."
+            )
+        # The front end's delay leaves the prepared signal a little shorter than the recording.
+        if not (0 <= start < prepared.seconds - 1 / RATE_HZ and end <= prepared.seconds + 1):
+            raise ZServerError(
+                f"The selection from {start:g} to {end:g} s is outside the recording; "
+                f"give seconds from 0 to {prepared.seconds:.0f}."
+            )
+        mask[round(start * RATE_HZ) : round(end * RATE_HZ)] = True
+    return mask

@@ -1,0 +1,81 @@
+import { choice, h, setText, show } from "../lib/dom.js";
+import { BANDS, BAND_HZ, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore } from "../lib/names.js";
+import { zColour } from "./colours.js";
+import { POSITIONS, head } from "./head.js";
+import { LINK_FLOOR, LinkMap } from "./links.js";
+import { ScalpMap } from "./scalp.js";
+
+const HEADS = 5;
+
+function legend() {
+  const ramp = h("span", { class: "ramp" });
+  ramp.style.background = `linear-gradient(90deg, ${[-3, -2, -1, 0, 1, 2, 3].map(zColour)})`;
+  return h("span", { class: "legend" }, "Z −3", ramp, "+3", h("span", { class: "swatch" }), "no score");
+}
+
+/** The place furthest from the norm, in words, for those who cannot tell it from the colours. */
+function extreme(places, z) {
+  let worst = -1;
+  for (let i = 0; i < z.length; i++) if (Math.abs(z[i]) > (worst < 0 ? -1 : Math.abs(z[worst]))) worst = i;
+  return worst < 0 ? "–" : `${places[worst].join("–")} ${z[worst] < 0 ? "−" : "+"}${Math.abs(z[worst]).toFixed(1)}`;
+}
+
+/** Five heads for one measure, with the choosers and the legend. `onchange` fires when `patterns` changes. */
+export class MapPanel {
+  constructor(onchange, measures = Object.keys(MEASURES), title = "Maps") {
+    const changed = () => {
+      this.setScores([]);
+      onchange();
+    };
+    this.measure = choice(measures.map((measure) => [measure, MEASURES[measure]]), measures[0], changed);
+    this.page = choice([[0, ""], [1, ""]], 0, changed);
+    this.measure.ariaLabel = `${title}: measure`;
+    this.page.ariaLabel = `${title}: bands`;
+    this.heads = h("div", { class: "heads" });
+    this.key = h("span", { class: "push" });
+    const bar = h("div", { class: "bar" }, h("h2", null, title), this.measure, this.page, this.key);
+    this.element = h("div", { class: "maps" }, bar, this.heads);
+    this.setScores([]);
+  }
+
+  get bands() {
+    const first = HEADS * Number(this.page.value);
+    return (this.measure.value === "ratio" ? RATIOS : BANDS).slice(first, first + HEADS);
+  }
+
+  get patterns() {
+    return this.bands.map((band) => `${this.measure.value}/${band}/*`);
+  }
+
+  /** Says which ids the arrays given to draw() follow. Those that are not shown are passed over. */
+  setScores(ids) {
+    const measure = this.measure.value;
+    const paired = PAIR_MEASURES.includes(measure);
+    const pages = measure === "ratio" ? ["Ratios 1 to 5", "Ratios 6 to 10"] : ["Main bands", "Sub-bands"];
+    pages.forEach((name, i) => setText(this.page.options[i], name));
+    show(this.key, paired ? h("span", { class: "legend" }, `Lines show pairs beyond Z ±${LINK_FLOOR}`) : null, legend());
+    const scores = ids
+      .map((id, column) => ({ ...parseScore(id), column }))
+      .filter((score) => score.measure === measure && score.places.every((place) => place in POSITIONS));
+    this.maps = [];
+    show(this.heads, this.bands.map((band) => {
+      const own = scores.filter((score) => score.band === band);
+      const places = own.map((score) => score.places);
+      const label = `${bandName(band)} ${MEASURES[measure].toLowerCase()} map`;
+      const map = own.length && (paired ? new LinkMap(label, places) : new ScalpMap(label, places.flat()));
+      const peak = h("small", { class: "peak", title: "Furthest from the norm" }, "–");
+      if (map) this.maps.push({ map, peak, places, columns: own.map((score) => score.column) });
+      const name = h("span", null, bandName(band), band in BAND_HZ && h("small", null, ` ${BAND_HZ[band]} Hz`));
+      return h("figure", null, map ? map.element : head(), h("figcaption", null, name, peak));
+    }));
+  }
+
+  /** Null or NaN marks a withheld score, and a null array blanks every map. `captions` may be spared at speed. */
+  draw(z, captions = true) {
+    for (const { map, peak, places, columns } of this.maps) {
+      const own = columns.map((column) => z?.[column] ?? NaN);
+      map.draw(own);
+      if (captions) setText(peak, extreme(places, own));
+    }
+  }
+}

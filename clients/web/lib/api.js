@@ -1,0 +1,59 @@
+// The public routes under /v1, and this page's access token.
+
+/** Takes the token out of the address, where onlookers and the history would see it, and keeps it for reloads. */
+function takeToken() {
+  // A display opened from the console must never inherit the console's token.
+  const key = `zserver-token:${location.pathname}`;
+  const given = [location.hash, location.search]
+    .map((part) => new URLSearchParams(part.slice(1)).get("token"))
+    .find(Boolean);
+  if (given) {
+    sessionStorage.setItem(key, given);
+    history.replaceState(null, "", location.pathname);
+  }
+  return sessionStorage.getItem(key);
+}
+
+export const token = takeToken();
+
+// A new link pasted over the old one changes only the fragment, which by itself loads nothing.
+addEventListener("hashchange", () => location.hash.startsWith("#token=") && location.reload());
+
+async function explain(response) {
+  const { detail } = await response.json().catch(() => ({}));
+  return typeof detail === "string" ? detail : `The server answered ${response.status} ${response.statusText}.`;
+}
+
+async function request(method, path, body) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  if (body !== undefined && !(body instanceof Blob)) {
+    headers["Content-Type"] = "application/json";
+    body = JSON.stringify(body);
+  }
+  const response = await fetch(`/v1${path}`, { method, headers, body }).catch(() => {
+    throw new Error("The server does not answer. Check that zserver is still running.");
+  });
+  if (!response.ok) throw Object.assign(new Error(await explain(response)), { status: response.status });
+  return response;
+}
+
+const json = (method) => async (path, body) => {
+  const response = await request(method, path, body);
+  return response.status === 204 ? null : response.json();
+};
+
+export const api = {
+  get: json("GET"),
+  post: json("POST"),
+  put: json("PUT"),
+  patch: json("PATCH"),
+  delete: json("DELETE"),
+  blob: async (path, method = "GET", body = undefined) => (await request(method, path, body)).blob(),
+};
+
+/** Hands a file to the browser's downloads. A plain link could not carry the token. */
+export function save(blob, filename) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: filename });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}

@@ -1,0 +1,84 @@
+// Builds the page from elements, never from markup, so that users' text stays text.
+
+const PROPERTIES = new Set(["value", "checked"]);
+
+function fill(element, props, children) {
+  // Children come first: a <select> takes its value only once it has options.
+  element.append(...children.flat(Infinity).filter((child) => child || child === 0));
+  for (const [name, value] of Object.entries(props ?? {})) {
+    if (value == null || value === false) continue;
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (PROPERTIES.has(name)) element[name] = value;
+    else element.setAttribute(name, value === true ? "" : value);
+  }
+  return element;
+}
+
+export const h = (tag, props, ...children) => fill(document.createElement(tag), props, children);
+
+export const svg = (tag, props, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), props, children);
+
+/** Replaces an element's content, leaving out what is null or false. */
+export function show(element, ...children) {
+  element.replaceChildren();
+  return fill(element, null, children);
+}
+
+/** Writes only a change, which spares the layout and keeps screen readers from repeating themselves. */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export const card = (title, ...children) => h("section", { class: "card" }, h("h2", null, title), children);
+
+export const field = (label, control, hint) =>
+  h("div", { class: "field" }, h("label", null, h("span", null, label), control), hint && h("small", null, hint));
+
+export function choice(options, value, onchange) {
+  const items = options.map(([key, label]) => h("option", { value: key }, label));
+  return h("select", { value, onchange: (event) => onchange?.(event.target.value) }, items);
+}
+
+export const notice = (kind, ...content) =>
+  h("p", { class: `notice ${kind}`, role: kind === "error" ? "alert" : null }, content);
+
+/** Shows an error until it is dismissed or another action succeeds. */
+export function fail(error) {
+  clearFailure();
+  const dismiss = h("button", { class: "quiet", onclick: clearFailure }, "Dismiss");
+  document.body.append(h("div", { id: "failure", role: "alert" }, h("span", null, error.message), dismiss));
+}
+
+export const clearFailure = () => document.getElementById("failure")?.remove();
+
+/** A button that cannot be pressed twice while its action runs, and that shows why the action failed. */
+export function button(label, action, kind) {
+  const element = h("button", { type: "button", class: kind }, label);
+  element.addEventListener("click", async () => {
+    // Disabling it instead would drop the keyboard's focus.
+    if (element.ariaBusy === "true") return;
+    element.ariaBusy = "true";
+    clearFailure();
+    try {
+      await action();
+    } catch (error) {
+      fail(error);
+    } finally {
+      element.ariaBusy = "false";
+    }
+  });
+  return element;
+}
+
+export function table(header, rows) {
+  const head = h("tr", null, header.map((title) => h("th", { scope: "col" }, title)));
+  const body = rows.map((row) => h("tr", null, row.map((cell) => h("td", null, cell))));
+  const element = h("table", { class: "table" }, h("thead", null, head), h("tbody", null, body));
+  return h("div", { class: "scrolls" }, element);
+}
+
+export function clock(seconds) {
+  const whole = Math.max(0, Math.round(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}

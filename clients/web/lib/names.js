@@ -1,0 +1,40 @@
+// The words that people see for the parts of a score id.
+
+export const MEASURES = {
+  abs_power: "Absolute power",
+  rel_power: "Relative power",
+  ratio: "Power ratio",
+  asymmetry: "Asymmetry",
+  coherence: "Coherence",
+  phase: "Phase",
+};
+export const SITE_MEASURES = ["abs_power", "rel_power", "ratio"];
+export const PAIR_MEASURES = ["asymmetry", "coherence", "phase"];
+
+export const BAND_HZ = {
+  delta: "1–4", theta: "4–8", alpha: "8–12", beta: "12–25", high_beta: "25–30",
+  alpha1: "8–10", alpha2: "10–12", beta1: "12–15", beta2: "15–18", beta3: "18–25",
+};
+export const BANDS = Object.keys(BAND_HZ);
+export const RATIOS = BANDS.slice(0, 5).flatMap((slow, i) => BANDS.slice(i + 1, 5).map((fast) => `${slow}:${fast}`));
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const bandName = (band) => capital(band.replace("_", " ").replace(":", " / ").replace(/(\d)$/, " $1"));
+
+export function parseScore(id) {
+  const [measure, band, place] = id.split("/");
+  return { measure, band, places: place.split("-") };
+}
+
+const SHORT = { abs_power: "power", rel_power: "rel. power" };
+
+/** "P4 theta power" for abs_power/theta/P4. */
+export function scoreName(id) {
+  const { measure, band, places } = parseScore(id);
+  return `${places.join("–")} ${bandName(band).toLowerCase()} ${SHORT[measure] ?? measure.replaceAll("_", " ")}`;
+}
+
+export const count = (n, one, many = `${one}s`) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
+
+export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)} %`);

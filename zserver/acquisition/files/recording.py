@@ -1,0 +1,135 @@
+"""A recording: EEG in microvolts on named channels, read piece by piece."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.files.contents import Contents
+from zserver.acquisition.layout import decide_layout
+from zserver.errors import ZServerError
+from zserver.settings import InputOptions
+
+#: Slower than this, rows are summaries or spot readings and hold no waveform.
+MIN_RATE_HZ = 5
+MAX_RATE_HZ = 100_000
+
+#: Bounds the memory of one read, whatever the rate and the number of columns.
+_MAX_READ_VALUES = 2**22
+_PROBE_S = 20
+
+
+class Segment(NamedTuple):
+    """Rows [start, stop), recorded without a gap from onset_s on."""
+
+    start: int
+    stop: int
+    onset_s: float
+
+
+class Recording:
+    """Made by `open_recording` or `Recording.from_array`."""
+
+    def __init__(self, contents: Contents, options: InputOptions, name: str) -> None:
+        self.name = name
+        self.n_samples = contents.n_samples
+        if not self.n_samples:
+            raise ZServerError(f"{name} holds no samples. Export or copy the recording again.")
+        self.rate_hz = _decide_rate(name, contents.rate_hz, options.rate_hz)
+        self._read = contents.read
+        self._most_rows = max(1, _MAX_READ_VALUES // len(contents.labels))
+        self.layout = decide_layout(
+            contents.labels,
+            contents.types,
+            contents.units,
+            options,
+            samples=self._probe(),
+            rate_hz=self.rate_hz,
+            reference=contents.reference,
+            device=contents.device,
+        )
+        self.channels = self.layout.channels
+        self.reference = self.layout.reference
+        self.annotations = tuple(sorted(contents.annotations))
+        self.segments = _segments(contents, self.rate_hz)
+        warnings = [*contents.warnings, *self.layout.warnings]
+        if contents.rate_hz and abs(self.rate_hz / contents.rate_hz - 1) > 0.01:
+            warnings.append(f"--rate {self.rate_hz:g} replaces the file's own {contents.rate_hz:g} Hz.")
+        if len(self.segments) > 1:
+            warnings.append(
+                f"Gaps split the recording into {len(self.segments)} parts; filters restart in each."
+            )
+        self.warnings = tuple(warnings)
+
+    @classmethod
+    def from_array(
+        cls, samples_uv: ArrayLike, channels: Sequence[str], rate_hz: float, reference: str = ""
+    ) -> "Recording":
+        """From (samples, channels) in microvolts. The names are read as a file's labels would be."""
+        samples = np.asarray(samples_uv, dtype=np.float64)
+        if samples.ndim != 2 or not 0 < samples.shape[1] == len(channels):
+            raise ZServerError(
+                f"samples_uv has the shape {samples.shape}; give (samples, {len(channels)}), a column a channel."
+            )
+        blank = [""] * len(channels)
+        contents = Contents(
+            channels, blank, blank, rate_hz, len(samples), lambda a, b: samples[a:b], reference=reference
+        )
+        return cls(contents, InputOptions(unit="uV"), "The array")
+
+    @property
+    def duration_s(self) -> float:
+        """The length of the signal, without its gaps."""
+        return self.n_samples / self.rate_hz
+
+    def chunks(self, seconds: float = 10) -> Iterator[Chunk]:
+        """The signal in order, in pieces of at most this length. No piece spans a gap."""
+        length = max(1, round(min(seconds * self.rate_hz, self._most_rows)))
+        for segment in self.segments:
+            for start in range(segment.start, segment.stop, length):
+                stop = min(start + length, segment.stop)
+                times_s = segment.onset_s + (np.arange(start, stop) - segment.start) / self.rate_hz
+                samples_uv = self.layout.to_microvolts(self._read(start, stop))
+                yield Chunk(samples_uv, times_s, after_gap=0 < start == segment.start)
+
+    def read(self) -> NDArray[np.float64]:
+        """All of it, as (samples, channels) in microvolts. Gaps are closed up: see `segments`."""
+        samples_uv = np.empty((self.n_samples, len(self.channels)))
+        row = 0
+        for chunk in self.chunks():
+            samples_uv[row : row + len(chunk.times_s)] = chunk.samples_uv
+            row += len(chunk.times_s)
+        return samples_uv
+
+    def _probe(self) -> NDArray[np.float64]:
+        """Seconds from all over the recording for the unit check, since the first ones are often bad."""
+        second = round(self.rate_hz)
+        count = min(_PROBE_S, self.n_samples // second, self._most_rows // second)
+        if count < 2:
+            return self._read(0, min(self.n_samples, self._most_rows))
+        starts = np.linspace(0, self.n_samples - second, count).astype(int).tolist()
+        return np.concatenate([self._read(start, start + second) for start in starts])
+
+
+def _decide_rate(name: str, stated_hz: float | None, given_hz: float | None) -> float:
+    rate_hz = given_hz or stated_hz
+    if rate_hz is None:
+        raise ZServerError(f"{name} does not say how many samples a second it holds. Give it with --rate HZ.")
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise ZServerError(
+            f"{name} has {rate_hz:.3g} samples a second, where EEG has {MIN_RATE_HZ} to {MAX_RATE_HZ}. "
+            "Export the raw signal, or give the true rate with --rate HZ."
+        )
+    return float(rate_hz)
+
+
+def _segments(contents: Contents, rate_hz: float) -> tuple[Segment, ...]:
+    starts = sorted(row for row in contents.gaps_s if 0 < row < contents.n_samples)
+    segments, missing_s = [], 0.0
+    for start, stop in pairwise([0, *starts, contents.n_samples]):
+        missing_s += contents.gaps_s[start] if start else 0.0
+        segments.append(Segment(start, stop, float(start / rate_hz + missing_s)))
+    return tuple(segments)

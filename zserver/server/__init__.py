@@ -1,1 +1,1 @@
-"""The HTTP routes and the WebSocket feed."""
+"""Everything HTTP and WebSocket: the routes, the feed, and the live loop that fills it."""

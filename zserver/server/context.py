@@ -1,0 +1,23 @@
+"""What a route can ask for by the type of a parameter."""
+
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from zserver.server.worker import run_apart
+from zserver.sessions.store import Store
+
+__all__ = ["DataDir", "Records", "run_apart"]
+
+
+async def _data_dir(request: Request) -> Path:
+    return request.app.state.data_dir
+
+
+async def _store(request: Request) -> Store:
+    return request.app.state.store
+
+
+DataDir = Annotated[Path, Depends(_data_dir)]
+Records = Annotated[Store, Depends(_store)]

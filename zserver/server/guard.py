@@ -1,0 +1,109 @@
+"""The gate before every route. A route under /v1 is private unless it is named here."""
+
+import time
+
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from zserver.server.access import Access, Role
+
+MAX_MESSAGE_BYTES = 1 << 20
+REQUESTS_PER_S = 100
+MAX_ADDRESSES = 10_000
+
+#: These routes stream uploads to disk under a limit of their own.
+UPLOADS = "/v1/recordings"
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; media-src 'self' data: blob:; frame-src 'self' blob:; "
+    "object-src 'none'; base-uri 'none'; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+class Allowance:
+    """A token bucket that holds two seconds' worth."""
+
+    def __init__(self, per_s: float) -> None:
+        self._per_s = per_s
+        self._left = 2 * per_s
+        self._at_s = time.monotonic()
+
+    def take(self) -> bool:
+        now_s = time.monotonic()
+        self._left = min(2 * self._per_s, self._left + (now_s - self._at_s) * self._per_s)
+        self._at_s = now_s
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app = app
+        self._access = access
+        self._allowances: dict[tuple[str, Role], Allowance] = {}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        try:
+            self._admit(HTTPConnection(scope))
+        except HTTPException as refusal:
+            response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+            return await response(scope, receive, send)
+        if scope["type"] == "http":
+            send = _with_headers(send, private=scope["path"].startswith("/v1"))
+            if not scope["path"].startswith(UPLOADS):
+                receive = _capped(receive)
+        await self._app(scope, receive, send)
+
+    def _admit(self, connection: HTTPConnection) -> None:
+        self._access.check_site(connection)
+        path = connection.scope["path"]
+        if not path.startswith("/v1") or path == "/v1/health":
+            return
+        role = connection.state.role = self._access.role(connection)
+        if len(self._allowances) > MAX_ADDRESSES:
+            self._allowances.clear()
+        # Each role has its own, so that a runaway game cannot lock out the console on the same machine.
+        who = (connection.client.host if connection.client else "", role)
+        if not self._allowances.setdefault(who, Allowance(REQUESTS_PER_S)).take():
+            message = f"More than {REQUESTS_PER_S} requests a second; slow down, or use the feed."
+            raise HTTPException(429, message, {"Retry-After": "1"})
+        if role is not Role.CONTROL and path != "/v1/feed":
+            raise HTTPException(403, "A display may only read /v1/feed; this route needs the control token.")
+
+
+def _capped(receive: Receive) -> Receive:
+    received = 0
+
+    async def counting() -> Message:
+        nonlocal received
+        message = await receive()
+        received += len(message.get("body", b""))
+        if received > MAX_MESSAGE_BYTES:
+            raise HTTPException(413, f"The request is over {MAX_MESSAGE_BYTES >> 20} MB; send less.")
+        return message
+
+    return counting
+
+
+def _with_headers(send: Send, private: bool) -> Send:
+    # Health data stays out of the browser's cache, and pages are checked so that an upgrade shows at once.
+    extra = HEADERS | {"Cache-Control": "no-store" if private else "no-cache"}
+
+    async def adding(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            headers = MutableHeaders(scope=message)
+            for name, value in extra.items():
+                headers.setdefault(name, value)
+        await send(message)
+
+    return adding

@@ -1,0 +1,52 @@
+"""Everything before the band filters: montage, DC removal, resampling, amplifier matching and the gate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.engine.conditioner import Conditioner
+from zserver.engine.fir import FirBank
+from zserver.engine.gate import Gate
+from zserver.engine.montage import montage_weights
+
+
+class Signal(NamedTuple):
+    #: (n, channels) at 128 Hz, always finite.
+    samples_uv: NDArray[np.float64]
+    #: (n, channels): the `Fault` flags present at each sample.
+    faults: NDArray[np.uint8]
+    #: (n,): the newest input row that each sample rests on.
+    source_rows: NDArray[np.int64]
+
+
+class FrontEnd:
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        montage: str = "linked-ears",
+        keep: Sequence[str] | None = None,
+        equaliser: NDArray[np.float64] | None = None,
+    ) -> None:
+        """`keep` names the channels to give, by default the 10-20 sites. `equaliser` is FIR taps at 128 Hz."""
+        self.channels, weights = montage_weights(channels, montage, keep)
+        self._conditioner = Conditioner(channels, rate_hz, weights)
+        self._equaliser = None if equaliser is None else FirBank(equaliser[None, None], len(self.channels))
+        self._gate = Gate(self.channels, weights[:, [channels.index(name) for name in self.channels]].T != 0)
+        self.delay_s = self._conditioner.delay_s
+
+    def reset(self) -> None:
+        self._conditioner.reset()
+        self._gate.reset()
+        if self._equaliser:
+            self._equaliser.reset()
+
+    def process(self, samples_uv: NDArray[np.float64]) -> Signal:
+        """Take (n, recorded channels) at the amplifier's rate."""
+        samples_uv, faults, source_rows = self._conditioner.process(samples_uv)
+        if self._equaliser:
+            samples_uv = self._equaliser.process(samples_uv)[:, 0].astype(np.float64)
+        self._gate.mark(samples_uv, faults)
+        return Signal(samples_uv, faults, source_rows)

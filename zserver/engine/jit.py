@@ -1,0 +1,25 @@
+"""How the engine's loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+Compiler = Callable[[Callable[..., Any]], Any]
+
+# Only fused multiply-add is allowed: full fast-math would assume away the NaN that marks a withheld score.
+# Without the runtime (_nrt) a kernel cannot allocate, and a slice costs no reference count.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+#: An entry point, cached on disk. numba checks only the kernel's own file for changes, so a kernel's
+#: helpers stay in that file.
+kernel: Compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
+#: As `kernel`, but free to reorder a sum so that dot products vectorise.
+summing_kernel: Compiler = numba.njit(
+    cache=True, nogil=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
+)
+#: A helper that is merged into the kernels that call it.
+inline: Compiler = numba.njit(forceinline=True, **_OPTIONS)
+
+#: Added to the input of recursive filters, whose state would otherwise decay into slow denormal numbers.
+ANTI_DENORMAL = 1e-18

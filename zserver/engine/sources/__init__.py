@@ -1,0 +1,1 @@
+"""From the 19 scalp sites to currents in the cortex."""

@@ -46,6 +46,7 @@ class Layout:
     uv_per_count: tuple[float, ...]
     unit: str
     unit_note: str
+    unit_certain: bool
     #: "linked-ears", "average", "unknown", or the name of an electrode.
     reference: str
     #: The labels of the other columns.
@@ -128,6 +129,7 @@ def decide_layout(
         uv_per_count=tuple(unit.uv_per_count.tolist()),
         unit=unit.unit,
         unit_note=unit.note,
+        unit_certain=unit.certain,
         reference=common,
         left_out=tuple(label for column, label in enumerate(labels) if column not in named),
         warnings=(*warnings, *repeats, *unit.warnings),

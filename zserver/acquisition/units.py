@@ -32,6 +32,8 @@ class UnitConclusion(NamedTuple):
     #: How the unit was decided, for the user.
     note: str
     warnings: tuple[str, ...] = ()
+    #: Whether the signal leaves no doubt. Volts from loose electrodes, for one, look like millivolts.
+    certain: bool = False
 
 
 def unit_named(text: str) -> str | None:
@@ -47,7 +49,7 @@ def could_be_volts(text: str) -> bool:
 def decide_unit(
     declared: Sequence[str], override: str | None, samples: NDArray[np.float64] | None, rate_hz: float | None
 ) -> UnitConclusion:
-    """The scale of each channel. `samples` (samples, channels) are as sent; without them nothing is checked."""
+    """The scale of each channel. `samples` (samples, channels), as sent, let it be checked."""
     units = [override or unit_named(text) for text in declared]
     stated = [unit for unit in units if unit]
     unit = max(stated, key=stated.count) if stated else "uV"
@@ -59,7 +61,7 @@ def decide_unit(
     band_uv, whole_uv = sizes
     note = f"{unit}, {origin}; the signal is {band_uv:.3g} µV RMS"
     if whole_uv >= _FLOOR_UV and band_uv <= _CEILING_UV:
-        return UnitConclusion(unit, scale, note)
+        return UnitConclusion(unit, scale, note, certain=True)
 
     gains = {other: UV_PER_UNIT[other] / UV_PER_UNIT[unit] for other in _BELIEVABLE_UV if other != unit}
     better = next((u for u, gain in gains.items() if _is_believable(band_uv * gain, u)), None)
@@ -72,7 +74,7 @@ def decide_unit(
         )
     note = f"{better}, judged from the signal, which is then {band_uv * gains[better]:.3g} µV RMS"
     warning = f"{problem}, so it is read as {better}. Give --unit if that is wrong."
-    return UnitConclusion(better, scale * gains[better], note, (warning,))
+    return UnitConclusion(better, scale * gains[better], note, (warning,), certain=better != "mV")
 
 
 def _is_believable(amplitude_uv: float, unit: str) -> bool:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from zserver.cli import streams
+from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
 from zserver.version import __version__
@@ -21,6 +23,8 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 # Commands
+app.command("streams")(streams.streams)
+app.command("play")(with_groups(streams.play))
 
 
 def main() -> None:

@@ -1,0 +1,124 @@
+"""Finding LSL streams, and reading what they say about themselves."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+from numpy.typing import NDArray
+
+from zserver.acquisition import lsl
+from zserver.acquisition.layout import Layout, decide_layout
+from zserver.errors import ZServerError
+from zserver.settings import InputOptions
+
+#: liblsl asks its known peers only after half a second of waiting for multicast replies.
+SEARCH_S = 1.0
+CONNECT_TIMEOUT_S = 2.0
+MAX_LISTED = 64
+
+WHAT_TO_CHECK = (
+    "Check that the amplifier's LSL connector is running and sending; that the firewall lets it and Python "
+    "use UDP 16571 and TCP and UDP 16572 to 16604; that Docker runs with --network host; and, if it is on "
+    "another machine, that lsl_api.cfg lists that machine under KnownPeers."
+)
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a stream declares: one label, type and unit per column, "" where it is silent."""
+
+    labels: tuple[str, ...]
+    types: tuple[str, ...]
+    units: tuple[str, ...]
+    rate_hz: float
+    reference: str
+    device: str
+
+    def layout(self, options: InputOptions, samples: NDArray[Any] | None = None) -> Layout:
+        return decide_layout(
+            self.labels,
+            self.types,
+            self.units,
+            options,
+            samples=samples,
+            rate_hz=self.rate_hz,
+            reference=self.reference,
+            device=self.device,
+        )
+
+
+def read_description(info: Any) -> Description:
+    """From an inlet's full `info`. Takes `label` or `name`, with or without the `channels` wrapper."""
+    try:
+        desc = ElementTree.fromstring(info.as_xml()).find("desc")
+    except (ElementTree.ParseError, UnicodeDecodeError):
+        desc = None
+    desc = ElementTree.Element("desc") if desc is None else desc
+    channels = desc.findall("channels/channel") or desc.findall("channel")
+    count = info.channel_count()
+
+    def column(*tags: str) -> tuple[str, ...]:
+        texts = [next(filter(None, map(channel.findtext, tags)), "") for channel in channels]
+        return tuple((texts + [""] * count)[:count])
+
+    references = [label.text or "" for label in desc.iterfind("reference/label")]
+    if desc.findtext("reference/common_average", "").lower() == "yes":
+        references = ["average"]
+    return Description(
+        labels=column("label", "name"),
+        types=column("type"),
+        units=column("unit"),
+        rate_hz=info.nominal_srate(),
+        reference="+".join(references),
+        device=f"{info.name()} {desc.findtext('acquisition/manufacturer', '')}",
+    )
+
+
+def find_streams(wait_s: float = SEARCH_S) -> list[Any]:
+    """The short `info` of every numeric stream that has a regular rate, whatever its type."""
+    pylsl = lsl.library()
+    return [
+        info
+        for info in pylsl.resolve_streams(wait_s)
+        if info.nominal_srate() > 0 and info.channel_format() != pylsl.cf_string
+    ]
+
+
+def list_streams(wait_s: float = SEARCH_S) -> list[dict[str, Any]]:
+    """Each stream's identity, its EEG `channels`, and the `problem` that would keep it from being scored."""
+    found = sorted(find_streams(wait_s), key=lambda info: (info.name(), info.type()))
+    with ThreadPoolExecutor(16) as pool:
+        return list(pool.map(_summarise, found[:MAX_LISTED]))
+
+
+def streams_named(name: str, streams: list[Any]) -> list[Any]:
+    """The streams with this name or source id, likeliest first: EEG before its companions, then newest."""
+    matches = [info for info in streams if name in (info.name(), info.source_id())]
+    eeg = [info for info in matches if info.type().lower() == "eeg"]
+    return sorted(eeg or matches, key=lambda info: info.created_at(), reverse=True)
+
+
+def _summarise(info: Any) -> dict[str, Any]:
+    pylsl = lsl.library()
+    summary = {
+        "name": info.name(),
+        "type": info.type(),
+        "channel_count": info.channel_count(),
+        "rate": info.nominal_srate(),
+        "host": info.hostname(),
+        "source_id": info.source_id(),
+        "channels": [],
+        "reference": None,
+        "problem": None,
+    }
+    try:
+        full = pylsl.StreamInlet(info, max_buflen=1, recover=False).info(CONNECT_TIMEOUT_S)
+        layout = read_description(full).layout(InputOptions())
+        summary |= {"channels": list(layout.channels), "reference": layout.reference}
+        layout.require_sites()
+    except ZServerError as error:
+        summary["problem"] = str(error)
+    except (pylsl.util.LostError, pylsl.util.TimeoutError):
+        summary["problem"] = f"It was found but does not answer. {WHAT_TO_CHECK}"
+    return summary

@@ -1,0 +1,83 @@
+"""Telling lost samples from late ones by their time stamps."""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Stamps are judged in stretches of at least this length, against the last HISTORY stretches.
+STRETCH_S = 0.125
+HISTORY = 240
+#: Stamps that keep to a grid this closely come from a sample counter.
+GRID_S = 2e-5
+#: Stamps taken on arrival cannot show a loss shorter than this.
+SHORTEST_HOLE_S = 0.03
+#: With such stamps, a step this long is taken for a loss without waiting to see whether it is made up.
+SUDDEN_S = 0.15
+
+
+class HoleFinder:
+    """Lost samples delay all later stamps for good, whereas jitter is made up again.
+
+    Where stamps follow a sample counter, one missing sample is seen at once. Where they are taken on
+    arrival, a short loss is seen within two stretches, when even the earliest stamps have stayed late.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period_s = 1 / rate_hz
+        self._off_grid_s: deque[float] = deque(maxlen=9)
+        self._rises_s: deque[float] = deque(maxlen=HISTORY)
+        self._falls_s: deque[float] = deque(maxlen=HISTORY)
+        self._step_s = self._period_s
+        self._counted = False
+        self._jitter_s = 0.0
+        self.reset()
+
+    def reset(self) -> None:
+        """Start after a gap, keeping what is known of the sender's habits."""
+        self._last_stamp_s: float | None = None
+        self._steps: list[NDArray[np.float64]] = []
+        self._length = 0
+        #: How much later the newest stamp is than the earliest of the previous stretch, for its position.
+        self._lateness_s: float | None = None
+
+    def process(self, stamps_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(samples,) seconds missing before each sample: mostly 0, and negative where the clock fell back."""
+        before_s = stamps_s[0] - self._step_s if self._last_stamp_s is None else self._last_stamp_s
+        self._last_stamp_s = float(stamps_s[-1])
+        steps_s = np.diff(stamps_s, prepend=before_s)
+        excess_s = steps_s - self._step_s
+        sudden_s = max(SUDDEN_S, 2 * self._jitter_s)
+        limit_s = 0.75 * self._step_s if self._counted else sudden_s
+        missing_s = np.where((excess_s > limit_s) | (excess_s < -2 * sudden_s), excess_s, 0.0)
+        self._steps.append(steps_s - missing_s)
+        self._length += len(stamps_s)
+        if self._length * self._period_s >= STRETCH_S:
+            missing_s[-1] += self._judge_stretch()
+        return missing_s
+
+    def _judge_stretch(self) -> float:
+        steps_s = np.concatenate(self._steps)
+        self._steps, self._length = [], 0
+        usual_s = float(np.median(steps_s))
+        on_pace = abs(usual_s / self._period_s - 1) < 0.2
+        grid_s = np.maximum(np.round(steps_s / usual_s), 1) * usual_s if on_pace else np.inf
+        self._off_grid_s.append(float(np.abs(steps_s - grid_s).max()))
+        self._counted = len(self._off_grid_s) > 2 and sum(off > GRID_S for off in self._off_grid_s) <= 1
+        self._step_s = usual_s if self._counted else self._period_s
+
+        lateness_s = (self._lateness_s or 0.0) + np.cumsum(steps_s - self._step_s)
+        rise_s = float(lateness_s.min())
+        first = self._lateness_s is None
+        self._lateness_s = float(lateness_s[-1]) - rise_s
+        self._falls_s.append(float((np.maximum.accumulate(lateness_s) - lateness_s).max()))
+        if first:
+            return 0.0
+        self._rises_s.append(rise_s)
+        # A wrong declared rate raises every stretch alike.
+        drift_s = median(self._rises_s)
+        wander_s = drift_s - min(self._rises_s)
+        self._jitter_s = max(wander_s, *self._falls_s)
+        lost = len(self._rises_s) > 4 and rise_s - drift_s > max(SHORTEST_HOLE_S, 2 * wander_s)
+        return rise_s - drift_s if lost else 0.0

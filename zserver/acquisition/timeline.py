@@ -1,0 +1,143 @@
+"""From samples as a sender stamps and delivers them, to fresh chunks on this machine's clock."""
+
+import math
+from collections import deque
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.holes import HoleFinder
+
+#: Holes up to this long are bridged with NaN; after a longer one the filters start afresh.
+LONGEST_BRIDGE_S = 0.25
+#: A sender is silent after this long, which leaves time to stop the reward within 0.5 s.
+SILENCE_S = 0.35
+#: Signal that has waited longer than this is dropped, not fed back.
+STALE_S = 0.5
+#: After a stall a sender may flush old samples under new stamps, so all is dropped for this long.
+DRAIN_S = 0.25
+LONGEST_BURST_S = 3.0
+#: Arrivals are summed up in beats of at least this length.
+BEAT_S = 0.25
+RATE_AFTER_S = 10.0
+
+
+class Timeline:
+    """All times are passed in, so that any sender's behaviour can be replayed."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._holes = HoleFinder(rate_hz)
+        #: Per beat: the longest wait for data; the least age (arrival less stamp); (arrival, rows so far).
+        self._waits_s: deque[float] = deque([0.0], maxlen=6)
+        self._ages_s: deque[float] = deque([math.inf], maxlen=40)
+        self._counts: deque[tuple[float, int]] = deque(maxlen=240)
+        self._beat_ends_s = -math.inf
+        self._rows = 0
+        self._drain_until_s = -math.inf
+        self._stale_since: tuple[float, float] | None = None
+        self._last_time_s = -math.inf
+        self._after_gap = True
+        #: How long the sender usually keeps its samples before it sends them.
+        self.burst_s = 0.0
+        self.bridged_samples = 0
+
+    @property
+    def silence_s(self) -> float:
+        """The wait after which the sender counts as silent."""
+        return max(SILENCE_S, 1.5 * self.burst_s)
+
+    @property
+    def measured_rate_hz(self) -> float | None:
+        """Samples per second of this machine's clock, once enough have come without a gap."""
+        if len(self._counts) < 5 or self._counts[-1][0] - self._counts[0][0] < RATE_AFTER_S:
+            return None
+        arrivals_s, rows = np.array(self._counts).T
+        half = len(rows) // 2
+        rates_hz = (rows[half:] - rows[:-half]) / (arrivals_s[half:] - arrivals_s[:-half])
+        return float(np.median(rates_hz))
+
+    def process(
+        self,
+        samples_uv: NDArray[np.float64],
+        stamps_s: NDArray[np.float64],
+        now_s: float,
+        waited_s: float,
+        correction_s: float = 0.0,
+    ) -> Chunk | None:
+        """What to pass on of one pull, which came at `now_s` after an idle wait of `waited_s`.
+
+        `correction_s` is LSL's estimate of this machine's clock less the sender's.
+        """
+        stalled = waited_s > self.silence_s
+        self._note_arrival(now_s, waited_s)
+        backlog = len(stamps_s) / self._rate_hz > 1.5 * self.burst_s + STALE_S
+        if stalled or backlog:
+            self._drain_until_s = now_s + DRAIN_S
+        if now_s < self._drain_until_s or not np.isfinite(stamps_s).all():
+            self.restart()
+            return None
+
+        missing_s = self._holes.process(stamps_s)
+        if missing_s.min() < 0 or missing_s.max() > LONGEST_BRIDGE_S:
+            self.restart()
+            self._ages_s = deque([math.inf], self._ages_s.maxlen)
+            return None
+        if self._is_stale(now_s, now_s - float(stamps_s[-1])):
+            self.restart()
+            return None
+
+        # Stamps that LSL's correction does not bring to the present are on another clock, such as Unix time.
+        least_age_s = min(self._ages_s)
+        shift_s = correction_s if -0.05 < least_age_s - correction_s < STALE_S else least_age_s
+        samples_uv, times_s = self._bridge(samples_uv, stamps_s + shift_s, missing_s)
+        times_s = np.maximum.accumulate(np.maximum(times_s, self._last_time_s))
+        self._last_time_s = float(times_s[-1])
+        self._rows += len(times_s)
+        if not self._counts or now_s - self._counts[-1][0] >= BEAT_S:
+            self._counts.append((now_s, self._rows))
+        after_gap, self._after_gap = self._after_gap, False
+        return Chunk(samples_uv, times_s, after_gap)
+
+    def _note_arrival(self, now_s: float, waited_s: float) -> None:
+        self._waits_s[-1] = max(self._waits_s[-1], waited_s)
+        if now_s >= self._beat_ends_s:
+            self._beat_ends_s = now_s + BEAT_S
+            self.burst_s = min(median(self._waits_s), LONGEST_BURST_S)
+            self._waits_s.append(0.0)
+            if self._ages_s[-1] < math.inf:
+                self._ages_s.append(math.inf)
+
+    def _is_stale(self, now_s: float, age_s: float) -> bool:
+        """Whether the newest sample is older than this sender's samples are at their freshest."""
+        if age_s - min(self._ages_s) > STALE_S + self.burst_s:
+            since_s, first_age_s = self._stale_since or (now_s, age_s)
+            if self._stale_since is None or age_s < first_age_s - 0.1:
+                self._stale_since = (now_s, age_s)
+                return True
+            if now_s - since_s < STALE_S:
+                return True
+            # The lag is not shrinking, so it is no backlog: the sender's clock stood still for a while.
+            self._ages_s = deque([math.inf], self._ages_s.maxlen)
+        self._stale_since = None
+        self._ages_s[-1] = min(self._ages_s[-1], age_s)
+        return False
+
+    def _bridge(
+        self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64], missing_s: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        if not missing_s.any():
+            return samples_uv, times_s
+        counts = np.round(missing_s * self._rate_hz).astype(int)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        back_s = (np.cumsum(counts)[rows] - np.arange(len(rows))) / self._rate_hz
+        self.bridged_samples += len(rows)
+        return np.insert(samples_uv, rows, np.nan, axis=0), np.insert(times_s, rows, times_s[rows] - back_s)
+
+    def restart(self) -> None:
+        """Have the next chunk come after a gap."""
+        self._after_gap = True
+        self._holes.reset()
+        self._counts.clear()

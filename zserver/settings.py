@@ -20,12 +20,16 @@ class InputOptions:
     channels: tuple[str, ...] | None = None
     rate_hz: float | None = None
     unit: str | None = None
+    #: Microvolts per count, for data that is in no unit.
+    scale: float | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
             check_choice("--unit", self.unit, UV_PER_UNIT)
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
             raise ZServerError(f"--rate is {self.rate_hz}; give the samples per second, such as 256.")
+        if self.scale is not None and not 0 < self.scale < math.inf:
+            raise ZServerError(f"--scale is {self.scale}; give the microvolts per count, such as 0.1.")
 
 
 @dataclass(frozen=True)

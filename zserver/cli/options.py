@@ -33,9 +33,10 @@ def _input_options(
     ] = None,
     rate: Annotated[float | None, _input(metavar="HZ", help="Samples per second.")] = None,
     unit: Annotated[str | None, _input(metavar="|".join(UV_PER_UNIT), help="The samples' unit.")] = None,
+    scale: Annotated[float | None, _input(metavar="UV", help="Microvolts per count, for raw counts.")] = None,
 ) -> InputOptions:
     names = None if channels is None else tuple(name.strip() for name in channels.split(","))
-    return InputOptions(names, rate, unit)
+    return InputOptions(names, rate, unit, scale)
 
 
 def _scoring_options(

@@ -9,6 +9,7 @@ from zserver.bands import BANDS
 from zserver.engine.demodulator import Demodulator
 from zserver.engine.frontend import FrontEnd, Signal
 from zserver.engine.hold import CLEAN, Hold
+from zserver.engine.low_delay import LowDelayFilters
 from zserver.engine.measures import Measures
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError, check_choice
@@ -45,7 +46,7 @@ class Engine:
             )
         self.scores = surface_scores(self.channels)
         self._front_end = front_end
-        self._filters = Demodulator(len(self.channels))
+        self._filters = (Demodulator if filter == "butterworth" else LowDelayFilters)(len(self.channels))
         self._hold = Hold(len(self.channels), self._filters.settling_s)
         self._measures = Measures(len(self.channels))
         #: Each band's delay in seconds, the resampler's included.

@@ -30,7 +30,7 @@ class FrontEnd:
         keep: Sequence[str] | None = None,
         equaliser: NDArray[np.float64] | None = None,
     ) -> None:
-        """`keep` names the channels to give, by default the 10-20 sites. `equaliser` is FIR taps at 128 Hz."""
+        """`keep` names the channels to give (the 10-20 sites). `equaliser` is FIR taps at 128 Hz."""
         self.channels, weights = montage_weights(channels, montage, keep)
         self._conditioner = Conditioner(channels, rate_hz, weights)
         self._equaliser = None if equaliser is None else FirBank(equaliser[None, None], len(self.channels))

@@ -16,19 +16,20 @@ DEFLECTION_UV, SPIKE_UV = 200.0, 500.0
 #: Eye movements and electrode pops lie under this frequency; theta bursts mostly above it.
 SLOW_HZ = 4.0
 #: A slow wave this high on both sides of the forehead is a blink.
-BLINK_UV = 45.0
+BLINK_UV = 40.0
 #: A blink spoils the channels that it is expected to move by this much.
-BLINK_REACH_UV = 15.0
+BLINK_REACH_UV = 6.5
 #: Muscle is the RMS from 35 to about 45 Hz, between the highest band and the mains.
 MUSCLE_HZ, MUSCLE_UV, MUSCLE_TIME_S = 35.0, 7.0, 0.15
 
-#: By the start of a channel's name: the share of a blink that reaches it, and its limit for slow waves.
+#: By the start of a channel's name: the share of a blink that reaches it (medians of the blinks in the
+#: cohort's eyes-open recordings, linked ears), and its limit for slow waves.
 _ROWS = (
     ("fp|af", 1.0, 70.0),
-    ("f", 0.4, 70.0),
-    ("c|t[3478]", 0.17, 100.0),
-    ("p|t", 0.08, 100.0),
-    ("", 0.04, 100.0),
+    ("f", 0.45, 70.0),
+    ("c|t[3478]", 0.2, 100.0),
+    ("p|t", 0.1, 100.0),
+    ("", 0.03, 100.0),
 )
 
 

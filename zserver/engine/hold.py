@@ -34,7 +34,7 @@ class Hold:
     def process(
         self, samples_uv: NDArray[np.float64], faults: NDArray[np.uint8]
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """Each band's status (n, channels × bands), and the faults (n, channels) that some band still feels."""
+        """Each band's status (n, channels × bands), and the faults (n, channels) still felt."""
         status = np.empty((len(faults), self._counts.shape[1]), np.uint8)
         held = np.empty(faults.shape, np.uint8)
         _hold(samples_uv, faults, self._settling, self._counts, self._latched, status, held)

@@ -1,0 +1,22 @@
+"""The low-delay band filters: one causal complex FIR per band, designed in `zserver.norms.wiener`."""
+
+import numpy as np
+
+from zserver.bands import BANDS, RATE_HZ
+from zserver.engine.fir import FirBank
+from zserver.folders import shipped
+
+FILTER_FILE = "low-delay-filters.npz"
+FORMAT_VERSION = 1
+
+
+class LowDelayFilters(FirBank):
+    """Gives the band signals at their own frequency. No measure depends on that common rotation."""
+
+    def __init__(self, n_channels: int) -> None:
+        with np.load(shipped("norms") / FILTER_FILE) as stored:
+            taps = stored["taps"]
+            #: Per band: the lag at which the envelope best follows its zero-phase ideal on real EEG.
+            self.delays_s = stored["lag_s"]
+        self.settling_s = np.full(len(BANDS), taps.shape[1] / RATE_HZ)
+        super().__init__(np.stack([taps.real, taps.imag]), n_channels)

@@ -1,0 +1,81 @@
+"""Matplotlib figures for pages. Make them with `matplotlib.figure.Figure`, which needs no screen."""
+
+import base64
+import io
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Circle
+from numpy.typing import ArrayLike, NDArray
+
+#: Seen from above with the nose up, in head radii: the 10-20 system's outer ring lies at 0.8.
+POSITIONS = {
+    "Fp1": (-0.247, 0.761), "Fp2": (0.247, 0.761),
+    "F7": (-0.647, 0.47), "F3": (-0.33, 0.41), "Fz": (0.0, 0.4), "F4": (0.33, 0.41), "F8": (0.647, 0.47),
+    "T3": (-0.8, 0.0), "C3": (-0.4, 0.0), "Cz": (0.0, 0.0), "C4": (0.4, 0.0), "T4": (0.8, 0.0),
+    "T5": (-0.647, -0.47), "P3": (-0.33, -0.41), "Pz": (0.0, -0.4), "P4": (0.33, -0.41), "T6": (0.647, -0.47),
+    "O1": (-0.247, -0.761), "O2": (0.247, -0.761),
+}  # fmt: skip
+_PIXELS = 64
+#: Nothing is drawn further than this from a site that has a value.
+_REACH = 0.36
+
+
+def figure_uri(figure: Figure, dpi: int = 110) -> str:
+    """The figure as a PNG data URI, for an <img>."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=dpi)
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def draw_head(axes: Axes, channels: Sequence[str]) -> None:
+    """The outline, nose, sides and a dot for each 10-20 site among the channels."""
+    axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8, color="0.2"))
+    axes.plot([-0.13, 0, 0.13], [0.99, 1.14, 0.99], linewidth=0.8, color="0.2")
+    dots = np.array([POSITIONS[name] for name in channels if name in POSITIONS]).reshape(-1, 2)
+    axes.plot(*dots.T, ".", markersize=2, color="0.2")
+    for x, side in ((-0.95, "L"), (0.95, "R")):
+        axes.text(x, 0.85, side, ha="center", fontsize=7, color="0.35")
+    axes.set(xlim=(-1.08, 1.08), ylim=(-1.05, 1.17), aspect="equal")
+    axes.set_axis_off()
+
+
+def scalp_map(axes: Axes, channels: Sequence[str], values: ArrayLike, **image_options: Any) -> AxesImage:
+    """A spline map of the values at 10-20 sites; others and NaN are left out. The default scale is Z, ±3."""
+    known = {
+        name: value
+        for name, value in zip(channels, np.asarray(values, float), strict=True)
+        if name in POSITIONS and np.isfinite(value)
+    }
+    image = _spline(tuple(known)) @ list(known.values()) if known else np.full(_PIXELS**2, np.nan)
+    options: dict[str, Any] = {"cmap": "RdBu_r"} | (
+        {} if "norm" in image_options else {"vmin": -3, "vmax": 3}
+    )
+    drawn = axes.imshow(
+        image.reshape(_PIXELS, _PIXELS),
+        extent=(-1.04, 1.04, -1.04, 1.04),
+        origin="lower",
+        interpolation="bilinear",
+        **options | image_options,
+    )
+    drawn.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
+    draw_head(axes, channels)
+    return drawn
+
+
+@lru_cache(maxsize=32)
+def _spline(sites: tuple[str, ...]) -> NDArray[np.float64]:
+    """Weights (pixels, sites)."""
+    from scipy.interpolate import RBFInterpolator
+
+    points = np.array([POSITIONS[site] for site in sites])
+    pixels = np.stack(np.meshgrid(*[np.linspace(-1.04, 1.04, _PIXELS)] * 2), axis=-1).reshape(-1, 2)
+    # A constant trend keeps the spline defined for sites in a line, and level beyond the outer ring.
+    weights = RBFInterpolator(points, np.eye(len(sites)), kernel="multiquadric", epsilon=4, degree=0)(pixels)
+    near = np.linalg.norm(pixels[:, None] - points, axis=2).min(axis=1) < _REACH
+    return np.where(near[:, None], weights, np.nan)

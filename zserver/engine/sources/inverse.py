@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from zserver.engine.sources.head import SPACING_MM, head
 from zserver.errors import check_choice
 
+#: Raised whenever the head model, the inverse or the live measures change, which makes source norms wrong.
+SOURCE_VERSION = 1
+
 METHODS = ("eloreta", "sloreta")
 POWER_UNIT = "(mA/m²)²"
 ROOT_UNIT = "mA/m²"

@@ -1,0 +1,1 @@
+"""Source maps of a recording: their scores, figures and files."""

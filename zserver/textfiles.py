@@ -38,6 +38,11 @@ def open_text(path: Path | str) -> TextIO:
     return path.open(encoding=encoding, errors="replace")
 
 
+def is_text(path: Path) -> bool:
+    with open_text(path) as file:
+        return not re.search(r"[\0-\x08]", file.read(4096))
+
+
 def read_text(path: Path | str) -> str:
     with open_text(path) as file:
         text = file.read(MAX_TEXT_BYTES + 1)

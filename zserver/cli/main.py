@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import streams
+from zserver.cli import info, streams
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -23,6 +23,7 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 # Commands
+app.command("info")(with_groups(info.info))
 app.command("streams")(streams.streams)
 app.command("play")(with_groups(streams.play))
 

@@ -5,10 +5,13 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from zserver.errors import ZServerError
 
 
 class Annotation(NamedTuple):
@@ -55,3 +58,40 @@ class Spool:
             self._file.seek(start * self._row.itemsize)
             data = self._file.read((stop - start) * self._row.itemsize)
         return np.frombuffer(data, self._row).astype(np.float64)
+
+
+class FlatFile:
+    """Fixed-width samples in a binary file: row after row, or with by_column one whole column after another."""
+
+    def __init__(
+        self, path: Path, dtype: np.dtype, n_columns: int, first_byte: int = 0, by_column: bool = False
+    ) -> None:
+        self.path, self.by_column = path, by_column
+        self._dtype, self._n_columns, self._first_byte = dtype, n_columns, first_byte
+        n_bytes = max(0, path.stat().st_size - first_byte)
+        self.n_rows, self.spare_bytes = divmod(n_bytes, dtype.itemsize * n_columns)
+
+    def read(self, start: int, stop: int) -> NDArray[np.float64]:
+        """Rows [start, stop) as (samples, columns). The map is dropped at once, so memory stays flat."""
+        shape, order = (self.n_rows, self._n_columns), "F" if self.by_column else "C"
+        try:
+            samples = np.memmap(self.path, self._dtype, "r", self._first_byte, shape, order)  # type: ignore[call-overload]
+        except ValueError as error:
+            raise ZServerError(f"{self.path} shrank while it was being read. Open it again.") from error
+        with np.errstate(invalid="ignore"):
+            return np.array(samples[start:stop], dtype=np.float64)
+
+
+def companion(header: Path, named: str, suffixes: Sequence[str]) -> Path:
+    """The file beside a header that belongs to it.
+
+    The header's own stem comes first: people rename or copy a set of files, and the name inside then points
+    to nothing, or to somebody else's recording.
+    """
+    beside = {path.name.lower(): path for path in header.parent.iterdir()}
+    named = PureWindowsPath(named).name
+    for name in [header.stem + suffix for suffix in (Path(named).suffix, *suffixes) if suffix] + [named]:
+        path = beside.get(name.lower())
+        if path and path.is_file() and path.name != header.name:
+            return path
+    raise ZServerError(f"{header.name} needs the file {named or header.stem + suffixes[0]} beside it.")

@@ -103,6 +103,8 @@ def read_edf(path: Path, options: InputOptions) -> Contents:
         },
         annotations=annotations,
         warnings=warnings,
+        # Every BDF file has BioSemi's signature, but only its amplifiers add these two.
+        device="BioSemi" if header[192:197] == b"24BIT" and signals[-1].label == "Status" else "",
     )
 
 

@@ -56,6 +56,11 @@ class Recording:
         self.annotations = tuple(sorted(contents.annotations))
         self.segments = _segments(contents, self.rate_hz)
         warnings = [*contents.warnings, *self.layout.warnings]
+        blank = sum(not contents.units[column] for column in self.layout.columns)
+        if blank and options.unit is None and options.scale is None:
+            warnings.append(
+                f"No unit is stated for {blank} channel(s); {self.layout.unit} is used. See --unit."
+            )
         if contents.rate_hz and abs(self.rate_hz / contents.rate_hz - 1) > 0.01:
             warnings.append(f"--rate {self.rate_hz:g} replaces the file's own {contents.rate_hz:g} Hz.")
         if len(self.segments) > 1:

@@ -1,0 +1,130 @@
+"""Samples in, scores and rewards out: the one path for live input, replay and files."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.chunk import Chunk
+from zserver.bands import BANDS
+from zserver.engine.amplifier import load_equaliser
+from zserver.engine.engine import Engine
+from zserver.engine.frontend import FrontEnd, Signal
+from zserver.engine.zmap import ZMap
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import Protocol
+from zserver.feedback.rewards import Rewarder, Rewards
+from zserver.norms.select import Norm, select_norm
+from zserver.scores import Selection
+from zserver.settings import Scoring
+
+
+class Block(NamedTuple):
+    """What one chunk gave: n samples at 128 Hz, where n may be zero."""
+
+    first_sample: int
+    #: (n,): the time of the newest input sample in each.
+    times_s: NDArray[np.float64]
+    #: (n, scores), NaN where withheld. `Pipeline.select` gives a score's column.
+    z: NDArray[np.float32]
+    #: (n, scores) in the measures' own units, if asked for.
+    value: NDArray[np.float32] | None
+    signal: Signal
+    #: (n, channels): the `Fault` flags for which a channel's scores are withheld.
+    faults: NDArray[np.uint8]
+    rewards: Rewards
+
+
+class PreparedScoring(NamedTuple):
+    scoring: Scoring
+    norm: Norm
+    zmap: ZMap
+    engine: Engine
+    #: All that the engine's filters depend on. While it stays the same, they need not settle again.
+    signal_path: tuple[object, ...]
+
+
+class Pipeline:
+    """The output is the same however the input is chunked. One thread at a time may process or change it."""
+
+    def __init__(
+        self, channels: Sequence[str], rate_hz: float, scoring: Scoring, protocol: Protocol | None = None
+    ) -> None:
+        self._recorded, self._rate_hz = tuple(channels), rate_hz
+        norm = select_norm(scoring, self._recorded)
+        self.scoring, self.norm, _, self._engine, self._signal_path = self._prepare(
+            scoring, norm, norm.channels
+        )
+        #: The channels that are scored.
+        self.channels = self._engine.channels
+        #: The number of the next 128 Hz sample.
+        self.sample = 0
+        protocol = protocol or Protocol()
+        self.rewarder = Rewarder(protocol, self.select(protocol.select))
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.rewarder.protocol
+
+    @property
+    def delays_s(self) -> dict[str, float]:
+        return self._engine.delays_s
+
+    def select(self, patterns: Sequence[str]) -> Selection:
+        """The ids that match, and their columns in `Block.z`, which hold for the pipeline's life."""
+        return self._engine.scores.select(patterns)
+
+    def process(self, chunk: Chunk, values: bool = False) -> Block:
+        if chunk.after_gap:
+            self._engine.reset()
+            self.rewarder.reset()
+        signal, z, value, faults, _ = self._engine.process(chunk.samples_uv, values)
+        first_sample = self.sample
+        self.sample += len(z)
+        times_s = chunk.times_s[signal.source_rows]
+        return Block(first_sample, times_s, z, value, signal, faults, self.rewarder.process(z))
+
+    def set_protocol(self, protocol: Protocol) -> None:
+        """Change from the next sample on. If the protocol is refused, the running one stays."""
+        self.rewarder.change(protocol, self.select(protocol.select))
+
+    def prepare_scoring(self, scoring: Scoring) -> PreparedScoring:
+        """The slow half of `set_scoring`. It changes nothing, so it may run on any thread."""
+        prepared = self._prepare(scoring, select_norm(scoring, self._recorded), self.channels)
+        if prepared.engine.channels != self.channels:
+            raise ZServerError(
+                f"These settings score only {', '.join(prepared.engine.channels)} of the channels in use. "
+                "Stop, and start again with them."
+            )
+        return prepared
+
+    def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
+        """Change norms from the next sample on. Another montage, filter or amplifier must settle first."""
+        prepared = self.prepare_scoring(scoring) if isinstance(scoring, Scoring) else scoring
+        if prepared.signal_path == self._signal_path:
+            self._engine.set_zmap(prepared.zmap)
+        else:
+            self._engine, self._signal_path = prepared.engine, prepared.signal_path
+        self.scoring, self.norm = prepared.scoring, prepared.norm
+        self.rewarder.reset()
+
+    def describe(self) -> dict[str, Any]:
+        """What is being scored and how, as JSON values."""
+        return {
+            "channels": list(self.channels),
+            "bands": [band._asdict() | {"delay_s": self.delays_s[band.name]} for band in BANDS],
+            "norms": self.norm.describe(),
+            "protocol": self.protocol.model_dump(mode="json"),
+        }
+
+    def _prepare(self, scoring: Scoring, norm: Norm, wanted: Sequence[str]) -> PreparedScoring:
+        equaliser = load_equaliser(scoring.amplifier)
+        keep = [name for name in wanted if name in norm.channels]
+        engine = Engine(
+            FrontEnd(self._recorded, self._rate_hz, norm.montage, keep, equaliser), scoring.filter
+        )
+        zmap = norm.zmap_for(engine.scores.ids)
+        engine.set_zmap(zmap)
+        signal_path = (norm.montage, scoring.filter, None if equaliser is None else equaliser.tobytes())
+        return PreparedScoring(scoring, norm, zmap, engine, signal_path)

@@ -1,5 +1,5 @@
 import { choice, h, setText, show } from "../lib/dom.js";
-import { BANDS, BAND_HZ, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore } from "../lib/names.js";
+import { BANDS, BAND_HZ, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore, signed } from "../lib/names.js";
 import { zColour } from "./colours.js";
 import { POSITIONS, head } from "./head.js";
 import { LINK_FLOOR, LinkMap } from "./links.js";
@@ -17,7 +17,7 @@ function legend() {
 function extreme(places, z) {
   let worst = -1;
   for (let i = 0; i < z.length; i++) if (Math.abs(z[i]) > (worst < 0 ? -1 : Math.abs(z[worst]))) worst = i;
-  return worst < 0 ? "–" : `${places[worst].join("–")} ${z[worst] < 0 ? "−" : "+"}${Math.abs(z[worst]).toFixed(1)}`;
+  return worst < 0 ? "–" : `${places[worst].join("–")} ${signed(z[worst])}`;
 }
 
 /** Five heads for one measure, with the choosers and the legend. `onchange` fires when `patterns` changes. */

@@ -2,16 +2,16 @@
 
 /** Takes the token out of the address, where onlookers and the history would see it, and keeps it for reloads. */
 function takeToken() {
-  // A display opened from the console must never inherit the console's token.
-  const key = `zserver-token:${location.pathname}`;
+  // A tablet keeps its token from day to day; the one that opens the records goes with its tab.
+  const storage = location.pathname === "/display" ? localStorage : sessionStorage;
   const given = [location.hash, location.search]
     .map((part) => new URLSearchParams(part.slice(1)).get("token"))
     .find(Boolean);
   if (given) {
-    sessionStorage.setItem(key, given);
+    storage.setItem("token", given);
     history.replaceState(null, "", location.pathname);
   }
-  return sessionStorage.getItem(key);
+  return storage.getItem("token");
 }
 
 export const token = takeToken();

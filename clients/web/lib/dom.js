@@ -47,7 +47,8 @@ export const notice = (kind, ...content) =>
 export function fail(error) {
   clearFailure();
   const dismiss = h("button", { class: "quiet", onclick: clearFailure }, "Dismiss");
-  document.body.append(h("div", { id: "failure", role: "alert" }, h("span", null, error.message), dismiss));
+  const toast = h("div", { id: "failure", role: "alert" }, h("span", null, error.message), dismiss);
+  (document.querySelector("dialog[open]") ?? document.body).append(toast);
 }
 
 export const clearFailure = () => document.getElementById("failure")?.remove();
@@ -81,4 +82,41 @@ export function table(header, rows) {
 export function clock(seconds) {
   const whole = Math.max(0, Math.round(seconds));
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+/** Calls `render` only when its arguments differ from last time, so that a rebuilt control does not lose focus. */
+export function whenChanged(render) {
+  let last;
+  return (...values) => {
+    const key = JSON.stringify(values);
+    if (key === last) return;
+    last = key;
+    render(...values);
+  };
+}
+
+export const numberInput = (value, props) => h("input", { type: "number", step: "any", value, ...props });
+
+/** An input's number, or null if it is blank. One that is out of range is refused by its label. */
+export function readNumber(input) {
+  if (!input.checkValidity()) throw new Error(`${input.labels[0].textContent}: ${input.validationMessage}`);
+  return input.value === "" ? null : input.valueAsNumber;
+}
+
+export const tick = (label, input) => h("label", null, input, " ", label);
+
+export const more = (title, ...children) =>
+  h("details", null, h("summary", null, title), h("div", { class: "stack" }, children));
+
+export const empty = (title, text, ...children) =>
+  h("section", { class: "card empty" }, h("h1", null, title), h("p", null, text), children);
+
+/** A modal box. Escape or its Close button removes it. */
+export function dialog(title, ...children) {
+  const element = h("dialog", { "aria-label": title, onclose: () => element.remove() });
+  const close = h("button", { class: "quiet", onclick: () => element.close() }, "Close");
+  const bar = h("div", { class: "spread" }, h("h1", null, title), close);
+  document.body.append(show(element, h("div", { class: "stack" }, bar, children)));
+  element.showModal();
+  return element;
 }

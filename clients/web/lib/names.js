@@ -38,3 +38,8 @@ export function scoreName(id) {
 export const count = (n, one, many = `${one}s`) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)} %`);
+
+export const signed = (z) => `${z < 0 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
+
+/** Where a session stands, such as "Round 1 of 4". */
+export const phaseName = ({ phase, round, rounds }) => (phase === "round" ? `Round ${round} of ${rounds}` : capital(phase));

@@ -1,0 +1,21 @@
+import { Traces } from "../draw/traces.js";
+
+/** Traces that fill themselves from the feed. The caller subscribes to them, and calls draw(). */
+export function liveTraces(app) {
+  const traces = new Traces();
+  app.on("traces", ({ channels, samples_uv, faults }) => {
+    if (channels.join() !== traces.names.join()) traces.setChannels(channels);
+    traces.push(samples_uv.flat(), faults.flat());
+  });
+  // A frozen picture of old EEG would pass for a live one.
+  app.watch(() => signalArrives(app) || traces.clear());
+  return traces;
+}
+
+export const signalArrives = (app) => app.connected && app.status.stream?.state === "live";
+
+/** [channel, "mains, muscle"] for each channel that has a fault. */
+export const badChannels = ({ quality }) =>
+  Object.entries(quality ?? {})
+    .filter(([, faults]) => faults.length)
+    .map(([channel, faults]) => [channel, faults.join(", ").replaceAll("_", " ")]);

@@ -1,0 +1,117 @@
+// The console's frame: the connection, the notices that every view shares, and the choice of view.
+
+import { Feed } from "../../js/zserver.js";
+import { api, token } from "../lib/api.js";
+import { button, clearFailure, empty, fail, field, h, notice, setText, show, whenChanged } from "../lib/dom.js";
+import { shareDisplay } from "./share.js";
+
+const VIEWS = ["setup", "live", "people", "film", "assess"];
+const RETRY_MS = 1000;
+
+const byId = (id) => document.getElementById(id);
+const main = document.querySelector("main");
+const state = { connected: false, hello: null, status: null, options: null };
+let feed;
+let view = { listeners: [] };
+
+const showNotices = whenChanged((notices) => show(byId("notices"), notices.map((parts) => notice(...parts))));
+
+function showConnection() {
+  const { connected, status } = state;
+  const stream = status.stream;
+  const live = connected && stream?.state === "live";
+  const words = { live: "", searching: "Looking for ", lost: "No signal from ", refused: "Cannot read " };
+  setText(byId("signal"), !connected ? "No server" : stream ? words[stream.state] + stream.name : "No amplifier");
+  byId("signal").classList.toggle("good", live);
+  byId("simulated").hidden = !status.simulated;
+  if (!connected) showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
+  else {
+    const trouble = status.state === "waiting" && stream?.state !== "searching" ? [["error", status.message]] : [];
+    showNotices([...trouble, ...status.warnings.map((warning) => ["warn", warning])]);
+  }
+}
+
+function tell(type, message) {
+  for (const [wanted, listener] of view.listeners) if (wanted === type) listener(message);
+}
+
+function change(fields) {
+  Object.assign(state, fields);
+  if (!state.hello || !state.status) return;
+  showConnection();
+  if (view.name) tell("change");
+  else route();
+}
+
+/**
+ * Shows the view that the address names. A view is a module whose mount(root, app) may return a clean-up.
+ * `app` has the newest `connected`, `hello`, `status` and `options`, and its listeners end with the view.
+ */
+async function route() {
+  let [name, query] = location.hash.slice(2).split("?");
+  if (!VIEWS.includes(name)) {
+    // Told its stream and norms on the command line, the server needs no setting up.
+    name = state.status.stream && state.status.scoring ? "live" : "setup";
+    history.replaceState(null, "", `#/${name}`);
+  }
+  view.leave?.();
+  clearFailure();
+  feed.subscribe({ select: [], rate: 1 });
+  const own = (view = { name, listeners: [] });
+  for (const link of document.querySelectorAll("header nav a")) {
+    link.ariaCurrent = link.hash === `#/${name}` ? "page" : null;
+  }
+  const app = Object.assign(Object.create(state), {
+    params: new URLSearchParams(query),
+    fail,
+    on: (type, listener) => own.listeners.push([type, listener]),
+    watch(listener) {
+      app.on("change", listener);
+      listener();
+    },
+    subscribe: (options) => view === own && feed.subscribe(options),
+    ping: (id) => feed.send({ type: "ping", id }),
+  });
+  const root = h("div");
+  show(main, root);
+  try {
+    const { mount } = await import(`./${name}.js`);
+    if (view !== own) return;
+    own.leave = await mount(root, app);
+    if (view !== own) own.leave?.();
+  } catch (error) {
+    show(root, empty("This view did not open", error.message, button("Try again", () => location.reload())));
+  }
+}
+
+function askForToken(reason) {
+  const input = h("input", { type: "password", required: true, autocomplete: "off" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    location.hash = `token=${encodeURIComponent(input.value.trim())}`;
+  };
+  const form = h("form", { class: "row", onsubmit }, field("Access token", input), h("button", { class: "primary" }, "Open"));
+  setText(byId("signal"), "Locked");
+  show(main, empty("This console is locked", reason, form));
+}
+
+// A WebSocket never says why it was refused, so a plain request goes first.
+async function connect() {
+  try {
+    state.options = await api.get("/options");
+  } catch (error) {
+    if (error.status === 401 || error.status === 403) return askForToken(error.message);
+    show(main, empty("No server", error.message));
+    return setTimeout(connect, RETRY_MS);
+  }
+  feed = new Feed(location.origin, { token });
+  feed.on("hello", (hello) => change({ hello }));
+  feed.on("status", (status) => change({ status, connected: true }));
+  feed.on("close", () => change({ connected: false }));
+  feed.on("error", fail);
+  for (const type of ["subscribed", "frame", "traces", "details", "pong"]) feed.on(type, (message) => tell(type, message));
+  addEventListener("hashchange", () => view.name && route());
+}
+
+byId("share").addEventListener("click", () => shareDisplay().catch(fail));
+connect();

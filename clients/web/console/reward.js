@@ -1,0 +1,137 @@
+// Whether the reward is on and why, and the scores and limits that decide it.
+
+import { Bars } from "../draw/bars.js";
+import { HISTORY_S, RewardHistory } from "../draw/history.js";
+import { api } from "../lib/api.js";
+import { fail, h, setText, whenChanged } from "../lib/dom.js";
+import { count, percent } from "../lib/names.js";
+import { badChannels } from "./eeg.js";
+
+const NAMED_CHANNELS = 3;
+const AUTOMATIC_RATE = 60;
+
+/** As Protocol.limits on the server: an automatic threshold scales both limits about the target. */
+function limits({ target, threshold, lower, upper }, current) {
+  const scale = (current ?? threshold) / threshold;
+  const limit = (given, side) => target + scale * (given == null ? side * threshold : given - target);
+  return { target, lower: limit(lower, -1), upper: limit(upper, 1) };
+}
+
+/** A slider for one field of the running protocol. It follows the server except while it is being moved. */
+function slider(label, name, range, format) {
+  const [input, shown] = [h("input", { type: "range", ...range }), h("span", { "aria-hidden": "true" })];
+  let moving = false;
+  input.addEventListener("input", () => {
+    moving = true;
+    setText(shown, format(input.valueAsNumber));
+  });
+  input.addEventListener("change", async () => {
+    const value = input.valueAsNumber;
+    await api.patch("/protocol", { [name]: value }).catch(fail);
+    moving = input.valueAsNumber !== value;
+  });
+  input.addEventListener("blur", () => (moving = false));
+  const element = h("label", { class: "slider" }, h("span", null, label), input, shown);
+  const follow = (value, used) => {
+    element.hidden = !used;
+    if (moving || !used) return;
+    input.value = value;
+    setText(shown, format(value));
+  };
+  return { element, follow };
+}
+
+export class RewardPanel {
+  frame = null;
+  details = null;
+
+  constructor(app) {
+    this.app = app;
+    this.history = new RewardHistory();
+    this.bars = new Bars();
+    [this.verdict, this.why, this.rate] = [h("strong"), h("p", { class: "muted", id: "why" }), h("small")];
+    [this.inside, this.points, this.heading] = [h("small"), h("span", { class: "push" }), h("h2")];
+    this.threshold = slider("Threshold", "threshold", { min: 0.1, max: 5, step: 0.05 }, (z) => `±${z.toFixed(2)}`);
+    this.percent = slider("Needed inside", "percent", { min: 0, max: 100 }, (share) => `${share} %`);
+    this.aim = slider("Reward aimed at", "reward_rate", { min: 5, max: 95, step: 5 }, (share) => `${share} %`);
+    const onchange = () => {
+      // Going back to a fixed threshold keeps the one that was reached.
+      const reached = this.frame?.reward.threshold ?? app.hello.protocol.threshold;
+      const fixed = { reward_rate: null, threshold: Math.round(100 * reached) / 100 };
+      api.patch("/protocol", automatic.checked ? { reward_rate: AUTOMATIC_RATE } : fixed).catch((error) => {
+        automatic.checked = !automatic.checked;
+        fail(error);
+      });
+    };
+    const automatic = h("input", { type: "checkbox", onchange });
+
+    this.verdictCard = h(
+      "section",
+      { class: "card", id: "reward", "aria-label": "Reward" },
+      h("div", { class: "verdict" }, h("span", { class: "lamp" }), h("div", null, this.verdict, this.why)),
+      h("div", { class: "history" }, this.history.element),
+      h("div", { class: "spread" }, this.rate, h("strong", { id: "points" }, this.points)),
+    );
+    this.scoresCard = h(
+      "section",
+      { class: "card grows" },
+      h("div", { class: "spread" }, this.heading, h("a", { href: "#/setup?step=protocol" }, "Edit protocol")),
+      h("div", { class: "plot bars" }, this.bars.element),
+      h("div", { class: "spread" }, this.inside, h("small", null, "✓ improving  ✗ worsening")),
+      [this.threshold, this.percent, this.aim].map(({ element }) => element),
+      h("label", null, automatic, h("small", null, " Set the threshold automatically")),
+    );
+
+    app.on("details", (details) => (this.details = this.freshDetails = details));
+    const setScores = whenChanged((ids) => this.bars.setScores(ids));
+    const setAutomatic = whenChanged((on) => (automatic.checked = on));
+    app.watch(() => {
+      setScores(app.hello.protocol_ids);
+      setAutomatic(app.hello.protocol.reward_rate != null);
+    });
+  }
+
+  /** The newest frame, or null while none comes. */
+  take(frame) {
+    this.frame = frame;
+    if (!frame) this.details = null;
+    const { on, level } = frame?.reward ?? { on: false, level: 0 };
+    this.historyMoved ||= this.history.push(performance.now() / 1000, frame?.valid ?? false, on, level);
+  }
+
+  explain() {
+    const { connected, status, hello } = this.app;
+    if (!connected) return "The server does not answer";
+    if (!this.frame || status.state !== "scoring") return status.state === "no-norms" ? status.message : "No EEG is arriving";
+    const { text } = hello.reasons.find(({ name }) => name === this.frame.reward.reason);
+    if (this.frame.valid) return this.frame.reward.on ? "The protocol's rule is met" : text;
+    const trained = new Set(hello.protocol_ids.flatMap((id) => id.split("/")[2].split("-")));
+    const bad = badChannels(status).filter(([channel]) => trained.has(channel));
+    const named = bad.slice(0, NAMED_CHANNELS).map(([channel, faults]) => `${channel} (${faults})`);
+    return bad.length ? `Check ${named.join(", ")}${bad.length > NAMED_CHANNELS ? " and more" : ""}` : text;
+  }
+
+  /** Figures change only with `captions`, slowly enough to be read. */
+  draw(captions) {
+    const { protocol, protocol_ids } = this.app.hello;
+    const reward = this.frame?.reward;
+    const state = !this.frame?.valid ? "withheld" : reward.on ? "on" : "off";
+    if (captions || state !== this.verdictCard.dataset.reward) {
+      this.verdictCard.dataset.reward = state;
+      setText(this.verdict, `Reward ${state}`);
+      setText(this.why, this.explain());
+    }
+    if (this.historyMoved) this.history.draw();
+    if (this.freshDetails || captions) this.bars.draw(this.details, limits(protocol, reward?.threshold));
+    this.historyMoved = this.freshDetails = false;
+    if (!captions) return;
+    setText(this.rate, `Rewarded ${percent(this.history.rate)} of the last ${HISTORY_S} s`);
+    if (reward) setText(this.points, count(Math.floor(reward.points), "point"));
+    const cut = this.bars.rows.length && this.bars.rows.length < protocol_ids.length;
+    setText(this.heading, `${cut ? "Furthest of " : ""}${count(protocol_ids.length, "score")}`);
+    setText(this.inside, `${percent(reward?.inside)} inside`);
+    this.threshold.follow(reward?.threshold ?? protocol.threshold, protocol.upper == null || protocol.lower == null);
+    this.percent.follow(protocol.percent, protocol.method !== "all-or-none");
+    this.aim.follow(protocol.reward_rate, protocol.reward_rate != null);
+  }
+}

@@ -1,0 +1,79 @@
+// Chooses scores by site, band and measure.
+
+import { siteHead } from "../draw/head.js";
+import { button, h, show } from "../lib/dom.js";
+import { BANDS, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore } from "../lib/names.js";
+
+/** Patterns for every score that the choice allows. A pair needs both its sites, and a ratio both its bands. */
+export function patternsFor({ sites, bands, measures }, allSites) {
+  const whole = sites.length === allSites.length;
+  const pairs = sites.flatMap((first, i) => sites.slice(i + 1).map((second) => `${first}-${second}`));
+  return measures.flatMap((measure) => {
+    const places = PAIR_MEASURES.includes(measure) ? pairs : sites;
+    const own = measure === "ratio" ? RATIOS.filter((ratio) => ratio.split(":").every((band) => bands.includes(band))) : bands;
+    if (!whole || !places.length) return own.flatMap((band) => places.map((place) => `${measure}/${band}/${place}`));
+    return (bands.length === BANDS.length ? ["*"] : own).map((band) => `${measure}/${band}/*`);
+  });
+}
+
+export class Selector {
+  /** `onchange` gets the new patterns. */
+  constructor(allSites, onchange) {
+    this.allSites = allSites;
+    const changed = () => onchange(patternsFor(this.chosen, this.available));
+    const toggles = (labels) => new Map(labels.map(([key, label]) => {
+      const toggle = h("button", { type: "button", "aria-pressed": "false" }, label);
+      toggle.addEventListener("click", () => {
+        toggle.ariaPressed = String(toggle.ariaPressed !== "true");
+        changed();
+      });
+      return [key, toggle];
+    }));
+    this.toggles = {
+      sites: toggles(allSites.map((site) => [site, site])),
+      bands: toggles(BANDS.map((band) => [band, bandName(band)])),
+      measures: toggles(Object.entries(MEASURES)),
+    };
+    const group = (kind, title, content) => {
+      const set = (label, pressed) => {
+        const element = button(label, () => {
+          for (const toggle of this.toggles[kind].values()) toggle.ariaPressed = String(pressed && !toggle.disabled);
+          return changed();
+        }, "quiet");
+        element.ariaLabel = `${title}: ${label.toLowerCase()}`;
+        return element;
+      };
+      const bar = h("div", { class: "bar" }, h("h3", null, title), set("All", true), set("None", false));
+      return h("div", { role: "group", "aria-label": title }, bar, content ?? h("div", { class: "chips" }, [...this.toggles[kind].values()]));
+    };
+    this.element = show(
+      h("div", { class: "beside" }),
+      group("sites", "Sites", siteHead(allSites, (site) => this.toggles.sites.get(site))),
+      h("div", { class: "stack" }, group("bands", "Bands"), group("measures", "Measures")),
+    );
+  }
+
+  get chosen() {
+    const pressed = (toggles) => [...toggles].filter(([, toggle]) => toggle.ariaPressed === "true" && !toggle.disabled);
+    return Object.fromEntries(Object.entries(this.toggles).map(([kind, toggles]) => [kind, pressed(toggles).map(([key]) => key)]));
+  }
+
+  /** The sites that the amplifier has; with none known yet, all are offered. */
+  setChannels(channels) {
+    this.available = this.allSites.filter((site) => !channels.length || channels.includes(site));
+    for (const [site, toggle] of this.toggles.sites) toggle.disabled = !this.available.includes(site);
+  }
+
+  /** Presses whatever occurs in these scores. */
+  setScores(ids) {
+    const scores = ids.map(parseScore);
+    const present = {
+      sites: new Set(scores.flatMap(({ places }) => places)),
+      bands: new Set(scores.flatMap(({ band }) => band.split(":"))),
+      measures: new Set(scores.map(({ measure }) => measure)),
+    };
+    for (const [kind, toggles] of Object.entries(this.toggles)) {
+      for (const [key, toggle] of toggles) toggle.ariaPressed = String(present[kind].has(key));
+    }
+  }
+}

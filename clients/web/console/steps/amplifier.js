@@ -1,0 +1,102 @@
+import { api } from "../../lib/api.js";
+import { button, choice, field, h, more, notice, numberInput, readNumber, show, whenChanged } from "../../lib/dom.js";
+import { count } from "../../lib/names.js";
+import { signalArrives } from "../eeg.js";
+import { sessionRuns } from "../session.js";
+
+const LOOK_EVERY_MS = 2000;
+
+/** Lets the user say which electrode each column holds, and correct the rate and unit. */
+function channelForm(app, found, given) {
+  const { sites, devices, units } = app.options;
+  const names = [...sites, "A1", "A2"];
+  const columns = Array.from({ length: found.n_channels }, (_, column) => {
+    const name = given.channels?.length === found.n_channels ? given.channels[column] : "-";
+    const known = new Set([...names, ...Object.values(devices).flat(), name]);
+    known.delete("-");
+    return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name);
+  });
+  const fitting = Object.keys(devices).filter((name) => devices[name].length <= found.n_channels);
+  const device = choice([["", "Choose…"], ...fitting.map((name) => [name, name])], "", (name) => {
+    columns.forEach((column, i) => (column.value = devices[name]?.[i] ?? "-"));
+  });
+  const rate = numberInput(given.rate_hz, { min: 1, placeholder: "As the stream says" });
+  const unit = choice([["", "Work it out"], ...units.map((name) => [name, name.replace("u", "µ")])], given.unit ?? "");
+  const apply = () => {
+    const chosen = columns.map((column) => column.value);
+    const channels = chosen.some((name) => name !== "-") ? chosen : null;
+    return api.put("/stream", { name: found.name, channels, rate_hz: readNumber(rate), unit: unit.value || null });
+  };
+  return [
+    h("p", { class: "muted" }, "Say which electrode each channel carries. Leave them all unused to keep the stream's own labels."),
+    h("div", { class: "fields" }, field("Fill in from a device", device), field("Samples a second", rate), field("Unit", unit)),
+    h("div", { class: "fields column-names" }, columns.map((column, i) => field(`Channel ${i + 1}`, column, found.labels?.[i]))),
+    h("div", null, button("Apply channels", apply)),
+  ];
+}
+
+function describe({ state, message, channels, rate_hz, unit, unit_note, reference }) {
+  if (state !== "live") return notice("warn", message || "Connecting…");
+  const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz, in ${unit.replace("u", "µ")}. Reference: ${reference}.`;
+  return notice("info", `Receiving ${facts} ${unit_note ?? ""}`);
+}
+
+export function amplifierStep(app, setup) {
+  const [list, report, naming] = [h("div", { class: "stack" }), h("div"), h("div")];
+  const next = button("Check the signal", () => setup.open("signal"), "primary");
+  let [streams, trouble, timer, left] = [null, null, 0, false];
+
+  const showList = whenChanged((streams, trouble) => {
+    if (trouble) return show(list, notice("error", trouble));
+    if (!streams) return show(list, h("p", { class: "muted" }, "Looking for amplifiers…"));
+    const help = "No amplifier is sending yet. Switch it on and start its Lab Streaming Layer (LSL) program; it then " +
+      "appears here by itself. If it does not, check that the firewall lets that program and zserver through.";
+    show(list, !streams.length && notice("info", help), streams.map(({ name, n_channels, rate_hz, host }) => {
+      const about = h("small", null, `${count(n_channels, "channel")} · ${rate_hz} Hz · ${host}`);
+      const choose = () => name !== app.status.stream?.name && api.put("/stream", { name });
+      return Object.assign(button([name, about], choose, "pick"), { value: name });
+    }));
+  });
+  const showReport = whenChanged((stream) => show(report, stream && describe(stream)));
+  const showNaming = whenChanged((found, given) => {
+    show(naming, found && more("Name the channels", channelForm(app, found, given)));
+  });
+  const offerNaming = whenChanged((needed) => needed && (naming.firstChild.open = true));
+  let chosen = null;
+
+  function update() {
+    const { stream } = app.status;
+    showList(streams, trouble);
+    for (const pick of list.querySelectorAll("button")) {
+      pick.ariaPressed = String(pick.value === stream?.name);
+      pick.disabled = sessionRuns(app.status);
+    }
+    // One search that misses the stream must not wipe a half-filled form.
+    chosen = streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
+    showReport(stream);
+    showNaming(chosen, stream?.options);
+    const unnamed = stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
+    offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);
+    next.disabled = !signalArrives(app);
+  }
+
+  async function look() {
+    if (app.connected && (!streams || list.offsetParent)) {
+      [streams, trouble] = await api.get("/streams").then((found) => [found, null], (error) => [[], error.message]);
+      update();
+    }
+    if (!left) timer = setTimeout(look, LOOK_EVERY_MS);
+  }
+  app.watch(update);
+  look();
+
+  return {
+    element: [h("h1", null, "Choose the amplifier"), list, report, naming, h("div", { class: "actions" }, next)],
+    done: () => signalArrives(app),
+    summary: () => app.status.stream?.name ?? "Not chosen",
+    leave() {
+      left = true;
+      clearTimeout(timer);
+    },
+  };
+}

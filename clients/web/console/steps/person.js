@@ -1,0 +1,143 @@
+import { api } from "../../lib/api.js";
+import { button, choice, clock, fail, field, h, more, notice, numberInput, readNumber, show, tick, whenChanged } from "../../lib/dom.js";
+import { capital } from "../../lib/names.js";
+import { signalArrives } from "../eeg.js";
+import { editPerson } from "../person-form.js";
+import { sessionRuns } from "../session.js";
+
+const named = (names) => names.map((name) => [name, capital(name)]);
+
+function setOptions(select, options, value) {
+  show(select, options.map(([key, label]) => h("option", { value: key }, label))).value = value;
+}
+
+/** Records the person's own EEG as norms, and calls `recorded` with their name. */
+function baselineRecorder(app, setup, settings, recorded) {
+  const minutes = numberInput(3, { min: 0.5, max: 30, required: true });
+  const progress = h("div");
+  let awaited = null;
+  const record = button("Record baseline", async () => {
+    const { eyes, montage, filter } = settings();
+    if (!setup.person || !eyes) throw new Error("Choose the person and whether their eyes are closed or open first.");
+    const when = new Date().toLocaleString("sv").replaceAll(":", ".");
+    // It becomes a file's name.
+    const name = `${setup.person.name.replace(/[^\p{L}\p{N} ]/gu, "").slice(0, 40)} ${eyes} ${when}`.trim();
+    awaited = (await api.post("/baseline", { name, seconds: 60 * readNumber(minutes), eyes, montage, filter })).baseline.name;
+  });
+  const [bar, cancel] = [h("progress", { "aria-label": "Baseline recorded" }), button("Cancel", () => api.delete("/baseline"), "quiet")];
+  const remaining = h("span");
+  const render = whenChanged((state, message) => {
+    if (state === "recording") show(progress, h("div", { class: "row" }, "Recording. Ask for stillness.", bar, remaining, cancel));
+    else if (state === "building") show(progress, notice("info", "Computing the baseline…"));
+    else show(progress, state && notice(state === "failed" ? "error" : "info", message || "The baseline is ready."));
+  });
+  app.watch(() => {
+    const { baseline } = app.status;
+    render(baseline?.state, baseline?.message);
+    record.disabled = !signalArrives(app) || ["recording", "building"].includes(baseline?.state);
+    if (!baseline) return;
+    bar.value = baseline.seconds / baseline.total_s;
+    remaining.textContent = clock(baseline.total_s - baseline.seconds);
+    if (baseline.state === "done" && baseline.name === awaited) {
+      awaited = null;
+      recorded(baseline.name).catch(fail);
+    }
+  });
+  const why = "Scores then show change from this person's own resting EEG. Use it where the norms do not cover their age, or the amplifier is not matched.";
+  return more("Record a personal baseline", h("p", { class: "muted" }, why), h("div", { class: "row" }, field("Baseline minutes", minutes), record), progress);
+}
+
+export async function personStep(app, setup) {
+  const amplifiers = await api.get("/amplifiers");
+  const used = app.status.scoring ?? {};
+  const controls = {
+    age: numberInput(used.age, { min: 0, max: 120 }),
+    eyes: choice([["", "Choose…"], ...named(app.options.eyes)], used.eyes ?? ""),
+    norms: choice([], ""),
+    montage: choice([["", "As the norms have it"], ...named(app.options.montages)], used.montage ?? ""),
+    filter: choice(named(app.options.filters), used.filter),
+    amplifier: choice([["", "None"], ...amplifiers.map(({ name }) => [name, name])], used.amplifier ?? ""),
+    extrapolate: h("input", { type: "checkbox", checked: used.extrapolate }),
+  };
+  const settings = () => ({
+    ...Object.fromEntries(Object.entries(controls).map(([name, control]) => [name, control.value || null])),
+    age: controls.age.value === "" ? null : controls.age.valueAsNumber,
+    extrapolate: controls.extrapolate.checked,
+  });
+  const applied = () => Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
+
+  async function listNorms(chosen) {
+    // A table named on the command line is not in the data folder.
+    const names = new Set([...(await api.get("/norms")).map(({ name }) => name), used.norms].filter(Boolean));
+    setOptions(controls.norms, [["", "People of the same age"], ...[...names].map((name) => [name, name])], chosen ?? "");
+  }
+
+  let people = [];
+  const person = choice([], "", choose);
+  function choose(id) {
+    setup.person = people.find((one) => String(one.id) === id) ?? null;
+    sessionStorage.setItem("person", id);
+    // The last person's age or baseline must never be carried over to the next.
+    controls.age.value = setup.person?.birth_year ? new Date().getFullYear() - setup.person.birth_year : "";
+    controls.norms.value = "";
+  }
+  async function listPeople(id) {
+    people = await api.get("/people");
+    setup.person = people.find((one) => String(one.id) === id) ?? null;
+    const options = people.map((one) => [one.id, one.birth_year ? `${one.name} (${one.birth_year})` : one.name]);
+    setOptions(person, [["", "Choose…"], ...options], setup.person ? id : "");
+  }
+  const add = button("New person", () => editPerson(null, async ({ id }) => {
+    await listPeople(String(id));
+    choose(String(id));
+    update();
+  }));
+
+  const coverage = h("div");
+  const showCoverage = whenChanged((norms, misfit) => {
+    const kind = ["measured", "personal"].includes(norms?.coverage.status) ? "info" : "warn";
+    show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
+  });
+  const apply = button("Use these norms", async () => {
+    const { eyes, norms } = settings();
+    if (!norms && (readNumber(controls.age) == null || !eyes)) throw new Error("Give the age, and whether the eyes are closed or open.");
+    await api.put("/scoring", settings());
+  }, "primary");
+  const next = button("Choose the protocol", () => setup.open("protocol"), "primary");
+  function update() {
+    const [ready, hadFocus] = [applied(), document.activeElement === apply];
+    showCoverage(ready && app.hello.norms || null, ready && app.status.state === "no-norms" && app.status.message);
+    [apply.hidden, next.hidden] = [ready, !ready];
+    if (ready && hadFocus) next.focus();
+    person.disabled = add.disabled = sessionRuns(app.status);
+    setup.refresh();
+  }
+
+  await Promise.all([listPeople(sessionStorage.getItem("person")), listNorms(used.norms)]);
+  if (setup.person && !app.status.scoring) choose(person.value);
+  app.watch(update);
+  const recorder = baselineRecorder(app, setup, settings, async (name) => {
+    await listNorms(name);
+    await api.put("/scoring", settings());
+  });
+  const advanced = [field("Montage", controls.montage), field("Filter", controls.filter), field("Amplifier profile", controls.amplifier)];
+  return {
+    element: h(
+      "div",
+      { class: "stack", oninput: update, onchange: update },
+      h("h1", null, "Who is training?"),
+      h("div", { class: "row" }, field("Person", person), add),
+      h("div", { class: "fields" }, field("Age in years", controls.age), field("Eyes", controls.eyes), field("Compare with", controls.norms)),
+      coverage,
+      recorder,
+      more("More settings", h("div", { class: "fields" }, advanced), tick("Allow ages 5 to 15, for which the norms are not validated", controls.extrapolate)),
+      h("div", { class: "actions" }, apply, next),
+    ),
+    done: () => Boolean(setup.person) && applied(),
+    summary() {
+      const { age, eyes, norms } = settings();
+      const against = norms ? "own norms" : `${age} years, eyes ${eyes}`;
+      return `${setup.person?.name ?? "Not chosen"}${!setup.person ? "" : applied() ? `, ${against}` : ", norms not set"}`;
+    },
+  };
+}

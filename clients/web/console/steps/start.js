@@ -1,0 +1,58 @@
+import { api } from "../../lib/api.js";
+import { button, clock, field, h, numberInput, readNumber, setText } from "../../lib/dom.js";
+import { sessionRuns } from "../session.js";
+import { shareDisplay } from "../share.js";
+
+export function startStep(app, setup) {
+  const last = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0, ...JSON.parse(localStorage.getItem("plan")) };
+  const rounds = numberInput(last.rounds, { min: 1, step: 1, required: true });
+  const minutes = numberInput(last.round_s / 60, { min: 0.05, required: true });
+  const rest = numberInput(last.rest_s, { min: 0, required: true });
+  const baseline = numberInput(last.baseline_s, { min: 0, required: true });
+  const total = h("p", { class: "muted" });
+  function addUp() {
+    const seconds = Number(baseline.value) + 60 * minutes.value * rounds.value + rest.value * (rounds.value - 1);
+    setText(total, `The session takes ${clock(seconds)} minutes, and is recorded on the server's computer.`);
+  }
+  addUp();
+
+  /** The step that must be mended first, and why. */
+  function obstacle() {
+    const { amplifier, person, protocol } = setup.steps;
+    if (sessionRuns(app.status)) return ["start", "A session is running. Stop it on the Live page first."];
+    if (!amplifier.done()) return ["amplifier", "No EEG is arriving. Choose the amplifier first."];
+    if (!person.done()) return ["person", "Choose the person, and press “Use these norms”."];
+    if (protocol.edited()) return ["protocol", "The protocol has changes. Press “Use this protocol”."];
+    return null;
+  }
+
+  const start = button("Start session", async () => {
+    const [step, why] = obstacle() ?? [];
+    if (step) {
+      setup.open(step);
+      throw new Error(why);
+    }
+    const plan = { rounds: readNumber(rounds), round_s: 60 * readNumber(minutes), rest_s: readNumber(rest), baseline_s: readNumber(baseline) };
+    await api.post("/session", { person_id: setup.person.id, ...plan });
+    localStorage.setItem("plan", JSON.stringify(plan));
+    location.hash = "#/live";
+  }, "primary");
+
+  return {
+    element: [
+      h("h1", null, "Plan the session"),
+      h(
+        "div",
+        { class: "fields", oninput: addUp },
+        field("Rounds", rounds),
+        field("Minutes a round", minutes),
+        field("Seconds of rest between", rest),
+        field("Seconds of quiet first", baseline, "Recorded without feedback."),
+      ),
+      total,
+      h("div", { class: "actions row" }, start, button("Open the trainee's display", shareDisplay)),
+    ],
+    done: () => sessionRuns(app.status),
+    summary: () => (sessionRuns(app.status) ? "Running" : obstacle() ? "Not ready" : "Ready"),
+  };
+}

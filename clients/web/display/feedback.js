@@ -1,0 +1,34 @@
+// What the trainee is shown, decided apart from how it is drawn.
+
+export const STALE_S = 0.5;
+
+// A flash is a rise and fall of 10 % of full luminance, and three a second are the limit (WCAG 2.3.1).
+// At this pace, nothing that reverses three times a second can change by that much.
+const MAX_CHANGE_PER_S = 0.55;
+const EASE_S = 0.15;
+
+/** One step from `value` toward `target`, both from 0 to 1, never faster than is safe to watch. */
+export function approach(value, target, step_s) {
+  // After a hidden tab or a stall, go on from what was last seen.
+  const seconds = Math.min(step_s, 0.1);
+  const change = (target - value) * (1 - Math.exp(-seconds / EASE_S));
+  return value + Math.sign(change) * Math.min(Math.abs(change), MAX_CHANGE_PER_S * seconds);
+}
+
+const PHASES = {
+  baseline: "Sit quietly. Training starts soon.",
+  rest: "Rest. The next round starts soon.",
+  finished: "The session is finished. Thank you.",
+};
+
+/** Why there is no feedback now, or null if there is. `age_s` is the time since the frame came. */
+export function neutralReason({ connected, refused, status, frame }, age_s) {
+  if (refused) return "This display needs its link. On the console, press Display.";
+  if (!connected || !status) return "No connection to the server. Trying again…";
+  if (status.state === "waiting") return "Waiting for the EEG signal…";
+  if (status.state !== "scoring") return "Waiting for the session to be set up…";
+  if (status.session?.paused) return "Paused.";
+  if (status.session?.phase in PHASES) return PHASES[status.session.phase];
+  if (!frame || age_s > STALE_S) return "Waiting for the EEG signal…";
+  return frame.valid ? null : "The signal is not clear. Relax and keep still.";
+}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import info, streams
+from zserver.cli import info, norms, score, spectra, streams
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -23,6 +23,11 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 # Commands
+app.command("score")(with_groups(score.score))
+app.command("steady-state")(with_groups(spectra.steady_state))
+app.command("hms")(with_groups(spectra.hms))
+app.command("calibrate")(with_groups(spectra.calibrate))
+app.add_typer(norms.app, name="norms")
 app.command("info")(with_groups(info.info))
 app.command("streams")(streams.streams)
 app.command("play")(with_groups(streams.play))

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from zserver.errors import ZServerError
 from zserver.settings import EYES, FILTERS, MONTAGES, UV_PER_UNIT, InputOptions, Scoring
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
@@ -54,6 +55,12 @@ def _scoring_options(
 
 
 _GROUPS: dict[type, Callable[..., object]] = {InputOptions: _input_options, Scoring: _scoring_options}
+
+
+def check_not_input(out: Path | None, *inputs: Path | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if out and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise ZServerError(f"{out} is also an input, and would be lost. Give --out another name.")
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,6 +3,9 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+
+from zserver.saving import atomic_write
 
 
 def print_json(value: object) -> None:
@@ -23,6 +26,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     # Markup is off so that users' text stays text; a pipe gets whole lines.
     width = None if sys.stdout.isatty() else 1000
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def write_page(path: Path, html: str) -> None:
+    with atomic_write(path) as file:
+        file.write(html.encode())
+    say(f"Wrote {path}.")
 
 
 def say(message: str) -> None:

@@ -79,3 +79,19 @@ def _spline(sites: tuple[str, ...]) -> NDArray[np.float64]:
     weights = RBFInterpolator(points, np.eye(len(sites)), kernel="multiquadric", epsilon=4, degree=0)(pixels)
     near = np.linalg.norm(pixels[:, None] - points, axis=2).min(axis=1) < _REACH
     return np.where(near[:, None], weights, np.nan)
+
+
+def channel_grid(channels: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+    """A panel per channel, all on the same scales."""
+    columns = min(len(channels), 4)
+    rows = -(-len(channels) // columns)
+    figure = Figure(figsize=(9, 1.2 + 1.4 * rows), layout="constrained")
+    panels: list[Axes] = []
+    for index, name in enumerate(channels):
+        first = panels[0] if panels else None
+        panels.append(figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first))
+        panels[-1].set_title(name, fontsize=9, parse_math=False)
+        panels[-1].tick_params(labelsize=8)
+    figure.supxlabel(x_label, fontsize=10)
+    figure.supylabel(y_label, fontsize=10)
+    return figure, panels

@@ -1,0 +1,1 @@
+"""Hilbert marginal spectra, by multivariate empirical mode decomposition."""

@@ -1,0 +1,165 @@
+"""The live path run on a recording, written to CSV or NPZ in flat memory."""
+
+import json
+import shutil
+import tempfile
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from zserver.acquisition import quality
+from zserver.acquisition.files import Recording
+from zserver.acquisition.layout import reference_warning
+from zserver.bands import RATE_HZ
+from zserver.engine.faults import fault_names
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import Protocol
+from zserver.norms.amplifier_check import unmatched_amplifier
+from zserver.pipeline import Pipeline
+from zserver.saving import atomic_write
+from zserver.settings import Scoring
+from zserver.version import __version__
+
+FORMAT_VERSION = 1
+#: Signal quality is judged on the start of the recording.
+_QUALITY_S, _QUALITY_VALUES = 120, 10_000_000
+
+Rows = dict[str, NDArray[Any]]
+
+
+def score_file(
+    recording: Recording,
+    out: Path,
+    scoring: Scoring,
+    protocol: Protocol | None = None,
+    select: Sequence[str] = ("*",),
+    every: int = 16,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> dict[str, Any]:
+    """Write one row every `every` samples. Returns the settings, shares of valid and rewarded time, warnings."""
+    write = {".csv": _write_csv, ".npz": _write_npz}.get(out.suffix.lower())
+    if write is None:
+        raise ZServerError(f"--out is {out.name}; end it with .csv or .npz.")
+    if every < 1:
+        raise ZServerError(f"--every is {every}; give a number of samples, 1 or more.")
+    if scoring.norms is None:
+        recording.layout.require_sites()
+    run = _Run(recording, Pipeline(recording.channels, recording.rate_hz, scoring, protocol), select)
+    with atomic_write(out) as file:
+        write(file, run, run.rows(every, on_progress))
+    return run.summary()
+
+
+class _Run:
+    def __init__(self, recording: Recording, pipeline: Pipeline, select: Sequence[str]) -> None:
+        self.recording, self.pipeline = recording, pipeline
+        self.ids, self._columns = pipeline.select(select)
+        self._power = pipeline.select(["abs_power/*"])
+        self._power_sum, self._power_count = np.zeros((2, len(self._power.ids)))
+        self._valid = self._rewarded = 0
+        self._faults: Counter[str] = Counter()
+        self._start: list[NDArray[np.float64]] = []
+
+    def rows(self, every: int, on_progress: Callable[[int, int], None] | None) -> Iterator[Rows]:
+        done, start_s = 0, 0.0
+        judged = min(_QUALITY_S * self.recording.rate_hz, _QUALITY_VALUES / len(self.recording.channels))
+        for chunk in self.recording.chunks(seconds=1):
+            block = self.pipeline.process(chunk, values=True)
+            assert block.value is not None
+            if chunk.after_gap:
+                start_s = chunk.times_s[0] - block.first_sample / RATE_HZ
+            if done < judged:
+                self._start.append(chunk.samples_uv)
+            power = block.z[:, self._power.columns]
+            self._power_sum += np.nansum(power, axis=0)
+            self._power_count += np.isfinite(power).sum(axis=0)
+            self._valid += int(block.rewards.valid.sum())
+            self._rewarded += int(block.rewards.on.sum())
+            self._faults.update(fault_names(int(np.bitwise_or.reduce(block.faults, axis=None))))
+            kept = slice(-block.first_sample % every, None, every)
+            yield {
+                "time": start_s + np.arange(block.first_sample, self.pipeline.sample)[kept] / RATE_HZ,
+                "valid": block.rewards.valid[kept],
+                "reward": block.rewards.on[kept],
+                "level": block.rewards.level[kept],
+                "z": block.z[kept].take(self._columns, axis=1),
+                "value": block.value[kept].take(self._columns, axis=1),
+            }
+            done += len(chunk.times_s)
+            if on_progress:
+                on_progress(done, self.recording.n_samples)
+
+    def summary(self) -> dict[str, Any]:
+        recording, samples = self.recording, max(self.pipeline.sample, 1)
+        mean_z = self._power_sum / np.where(self._power_count, self._power_count, np.nan)
+        problems = quality.assess(np.concatenate(self._start), recording.rate_hz, recording.channels)
+        warnings = [
+            *recording.warnings,
+            reference_warning(recording.reference, recording.channels, self.pipeline.norm.montage),
+            *quality.summarise({name: problems[name] for name in self.pipeline.channels}),
+            unmatched_amplifier(self._power.ids, mean_z),
+        ]
+        if self._valid < samples / 2:
+            warnings.append(
+                f"Only {self._valid / samples:.0%} of the time is valid. The gate found: "
+                f"{', '.join(name for name, _ in self._faults.most_common())}. "
+                "A --protocol on fewer sites needs only those to be clean."
+            )
+        return self.pipeline.describe() | {
+            "zserver": __version__,
+            "seconds": samples / RATE_HZ,
+            "valid_share": self._valid / samples,
+            "reward_share": self._rewarded / samples,
+            "warnings": [warning for warning in warnings if warning],
+        }
+
+
+def _write_csv(file: BinaryIO, run: _Run, rows: Iterable[Rows]) -> None:
+    coverage = run.pipeline.norm.coverage
+    names = ("time", "valid", "reward", "level", "coverage", "people", *run.ids)
+    quoted = ('"' + name.replace('"', '""') + '"' if set(name) & set('",\n') else name for name in names)
+    file.write(",".join(quoted).encode() + b"\n")
+    for part in rows:
+        for time_s, valid, reward, level, z in zip(*(part[name] for name in (*names[:4], "z")), strict=True):
+            cells = orjson.dumps(z.round(4), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].replace(b"null", b"")
+            start = f"{time_s:.7f},{valid:d},{reward:d},{level:.4f},{coverage.status},{coverage.people},"
+            file.write(start.encode() + cells + b"\n")
+
+
+def _write_npz(file: BinaryIO, run: _Run, rows: Iterable[Rows]) -> None:
+    """A zip is written one member at a time, so the arrays wait in temporary files."""
+    with ExitStack() as stack:
+        spools: dict[str, BinaryIO] = {}
+        n_rows = 0
+        for part in rows:
+            spools = spools or {name: stack.enter_context(tempfile.TemporaryFile()) for name in part}
+            for name, array in part.items():
+                spools[name].write(array.tobytes())
+            n_rows += len(part["time"])
+        archive = stack.enter_context(zipfile.ZipFile(file, "w"))
+        for name, spool in spools.items():
+            header = {
+                "descr": part[name].dtype.str,
+                "fortran_order": False,
+                "shape": (n_rows, *part[name].shape[1:]),
+            }
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(member, header)
+                spool.seek(0)
+                shutil.copyfileobj(spool, member)
+        small = {
+            "version": FORMAT_VERSION,
+            "ids": run.ids,
+            "coverage": run.pipeline.norm.coverage.text,
+            "about": json.dumps(run.summary()),
+        }
+        for name, value in small.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, np.array(value), allow_pickle=False)

@@ -1,0 +1,1 @@
+"""Responses at a known frequency: steady-state potentials and amplifier calibration."""

@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 
 from zserver.acquisition.files import Recording
 from zserver.bands import RATE_HZ
+from zserver.engine.faults import Fault
 from zserver.engine.frontend import FrontEnd
 from zserver.errors import ZServerError
 from zserver.textfiles import parse_number, read_table
@@ -29,14 +30,13 @@ MAX_FAULTY_SHARE = 0.6
 
 @dataclass(frozen=True)
 class Prepared:
-    """A whole recording at 128 Hz in one montage, on the recording's own time axis."""
+    """A whole recording at 128 Hz in one montage, with any gaps closed up."""
 
     channels: tuple[str, ...]
     #: (samples, channels)
     samples_uv: NDArray[np.float64]
     #: (samples, channels) of `Fault` flags
     faults: NDArray[np.uint8]
-    source_rate_hz: float
 
     @property
     def seconds(self) -> float:
@@ -52,29 +52,51 @@ class Selections:
     pieces_uv: tuple[NDArray[np.float64], ...]
     warnings: tuple[str, ...]
 
+    @property
+    def seconds(self) -> float:
+        return sum(end - start for start, end in self.spans)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which stretches the user wants. With neither field set, they are found automatically."""
+
+    spans: tuple[Span, ...] | None = None
+    annotation: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.spans is not None and self.annotation is not None:
+            raise ZServerError("Both selections and an annotation are given; give one or the other.")
+
+    def spans_in(self, recording: Recording) -> Sequence[Span] | None:
+        return self.spans if self.annotation is None else annotated_spans(recording, self.annotation)
+
 
 def prepare(
     recording: Recording,
     montage: str = "linked-ears",
-    equaliser: NDArray[np.float64] | None = None,
+    equaliser: NDArray[np.floating] | None = None,
     keep: Sequence[str] | None = None,
 ) -> Prepared:
     """Resample, re-reference and screen a recording with the live path's front end."""
-    seconds = recording.n_samples / recording.rate_hz
+    seconds = recording.duration_s
     if not MIN_SELECTION_S <= seconds <= MAX_RECORDING_S:
         raise ZServerError(
             f"The recording lasts {seconds:.1f} s. Give a minute or more of EEG, and at most "
             f"{MAX_RECORDING_S // 3600} hours."
         )
     front_end = FrontEnd(recording.channels, recording.rate_hz, montage, keep, equaliser)
-    signals = [front_end.process(chunk.samples_uv) for chunk in recording.chunks()]
+    samples, faults = [], []
+    for chunk in recording.chunks():
+        if chunk.after_gap:
+            front_end.reset()
+        signal = front_end.process(chunk.samples_uv)
+        if chunk.after_gap:
+            signal.faults[:1] |= Fault.SETTLING.value
+        samples.append(signal.samples_uv)
+        faults.append(signal.faults)
     late = round(front_end.delay_s * RATE_HZ)
-    return Prepared(
-        tuple(front_end.channels),
-        np.concatenate([signal.samples_uv for signal in signals], dtype=np.float64)[late:],
-        np.concatenate([signal.faults for signal in signals])[late:],
-        recording.rate_hz,
-    )
+    return Prepared(front_end.channels, np.concatenate(samples)[late:], np.concatenate(faults)[late:])
 
 
 def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selections:
@@ -99,35 +121,43 @@ def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selection
             f"{spoiled[given].sum() / RATE_HZ:.1f} s of the given selections hold signal that the artifact "
             "screen would reject. It is analysed as given."
         )
-    chosen = ~maximum_filter1d(spoiled, 2 * round(MARGIN_S * RATE_HZ) + 1) if given is None else given
+    if given is None:
+        chosen = ~maximum_filter1d(spoiled, 2 * round(MARGIN_S * RATE_HZ) + 1)
+    else:
+        # A gap in the recording is a joint like any other.
+        chosen = given & (prepared.faults[:, 0] & Fault.SETTLING.value == 0)
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
     runs = [(start, stop) for start, stop in edges if stop - start >= math.floor(MIN_SELECTION_S * RATE_HZ)]
     return Selections(
         tuple(channel for channel, use in zip(prepared.channels, usable, strict=True) if use),
         tuple((start / RATE_HZ, stop / RATE_HZ) for start, stop in runs),
-        tuple(np.nan_to_num(prepared.samples_uv[start:stop, usable]) for start, stop in runs),
+        tuple(prepared.samples_uv[start:stop, usable] for start, stop in runs),
         tuple(warnings),
     )
 
 
-def read_spans(path: Path) -> list[Span]:
+def read_spans(path: Path) -> tuple[Span, ...]:
     """The spans in a table with the columns `start` and `end`, in seconds."""
     rows = read_table(path, ("start", "end"))
     try:
-        return [(parse_number(row["start"]), parse_number(row["end"])) for row in rows]
+        return tuple((parse_number(row["start"]), parse_number(row["end"])) for row in rows)
     except ZServerError as error:
         raise ZServerError(f"In {path}: {error}") from error
 
 
 def annotated_spans(recording: Recording, text: str) -> list[Span]:
     """The annotations with this text, in any letter case. One with no duration lasts until the next."""
-    onsets = [note.onset_s for note in recording.annotations] + [recording.n_samples / recording.rate_hz]
+    # Annotations count the time lost in gaps, and the prepared signal does not.
+    rows = np.array([(part.start, part.stop) for part in recording.segments]) / recording.rate_hz
+    clock_s = rows - rows[:, :1] + [[part.onset_s] for part in recording.segments]
+    onsets = [note.onset_s for note in recording.annotations]
     spans = []
     for note in recording.annotations:
         if note.text.strip().casefold() == text.strip().casefold():
-            following = min((onset for onset in onsets if onset > note.onset_s), default=note.onset_s)
-            end = min(note.onset_s + note.duration_s, onsets[-1]) if note.duration_s else following
-            spans.append((max(note.onset_s, 0.0), end))
+            following = min((onset for onset in onsets if onset > note.onset_s), default=clock_s[-1, 1])
+            ends = note.onset_s, note.onset_s + note.duration_s if note.duration_s else following
+            start, end = np.interp(ends, clock_s.ravel(), rows.ravel()).tolist()
+            spans.append((start, end))
     spans = [(start, end) for start, end in spans if end - start >= MIN_SELECTION_S]
     if not spans:
         present = list(dict.fromkeys(repr(note.text) for note in recording.annotations))[:20]

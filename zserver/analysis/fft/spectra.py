@@ -52,7 +52,7 @@ class CrossSpectra:
 def recording_spectra(
     recording: Recording,
     montage: str = "linked-ears",
-    equaliser: NDArray[np.float64] | None = None,
+    equaliser: NDArray[np.floating] | None = None,
     spans: Sequence[Span] | None = None,
     keep: Sequence[str] | None = None,
 ) -> CrossSpectra:
@@ -87,7 +87,7 @@ def epoch_coefficients(selections: Selections, options: FftOptions) -> NDArray[n
     step = EPOCH_SAMPLES // 4 if options.overlap else EPOCH_SAMPLES
     coefficients = _transform(spliced, step)
     if options.splice_correction:
-        filtered = FREQUENCIES_HZ < GAMMA_BANDS[-1].low_hz
+        filtered = slice(band_bins(GAMMA_BANDS[-1]).start)
         coefficients[:, filtered] = _transform(band_pass(spliced), step)[:, filtered]
     return coefficients
 

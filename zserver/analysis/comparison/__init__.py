@@ -1,0 +1,1 @@
+"""Analysis files, and statistics between two recordings or two groups."""

@@ -1,0 +1,177 @@
+"""Analysis files: the cross-spectra of one recording or of a group, from which every statistic follows."""
+
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from zserver.analysis.fft.spectra import FREQUENCIES_HZ, CrossSpectra, FftOptions
+from zserver.errors import ZServerError
+from zserver.saving import atomic_write
+from zserver.sites import SITES
+from zserver.textfiles import check_is_file
+
+FORMAT = "zserver-analysis"
+FORMAT_VERSION = 1
+MAX_UNPACKED_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Its rows are the consecutive blocks of one recording, or the recordings of a group."""
+
+    name: str
+    montage: str
+    options: FftOptions
+    channels: tuple[str, ...]
+    #: (rows, bins, channels, channels) in µV², NaN where a member of a group lacks a channel.
+    cross: NDArray[np.complex64]
+    #: (rows,) the number of epochs in each.
+    epochs: NDArray[np.float64]
+    #: (rows,) bands that reach above this are not carried.
+    top_hz: NDArray[np.float64]
+    #: Whom each row of a group is from; empty for one recording.
+    people: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of_recording(
+        cls, name: str, montage: str, options: FftOptions, spectra: CrossSpectra, warnings: Sequence[str]
+    ) -> "Analysis":
+        top_hz = np.full(len(spectra.weights), float(spectra.top_hz))
+        cross = spectra.blocks.astype(np.complex64)
+        return cls(
+            name, montage, options, spectra.channels, cross, spectra.weights, top_hz, (), tuple(warnings)
+        )
+
+    def as_member(self, person: str) -> "Analysis":
+        """This recording as a group of one."""
+        mean = np.average(self.cross, axis=0, weights=self.epochs)[None].astype(np.complex64)
+        epochs, warnings = self.epochs.sum(keepdims=True), tuple(f"{self.name}: {w}" for w in self.warnings)
+        return Analysis(
+            self.name,
+            self.montage,
+            self.options,
+            self.channels,
+            mean,
+            epochs,
+            self.top_hz[:1],
+            (person,),
+            warnings,
+        )
+
+    def cross_at(self, channels: Sequence[str]) -> NDArray[np.complex64]:
+        """The cross-spectra of these channels, NaN for any that is absent."""
+        index = np.array([self.channels.index(name) if name in self.channels else -1 for name in channels])
+        cross = self.cross[..., index[:, None], index]
+        cross[..., index < 0, :] = cross[..., index < 0] = np.nan
+        return cross
+
+
+def join_groups(name: str, parts: Sequence[Analysis]) -> Analysis:
+    for part in parts[1:]:
+        check_alike(parts[0], part)
+    present = dict.fromkeys(channel for part in parts for channel in part.channels)
+    channels = (
+        *(site for site in SITES if site in present),
+        *(name for name in present if name not in SITES),
+    )
+    return Analysis(
+        name,
+        parts[0].montage,
+        parts[0].options,
+        channels,
+        np.concatenate([part.cross_at(channels) for part in parts]),
+        np.concatenate([part.epochs for part in parts]),
+        np.concatenate([part.top_hz for part in parts]),
+        tuple(person for part in parts for person in part.people),
+        tuple(warning for part in parts for warning in part.warnings),
+    )
+
+
+def check_alike(first: Analysis, second: Analysis) -> None:
+    """Refuse analyses that would differ for the way in which they were made."""
+    if first.montage != second.montage:
+        raise ZServerError(
+            f"{first.name} is in the {first.montage} montage and {second.name} in the {second.montage} "
+            "montage. Analyse both with the same --montage."
+        )
+    if first.options.splice_correction != second.options.splice_correction:
+        raise ZServerError(
+            f"Only one of {first.name} and {second.name} was made with splice correction. Analyse both alike."
+        )
+
+
+def save_analysis(analysis: Analysis, path: Path) -> None:
+    about = {
+        key: getattr(analysis, key)
+        for key in ("name", "montage", "options", "channels", "people", "warnings")
+    }
+    description = orjson.dumps({"format": FORMAT, "version": FORMAT_VERSION, **about})
+    with atomic_write(path) as file:
+        np.savez(
+            file,
+            analysis=np.frombuffer(description, np.uint8),
+            cross=analysis.cross,
+            epochs=analysis.epochs,
+            top_hz=analysis.top_hz,
+        )
+
+
+def is_analysis_file(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "analysis.npy" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def load_analysis(path: Path) -> Analysis:
+    check_is_file(path)
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            assert arrays.zip is not None
+            if sum(entry.file_size for entry in arrays.zip.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MB")
+            return _read(path, arrays)
+    except ZServerError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError) as error:
+        raise ZServerError(
+            f"{path} is not an analysis file, or is damaged ({error}). Make it again with `zserver batch`."
+        ) from error
+
+
+def _read(path: Path, arrays: Any) -> Analysis:
+    about = orjson.loads(arrays["analysis"].tobytes())
+    if about["format"] != FORMAT:
+        raise ValueError("it is another kind of file")
+    if about["version"] > FORMAT_VERSION:
+        raise ZServerError(
+            f"{path} is an analysis file of version {about['version']}, and this zserver reads up to "
+            f"version {FORMAT_VERSION}. Upgrade zserver, or analyse the recordings again."
+        )
+    channels, people, warnings = (tuple(map(str, about[key])) for key in ("channels", "people", "warnings"))
+    cross = arrays["cross"].astype(np.complex64)
+    epochs, top_hz = arrays["epochs"].astype(float), arrays["top_hz"].astype(float)
+    rows = len(people) or len(epochs)
+    shape = (rows, len(FREQUENCIES_HZ), len(channels), len(channels))
+    if (
+        cross.shape != shape
+        or not epochs.shape == top_hz.shape == (rows,)
+        or not cross.size
+        or epochs.min() < 1
+    ):
+        raise ValueError("its arrays do not fit together")
+    options = FftOptions(**about["options"])
+    return Analysis(
+        str(about["name"]), str(about["montage"]), options, channels, cross, epochs, top_hz, people, warnings
+    )

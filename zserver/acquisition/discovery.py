@@ -1,5 +1,7 @@
 """Finding LSL streams, and reading what they say about themselves."""
 
+import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +10,7 @@ from xml.etree import ElementTree
 from numpy.typing import NDArray
 
 from zserver.acquisition import lsl
-from zserver.acquisition.layout import Layout, decide_layout
+from zserver.acquisition.layout import MAX_COLUMNS, Layout, decide_layout
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 
@@ -16,6 +18,7 @@ from zserver.settings import InputOptions
 SEARCH_S = 1.0
 CONNECT_TIMEOUT_S = 2.0
 MAX_LISTED = 64
+_ANSWER_S = 0.05
 
 WHAT_TO_CHECK = (
     "Check that the amplifier's LSL connector is running and sending; that the firewall lets it and Python "
@@ -75,12 +78,20 @@ def read_description(info: Any) -> Description:
     )
 
 
-def find_streams(wait_s: float = SEARCH_S) -> list[Any]:
-    """The short `info` of every numeric stream that has a regular rate, whatever its type."""
+def find_streams(wait_s: float = SEARCH_S, enough: Callable[[list[Any]], bool] | None = None) -> list[Any]:
+    """The short `info` of every numeric stream that has a regular rate, whatever its type.
+
+    The search ends early once those found are `enough`, and others have had a moment to answer.
+    """
     pylsl = lsl.library()
+    resolver = pylsl.ContinuousResolver()
+    end_s, done = time.monotonic() + wait_s, False
+    while not done:
+        done = time.monotonic() > end_s or (enough is not None and enough(resolver.results()))
+        time.sleep(_ANSWER_S)
     return [
         info
-        for info in pylsl.resolve_streams(wait_s)
+        for info in resolver.results()
         if info.nominal_srate() > 0 and info.channel_format() != pylsl.cf_string
     ]
 
@@ -108,13 +119,16 @@ def _summarise(info: Any) -> dict[str, Any]:
         "rate": info.nominal_srate(),
         "host": info.hostname(),
         "source_id": info.source_id(),
+        "labels": [""] * min(info.channel_count(), MAX_COLUMNS),
         "channels": [],
         "reference": None,
         "problem": None,
     }
     try:
         full = pylsl.StreamInlet(info, max_buflen=1, recover=False).info(CONNECT_TIMEOUT_S)
-        layout = read_description(full).layout(InputOptions())
+        description = read_description(full)
+        summary["labels"] = list(description.labels[:MAX_COLUMNS])
+        layout = description.layout(InputOptions())
         summary |= {"channels": list(layout.channels), "reference": layout.reference}
         layout.require_sites()
     except ZServerError as error:

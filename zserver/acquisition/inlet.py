@@ -64,7 +64,9 @@ class StreamReader:
         on_layout: Callable[[Layout], None],
         on_chunk: Callable[[Chunk], None],
         on_status: Callable[[StreamStatus], None],
+        require_sites: bool = True,
     ) -> None:
+        self._require_sites = require_sites
         self.name = name
         self.status = StreamStatus("searching", "")
         self._options = options
@@ -78,7 +80,7 @@ class StreamReader:
         self._thread.start()
 
     def stop(self) -> None:
-        """No callback comes after this returns. It may wait a second or two for a search to end."""
+        """No callback comes after this returns. It may wait for an attempt to connect to end."""
         self._stopping.set()
         if self._thread.is_alive() and threading.current_thread() is not self._thread:
             self._thread.join()
@@ -107,10 +109,20 @@ class StreamReader:
                 self._report("lost", f"Reading the stream failed ({error!r}); trying again.")
                 self._stopping.wait(_RETRY_S)
 
-    def _search(self) -> list[Any]:
-        streams = find_streams()
-        # A stream of the same name on another machine is another person's head.
-        found = [info for info in streams_named(self.name, streams) if self._host in (None, info.hostname())]
+    def _search(self, other_than_uid: str = "") -> list[Any]:
+        def wanted(streams: list[Any]) -> list[Any]:
+            # A stream of the same name on another machine is another person's head.
+            return [
+                info
+                for info in streams_named(self.name, streams)
+                if self._host in (None, info.hostname()) and info.uid() != other_than_uid
+            ]
+
+        def enough(streams: list[Any]) -> bool:
+            return self._stopping.is_set() or any(info.type().lower() == "eeg" for info in wanted(streams))
+
+        streams = find_streams(enough=enough)
+        found = wanted(streams)
         if len({info.hostname() for info in found}) > 1:
             ids = ", ".join(f"{info.source_id()!r} on {info.hostname()}" for info in found)
             raise ZServerError(
@@ -135,7 +147,9 @@ class StreamReader:
         inlet = lsl.library().StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
         try:
             description = read_description(inlet.info(CONNECT_TIMEOUT_S))
-            description.layout(self._options).require_sites()
+            layout = description.layout(self._options)
+            if self._require_sites:
+                layout.require_sites()
             inlet.open_stream(CONNECT_TIMEOUT_S)
             self._host = info.hostname()
             if self.status.state != "refused":
@@ -159,7 +173,7 @@ class StreamReader:
                 if now_s - idle_since_s > timeline.silence_s:
                     self._report("silent", f"The stream {self.name!r} sends nothing. Check the amplifier.")
                 silent = now_s - idle_since_s > _LOOK_ELSEWHERE_S
-                if silent and (others := [info for info in self._search() if info.uid() != uid]):
+                if silent and (others := self._search(other_than_uid=uid)):
                     return others
                 continue
 

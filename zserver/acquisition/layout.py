@@ -105,7 +105,7 @@ def decide_layout(
     candidates = [
         column
         for column, (label, kind, unit) in enumerate(zip(labels, types, units, strict=True))
-        if kind.strip().lower() in _EEG_TYPES and (options.unit or could_be_volts(unit))
+        if kind.strip().lower() in _EEG_TYPES and (options.unit or options.scale or could_be_volts(unit))
         if not is_not_eeg(label)
     ]
     found = _read_labels(labels, candidates, device)
@@ -122,7 +122,7 @@ def decide_layout(
     rate_hz = options.rate_hz or rate_hz
     probe = None if samples is None else np.asarray(samples[:, columns], dtype=np.float64)
     with np.errstate(over="ignore", invalid="ignore"):
-        unit = decide_unit([units[column] for column in columns], options.unit, probe, rate_hz)
+        unit = decide_unit([units[column] for column in columns], options, probe, rate_hz)
     return Layout(
         channels=channels,
         columns=tuple(columns),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.settings import UV_PER_UNIT
+from zserver.settings import UV_PER_UNIT, InputOptions
 
 _SPELLINGS = {
     "uV": r"([uµμ\ufffd]|âµ|micro)v(olts?)?|-6",
@@ -47,14 +47,17 @@ def could_be_volts(text: str) -> bool:
 
 
 def decide_unit(
-    declared: Sequence[str], override: str | None, samples: NDArray[np.float64] | None, rate_hz: float | None
+    declared: Sequence[str], options: InputOptions, samples: NDArray[np.float64] | None, rate_hz: float | None
 ) -> UnitConclusion:
     """The scale of each channel. `samples` (samples, channels), as sent, let it be checked."""
+    override = "uV" if options.scale else options.unit
     units = [override or unit_named(text) for text in declared]
     stated = [unit for unit in units if unit]
     unit = max(stated, key=stated.count) if stated else "uV"
-    scale = np.array([UV_PER_UNIT[own or unit] for own in units])
+    scale = np.array([UV_PER_UNIT[own or unit] for own in units]) * (options.scale or 1)
     origin = "set by --unit" if override else "as declared" if stated else "assumed, since none is declared"
+    if options.scale:
+        origin = f"at {options.scale:g} µV a count"
 
     if samples is None or rate_hz is None or not (sizes := _amplitudes(samples * scale, rate_hz)):
         return UnitConclusion(unit, scale, f"{unit}, {origin}; not checked against the signal")
@@ -68,7 +71,7 @@ def decide_unit(
     problem = f"Read as {unit} the signal is {band_uv:.3g} µV RMS, where EEG has 3 to 50"
     # Loose electrodes give millivolts too, and read as nanovolts they would look like EEG.
     if override or better is None or better == "nV":
-        remedy = f"--unit {better}" if better else "--unit"
+        remedy = f"--unit {better}" if better and not options.scale else "--unit or --scale"
         return UnitConclusion(
             unit, scale, note, (f"{problem}. Check the electrodes; if the unit is wrong, give {remedy}.",)
         )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import info, norms, score, spectra, streams
+from zserver.cli import info, norms, score, sessions, sources, spectra, streams
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -28,9 +28,11 @@ app.command("steady-state")(with_groups(spectra.steady_state))
 app.command("hms")(with_groups(spectra.hms))
 app.command("calibrate")(with_groups(spectra.calibrate))
 app.add_typer(norms.app, name="norms")
+app.add_typer(sessions.app, name="sessions")
 app.command("info")(with_groups(info.info))
 app.command("streams")(streams.streams)
 app.command("play")(with_groups(streams.play))
+app.command("sources")(with_groups(sources.sources))
 
 
 def main() -> None:

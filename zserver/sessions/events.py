@@ -1,0 +1,29 @@
+"""A session's events in words, for annotations, tables and the methods summary."""
+
+from collections.abc import Iterator, Sequence
+
+from zserver.sessions.journal import Event
+
+
+def describe_events(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:
+    """Each event with one line of text. A change of settings lists the fields that changed."""
+    settings = events[0]
+    for event in events:
+        kind = text = event["kind"]
+        if kind == "phase":
+            text = f"{event['phase']} {event['round']}" if event["round"] else event["phase"]
+        elif kind == "marker":
+            # Bare, so that analysis programs can match the marker's own name.
+            text = event["text"]
+        elif kind == "note":
+            text = f"note: {event['text']}"
+        elif kind == "stop":
+            text = f"stop: {event['reason']}"
+        elif kind in ("protocol", "scoring"):
+            changed = [
+                f"{key} = {value!s:.200}"
+                for key, value in event[kind].items()
+                if value != settings[kind].get(key) and key != "description"
+            ]
+            text, settings = f"{kind}: {', '.join(changed) or 'set again'}", event
+        yield event, " ".join(text.split())

@@ -1,0 +1,85 @@
+"""Exports of one session, or of everything kept about a person."""
+
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from zserver.errors import ZServerError, check_choice
+from zserver.saving import atomic_write
+from zserver.sessions.export_csv import TABLES, write_csv
+from zserver.sessions.export_edf import write_edf
+from zserver.sessions.methods import methods_summary
+from zserver.sessions.store import Store
+
+SUFFIXES = (".edf", ".bdf", ".csv", ".json", ".md")
+
+
+def export_session(store: Store, session_id: str, path: Path | str, table: str = "samples") -> list[str]:
+    """Write the format that the file's suffix names, and return warnings. `table` is for CSV."""
+    suffix = Path(path).suffix.lower()
+    check_choice("The suffix of --out", suffix, SUFFIXES)
+    check_choice("--table", table, TABLES)
+    if table != "samples" and suffix != ".csv":
+        raise ZServerError(f"--table {table} is for CSV; end the file's name in .csv.")
+    state = store.session(session_id)["state"]
+    with atomic_write(path) as file:
+        warnings = _write(store, session_id, suffix, table, file)
+    if state != "finished":
+        warnings.append(f"The session is {state}; the export holds all that reached the disk.")
+    return warnings
+
+
+def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
+    """Write a zip file with the person, their trends, and each session's journal, norms, EEG and tables."""
+    check_choice("The suffix of --out", Path(path).suffix.lower(), [".zip"])
+    sessions, warnings, kept = store.sessions(person_id), [], set()
+    with (
+        atomic_write(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        about = {"person": store.person(person_id), "sessions": sessions, "trends": store.trends(person_id)}
+        archive.writestr("person.json", _json(about))
+        for session in sessions:
+            try:
+                kept |= _add_session(store, session, archive)
+            except ZServerError as error:
+                # One damaged session must not keep a person from the rest of their data.
+                warnings.append(f"Session {session['id']} is exported only in part. {error}")
+        for name in sorted(kept):
+            if store.kept_path(name).is_file():
+                archive.write(store.kept_path(name), f"kept/{name}")
+        if warnings:
+            archive.writestr("warnings.txt", "\n".join(warnings))
+    return warnings
+
+
+def _add_session(store: Store, session: dict[str, Any], archive: zipfile.ZipFile) -> set[str]:
+    """Returns the names of the kept files that the session used."""
+    session_id = session["id"]
+    journal = store.journal_path(session_id)
+    # The journal holds what each sample earned beside what was given, which would unblind the session.
+    if journal.is_file() and not session["blinded"]:
+        archive.write(journal, f"sessions/{session_id}/{journal.name}")
+    for name in ("session.json", "methods.md", "events.csv", "rounds.csv", "rewards.csv", "eeg.bdf"):
+        content = io.BytesIO()
+        _write(store, session_id, Path(name).suffix, Path(name).stem, content)
+        archive.writestr(f"sessions/{session_id}/{name}", content.getvalue())
+    return {name for event in store.events(session_id) for name in event.get("kept", {}).values() if name}
+
+
+def _write(store: Store, session_id: str, suffix: str, table: str, file: BinaryIO) -> list[str]:
+    if suffix == ".csv":
+        write_csv(store, session_id, table, file)
+    elif suffix == ".json":
+        file.write(_json({**store.session(session_id), "events": store.events(session_id)}))
+    elif suffix == ".md":
+        file.write(methods_summary(store, session_id).encode())
+    else:
+        return write_edf(store.recording(session_id), store.events(session_id), file, bdf=suffix == ".bdf")
+    return []
+
+
+def _json(value: dict[str, Any]) -> bytes:
+    return json.dumps({"export_version": 1, **value}, indent=1, ensure_ascii=False).encode()

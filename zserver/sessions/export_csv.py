@@ -1,0 +1,91 @@
+"""A session's tables as CSV."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from zserver.feedback.rule import Reason
+from zserver.sessions.events import describe_events
+from zserver.sessions.journal import Event
+from zserver.sessions.recording import conceal
+from zserver.sessions.store import Store
+from zserver.textfiles import spreadsheet_safe
+
+Rows = Iterator[Sequence[Any]]
+
+
+def write_csv(store: Store, session_id: str, table: str, file: BinaryIO) -> None:
+    # The byte-order mark is how spreadsheets recognise UTF-8; the large tables are for programs.
+    text = io.TextIOWrapper(file, "utf-8-sig" if table in ("events", "rounds") else "utf-8", newline="")
+    try:
+        csv.writer(text).writerows(TABLES[table](store, session_id))
+    finally:
+        text.detach()
+
+
+def _samples(store: Store, session_id: str) -> Rows:
+    """One row per raw sample, with the reward in force and the events that came just before it."""
+    recording = store.recording(session_id)
+    yield ["time_s", *map(spreadsheet_safe, recording.channels), "reward", "event"]
+    texts = _texts_by_row(store.events(session_id))
+    row, clock_zero_s, on, held = 0, 0.0, False, None
+    for (samples_uv, times_s, _), rewards in recording.stretches():
+        if not len(times_s):
+            continue
+        clock_zero_s = clock_zero_s if row else times_s[0]
+        known = np.append(on, rewards["on"]).astype(int)
+        given = known[np.searchsorted(rewards["row"], row + np.arange(len(times_s)), side="right")].tolist()
+        on = known[-1]
+        for time_s, values, reward in zip(times_s - clock_zero_s, samples_uv.tolist(), given, strict=True):
+            if held:
+                yield held
+            cells = [f"{value:.9g}" for value in values]
+            held = [f"{time_s:.6f}", *cells, reward, spreadsheet_safe(" | ".join(texts.pop(row, ())))]
+            row += 1
+    if held:
+        # The last row was held back to take the events that came after it.
+        late = [text for later in texts.values() for text in later]
+        yield [*held[:-1], spreadsheet_safe(" | ".join(filter(None, [held[-1], *late])))]
+
+
+def _texts_by_row(events: Sequence[Event]) -> dict[int, list[str]]:
+    texts = defaultdict(list)
+    for event, text in describe_events(events):
+        texts[event["row"]].append(text)
+    return texts
+
+
+def _rewards(store: Store, session_id: str) -> Rows:
+    """One row per engine sample."""
+    recording, blinded = store.recording(session_id), store.session(session_id)["blinded"]
+    figures = ["level", "inside", "inside_fixed", "mean_abs_z", "threshold", "points"]
+    yield ["sample", "time_s", "valid", "reward", "reason", *figures]
+    sample = recording.start["sample"]
+    for _, rewards in recording.stretches():
+        shown = conceal(rewards) if blinded else rewards
+        for row, valid, on, reason, *numbers in shown[["row", "valid", "on", "reason", *figures]].tolist():
+            cells = ["" if np.isnan(number) else f"{number:.7g}" for number in numbers]
+            time_s = f"{row / recording.rate_hz:.6f}"
+            yield [sample, time_s, int(valid), int(on), Reason(reason).name.lower(), *cells]
+            sample += 1
+
+
+def _events(store: Store, session_id: str) -> Rows:
+    columns = ["sample", "row", "time_s", "clock", "kind"]
+    yield [*columns, "text"]
+    for event, text in describe_events(store.events(session_id)):
+        yield [*(event[column] for column in columns), spreadsheet_safe(text)]
+
+
+def _rounds(store: Store, session_id: str) -> Rows:
+    session = store.session(session_id)
+    if session["summary"]:
+        yield ["phase", "round", *session["summary"]]
+        yield from (list(figures.values()) for figures in session["rounds"])
+
+
+TABLES = {"samples": _samples, "rewards": _rewards, "events": _events, "rounds": _rounds}

@@ -1,0 +1,147 @@
+"""A methods summary of one session: the items of the CRED-nf checklist that software can know."""
+
+from typing import Any
+
+from zserver.bands import RATE_HZ
+from zserver.feedback.protocol import Protocol, parse_protocol
+from zserver.feedback.rewards import min_inside
+from zserver.sessions.events import describe_events
+from zserver.sessions.journal import Event
+from zserver.sessions.store import Store
+
+_FILTERS = {
+    "butterworth": "complex demodulation with 6th-order Butterworth low-pass filters",
+    "low-delay": "low-delay complex FIR filters",
+}
+
+
+def methods_summary(store: Store, session_id: str) -> str:
+    """Markdown. It does not name the person, or reveal a blinded session's allocation."""
+    session, events = store.session(session_id), store.events(session_id)
+    start = events[0]
+    changes = [
+        f"- At {event['time_s']:.1f} s, {_code(text)}"
+        for event, text in describe_events(events)
+        if event["kind"] in ("protocol", "scoring")
+    ]
+    sections = {
+        "Hardware and software": _equipment(start),
+        "Online processing and artifacts": _processing(start),
+        "Reward schedule": _rule(parse_protocol(start["protocol"]), start["n_scores"]),
+        "Timetable": _timetable(start["plan"]),
+        "Changes during the session": "\n".join(changes) or "The settings did not change.",
+        "Delay": _delay(start),
+        "Control and blinding": _blinding(session, start["plan"]),
+        "Reward given": _outcome(session["summary"]),
+        "For the authors to add": (
+            "The amplifier, electrodes and their reference; the feedback's modality and content; "
+            "pre-registration and sample size; instructions and strategies; and outcomes."
+        ),
+    }
+    head = f"# Methods of session {session_id}\n\nThe headings follow the topics of the CRED-nf checklist.\n"
+    return head + "".join(f"\n## {title}\n{text}\n" for title, text in sections.items())
+
+
+def _code(text: object) -> str:
+    """Users' text as a code span, where Markdown and HTML have no effect."""
+    return "`" + " ".join(str(text).replace("`", "'").split()) + "`"
+
+
+def _equipment(start: Event) -> str:
+    name = start["source"].get("name")
+    stream = f" from the LSL stream {_code(name)}" if name else ""
+    return (
+        f"zserver {start['version']} (engine version {start['engine_version']}) received "
+        f"{len(start['channels'])} channels at {start['rate_hz']:g} Hz{stream}, and scored "
+        f"{_code(', '.join(start['scored_channels']))}."
+    )
+
+
+def _processing(start: Event) -> str:
+    norms, amplifier = start["norms"], start["scoring"]["amplifier"]
+    matched = f" The amplifier was equalised with the profile {_code(amplifier)}." if amplifier else ""
+    group = [f"age {norms['age']:g}"] if norms["age"] is not None and not norms["baseline"] else []
+    group += [f"eyes {norms['eyes']}"] if norms["eyes"] else []
+    return (
+        f"The signal was high-passed at 0.5 Hz and causally resampled to {RATE_HZ} Hz, in the "
+        f"{norms['montage']} montage.{matched} Bands were extracted by {_FILTERS[norms['filter']]}. At every "
+        f"sample, each measure became a Z score against the table {_code(norms['name'])} "
+        f"({', '.join([*group, 'SHA-256 ' + norms['sha256']])}). Coverage was {norms['coverage']['status']}. "
+        f"{norms['coverage']['text']}\n\n"
+        "Artifacts were detected per channel and not corrected: blinks and other large deflections, muscle, "
+        "flat or railed signal, and missing samples. Nothing was rewarded while one affected a selected "
+        "score, nor until the filters had settled after it."
+    )
+
+
+def _rule(protocol: Protocol, n_scores: int) -> str:
+    lower, upper = protocol.limits()
+    needed = min_inside(protocol, n_scores)
+    conditions = [f"at least {needed} of the {n_scores} were inside"] if needed else []
+    if protocol.method == "z-tune":
+        conditions.append(
+            "the sum, over any outliers, of the excess beyond the limit times the 10 s least-squares slope "
+            f"of the distance from Z = {protocol.target:g} was not positive"
+        )
+    sentences = [
+        f"The protocol {_code(protocol.name)} selected {n_scores} scores ({_code(', '.join(protocol.select))}).",
+        f"Each was averaged over {protocol.window:g} s, and was inside from Z = {lower:g} to {upper:g}.",
+        f"By the {protocol.method} method, the reward was on while "
+        f"{' and '.join(conditions) or 'the signal was valid'}.",
+    ]
+    if protocol.sustain:
+        sentences.append(f"This had to hold for {protocol.sustain:g} s first.")
+    if protocol.refractory:
+        sentences.append(f"No reward began within {protocol.refractory:g} s of the end of the last.")
+    if protocol.reward_rate is None:
+        sentences.append("The limits were fixed.")
+    else:
+        sentences.append(
+            f"An integral controller scaled the limits so as to reward {protocol.reward_rate:g} % of valid "
+            f"time, keeping the threshold between {protocol.min_threshold:g} and {protocol.max_threshold:g}."
+        )
+    sentences.append(
+        f"Points accrued at {protocol.points_per_second:g} a second while the reward was on. A continuous "
+        "level from 0 to 1, the mean Gaussian weight of the scores, was sent beside the reward."
+    )
+    return " ".join(sentences)
+
+
+def _timetable(plan: dict[str, Any]) -> str:
+    baseline = f"a baseline of {plan['baseline_s']:g} s without feedback, then " if plan["baseline_s"] else ""
+    rounds = "one round" if plan["rounds"] == 1 else f"{plan['rounds']} rounds"
+    length = "until stopped" if plan["round_s"] is None else f"of {plan['round_s']:g} s"
+    rests = f", with rests of {plan['rest_s']:g} s" if plan["rest_s"] and plan["rounds"] > 1 else ""
+    return f"The plan was {baseline}{rounds} {length}{rests}."
+
+
+def _delay(start: Event) -> str:
+    delays = ", ".join(f"{band} {1000 * delay_s:.0f}" for band, delay_s in start["delays_s"].items())
+    return (
+        f"The filters' delays in ms were: {delays}. The averaging window added "
+        f"{500 * start['protocol']['window']:.0f} ms, and coherence has a further time constant of 1 s. "
+        "The delays of the amplifier, the network and the display were not measured in this session; "
+        "`zserver bench` measures the server's own."
+    )
+
+
+def _blinding(session: dict[str, Any], plan: dict[str, Any]) -> str:
+    if plan["sham_of"] is None:
+        return "The feedback was real, and the session was not blinded."
+    revealed = "is still hidden" if session["blinded"] else f"was revealed at {session['unblinded']}"
+    outcome = "" if session["blinded"] else f": the feedback was {session['allocation']}"
+    return (
+        f"With a probability of {plan['sham_chance']:g}, the software drew this session as yoked sham, which "
+        f"gives the reward and level of session {plan['sham_of']} while the person's own signal is valid. "
+        f"The allocation was kept from the console and the display, and {revealed}{outcome}."
+    )
+
+
+def _outcome(summary: dict[str, Any]) -> str:
+    if summary["reward_rate"] is None:
+        return "The rounds held no valid signal."
+    return (
+        f"The rounds lasted {summary['seconds']:.0f} s, of which {100 * summary['artifact']:.1f} % was withheld "
+        f"for artifacts or settling. The reward was on for {100 * summary['reward_rate']:.1f} % of the rest, "
+        f"and earned {summary['points']:.0f} points."
+    )

@@ -1,0 +1,100 @@
+"""What a session's journal holds: its settings, events, samples and rewards."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.errors import ZServerError
+from zserver.feedback.rule import Reason
+from zserver.sessions.journal import REWARD_ROW, YOKE_ROW, Event, Record, Stretch, read_journal
+from zserver.sessions.progress import REVEALING, Tally
+
+
+class SessionRecording:
+    """Reads a journal, which may be finished, cut short, or still growing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not path.is_file():
+            raise ZServerError(f"The recording {path} is missing. Restore it from a backup.")
+        start = next(self.records(), None)
+        if not isinstance(start, dict):
+            raise ZServerError(
+                f"The recording {path} is empty: the session ended before it began. Delete it."
+            )
+        #: The first event, with every setting.
+        self.start: Event = start
+        self.channels: tuple[str, ...] = tuple(start["channels"])
+        self.rate_hz: float = start["rate_hz"]
+
+    def records(self) -> Iterator[Record]:
+        return read_journal(self.path)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return [record for record in self.records() if isinstance(record, dict)]
+
+    def stretches(self, phase: str | None = None) -> Iterator[Stretch]:
+        """All of the signal, or only what came unpaused in phases of this name."""
+        current, paused = None, False
+        for record in self.records():
+            if isinstance(record, dict):
+                current = record["phase"] if record["kind"] == "phase" else current
+                paused = {"pause": True, "resume": False}.get(record["kind"], paused)
+            elif isinstance(record, Stretch) and (phase is None or (phase == current and not paused)):
+                yield record
+
+    def samples(self, phase: str | None = None) -> NDArray[np.float64]:
+        """The raw samples in µV, shaped (samples, channels)."""
+        parts = [stretch.chunk.samples_uv for stretch in self.stretches(phase)]
+        return np.concatenate([np.empty((0, len(self.channels))), *parts])
+
+    def rewards(self, phase: str | None = None) -> NDArray[np.void]:
+        """One REWARD_ROW per engine sample."""
+        return np.frombuffer(b"".join(s.rewards.tobytes() for s in self.stretches(phase)), REWARD_ROW)
+
+    def yoke(self) -> NDArray[np.void]:
+        """The feedback of the rounds' valid samples, for a sham session to give again."""
+        rewards = self.rewards("round")
+        return rewards[rewards["valid"]][["on", "level"]].astype(YOKE_ROW)
+
+    def digest(self) -> dict[str, Any]:
+        """What the store lists about the session, from one pass through the file."""
+        tally, rows, finished, measured = Tally(), 0, False, set()
+        for record in self.records():
+            if isinstance(record, Stretch):
+                tally.add(record.rewards)
+                rows += len(record.chunk.times_s)
+            elif isinstance(record, dict):
+                tally.apply(record)
+                # The rows differ if a full disk cut the signal short.
+                finished = record["kind"] == "stop" and record["row"] == rows
+                if "measured" in record:
+                    measured.add(record["measured"])
+        return {
+            "state": "finished" if finished else "interrupted",
+            "seconds": rows / self.rate_hz,
+            "summary": tally.summary(),
+            "rounds": tally.rounds(),
+            "measured": fingerprint(sorted(measured)),
+        }
+
+
+def fingerprint(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def conceal(rewards: NDArray[np.void]) -> NDArray[np.void]:
+    """A copy of the reward rows that says what was given, but not whether it was earned."""
+    shown = rewards.copy()
+    for field in REVEALING:
+        shown[field] = np.nan
+    training = rewards["valid"] & (rewards["reason"] != Reason.NOT_TRAINING)
+    shown["reason"][training] = np.where(rewards["on"], Reason.REWARDED, Reason.BLINDED)[training]
+    return shown

@@ -1,0 +1,96 @@
+"""Recomputing a session from its recording, as it ran or with another protocol."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import Protocol, parse_protocol
+from zserver.pipeline import Block, Pipeline
+from zserver.sessions.journal import Event, Stretch, Yoke
+from zserver.sessions.store import Store
+from zserver.sessions.trainer import Trainer
+from zserver.settings import Scoring
+from zserver.version import __version__
+
+#: Another processor adds float32 numbers in another order, which moves the level by far less than this.
+LEVEL_TOLERANCE = 1e-3
+
+
+class Replay:
+    """Use `blocks` or `run`, once. A `protocol` stands in for all of the session's own, and for any sham."""
+
+    def __init__(self, store: Store, session_id: str, protocol: Protocol | None = None) -> None:
+        self._store, self._session, self._protocol = store, store.session(session_id), protocol
+        if self._session["blinded"]:
+            raise ZServerError(
+                f"Session {session_id} is blinded, and a replay would reveal whether it was sham. "
+                f"Unblind it first, with `zserver sessions unblind {session_id}`."
+            )
+        self._recording = store.recording(session_id)
+        start = self._recording.start
+        first = protocol or parse_protocol(start["protocol"])
+        self.pipeline = Pipeline(start["channels"], start["rate_hz"], self._scoring(start), first)
+        self.pipeline.sample = start["sample"]
+        yoke = None
+        if self._session["allocation"] == "sham" and protocol is None:
+            yoke = next((r.rewards for r in self._recording.records() if isinstance(r, Yoke)), None)
+        self._trainer = Trainer(self.pipeline, yoke)
+
+    def blocks(self, values: bool = False) -> Iterator[Block]:
+        for block, _, _ in self._steps(values):
+            yield block
+
+    def run(self) -> dict[str, Any]:
+        """The replay's figures, and how its feedback compares with what was recorded."""
+        name = self.pipeline.protocol.name
+        samples = differing = 0
+        for _, replayed, recorded in self._steps(values=False):
+            samples += len(recorded)
+            differing += _count_differences(replayed, recorded)
+        warnings, version = [], self._recording.start["version"]
+        if differing and self._protocol is None:
+            warnings.append(
+                f"The replay differs from the recording, which zserver {version} made; this is {__version__}. "
+                "Another version or another processor can decide a borderline sample the other way."
+            )
+        return {
+            "id": self._session["id"],
+            "protocol": name,
+            "identical": not differing,
+            "samples": samples,
+            "differing_samples": differing,
+            "summary": self._trainer.tally.summary(),
+            "rounds": self._trainer.tally.rounds(),
+            "warnings": warnings,
+        }
+
+    def _steps(self, values: bool) -> Iterator[tuple[Block, NDArray[np.void], NDArray[np.void]]]:
+        """Each stretch's block, its replayed rewards and its recorded rewards."""
+        for record in self._recording.records():
+            if isinstance(record, Stretch):
+                yield *self._trainer.process(record.chunk, values), record.rewards
+            elif isinstance(record, dict):
+                if record["kind"] == "scoring":
+                    self.pipeline.set_scoring(self._scoring(record))
+                elif record["kind"] == "protocol" and self._protocol is None:
+                    self.pipeline.set_protocol(parse_protocol(record["protocol"]))
+                self._trainer.apply(record)
+
+    def _scoring(self, event: Event) -> Scoring:
+        files = {key: self._store.kept_path(name) for key, name in event["kept"].items() if name}
+        if len(files) < len(event["kept"]) or not all(path.is_file() for path in files.values()):
+            raise ZServerError(
+                f"Session {self._session['id']} cannot be replayed: its copy of the norms is missing from "
+                f"{self._store.folder / 'kept'}. Restore that folder, or export the session and score the file."
+            )
+        return Scoring(**{**event["scoring"], **files})
+
+
+def _count_differences(replayed: NDArray[np.void], recorded: NDArray[np.void]) -> int:
+    if len(replayed) != len(recorded):
+        return max(len(replayed), len(recorded))
+    differs = (replayed["on"] != recorded["on"]) | (replayed["valid"] != recorded["valid"])
+    return int(np.count_nonzero(differs | (abs(replayed["level"] - recorded["level"]) > LEVEL_TOLERANCE)))

@@ -1,0 +1,286 @@
+"""A live session: it keeps the timetable, and records everything that a replay needs."""
+
+import contextlib
+import dataclasses
+import math
+import secrets
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zserver.acquisition.chunk import Chunk
+from zserver.bands import RATE_HZ
+from zserver.engine.engine import ENGINE_VERSION
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import Protocol
+from zserver.norms.select import Norm
+from zserver.pipeline import Block, Pipeline, PreparedScoring
+from zserver.sessions.journal import Stretch, Yoke
+from zserver.sessions.plan import Phase, Plan
+from zserver.sessions.progress import concealed
+from zserver.sessions.recorder import Recorder
+from zserver.sessions.recording import conceal, fingerprint
+from zserver.sessions.store import Store, now
+from zserver.sessions.text import check_text
+from zserver.sessions.trainer import Trainer, as_rewards
+from zserver.settings import Scoring
+from zserver.version import __version__
+
+MAX_NOTE_LENGTH = 2000
+MIN_YOKE_S = 10
+
+
+class Session:
+    """Making one is slow and touches the disk; `start` and `process` do neither. Not thread-safe.
+
+    It builds a pipeline of its own, since filters that remembered samples from before the recording
+    began could not be replayed.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        person_id: int,
+        channels: Sequence[str],
+        rate_hz: float,
+        scoring: Scoring,
+        protocol: Protocol,
+        plan: Plan = Plan(),  # noqa: B008 (it is frozen)
+        source: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.person_id, self.plan, self._store = person_id, plan, store
+        self.pipeline = Pipeline(channels, rate_hz, scoring, protocol)
+        self._input = {"channels": list(channels), "rate_hz": rate_hz, "source": dict(source or {})}
+        self._rate_hz = rate_hz
+        self._phases, self._phase = plan.phases(), Phase("", 0, None)
+        self._phase_samples = self._events = 0
+        self._kept: dict[Path, str] = {}
+        self._copy_warning: str | None = None
+
+        yoke = None if plan.sham_of is None else _yoke_of(store, plan.sham_of)
+        self.blinded = yoke is not None
+        sham = yoke is not None and secrets.SystemRandom().random() < plan.sham_chance
+        self._trainer = Trainer(self.pipeline, yoke.rewards if yoke and sham else None)
+        allocation = ("sham" if sham else "real") if self.blinded else None
+
+        self.id, self._lock = store.open_session(person_id, protocol.name, allocation)
+        try:
+            self._keep_files(scoring, self.pipeline.norm)
+            self._recorder = Recorder(store.journal_path(self.id), self._lock.release)
+        except (OSError, ZServerError) as error:
+            self._lock.release()
+            with contextlib.suppress(OSError, ZServerError):
+                store.delete_session(self.id)
+            raise ZServerError(f"The session cannot be recorded ({error}). Free some disk space.") from error
+        self._yoke = yoke
+
+    def start(self, first_sample: int = 0) -> None:
+        """Begin, numbering samples on from `first_sample` so that a running feed never counts backward."""
+        self.pipeline.sample = first_sample
+        versions = {"version": __version__, "engine_version": ENGINE_VERSION}
+        self._log("start", **versions, **self._input, plan=self.plan.model_dump(), **self._settings())
+        if self._yoke:
+            self._recorder.append(self._yoke)
+        self._next_phase()
+
+    def process(self, chunk: Chunk, values: bool = False) -> Block:
+        """As `Pipeline.process`, with the feedback that the person is to get."""
+        # Cut the chunk wherever a phase ends, so that rounds have their length whatever the chunk size.
+        pieces, offsets, done = [], [], 0
+        while not pieces or done < len(chunk.times_s):
+            end = len(chunk.times_s)
+            if (remaining := self._remaining()) is not None and not self._trainer.paused:
+                end = min(end, done + max(1, math.floor((remaining - 1) * self._rate_hz / RATE_HZ)))
+            # Copies, because the caller may reuse its buffers before the recorder has written them.
+            samples_uv, times_s = (np.array(part[done:end], float) for part in chunk[:2])
+            pieces.append(self._process(Chunk(samples_uv, times_s, chunk.after_gap and not done), values))
+            offsets.append(done)
+            done = end
+        return pieces[0] if len(pieces) == 1 else _join(pieces, offsets)
+
+    def pause(self) -> None:
+        """Stop the feedback and the round's clock. The EEG is still recorded."""
+        self._check_running()
+        if not self._trainer.paused:
+            self._log("pause")
+
+    def resume(self) -> None:
+        self._check_running()
+        if self._trainer.paused:
+            self._log("resume")
+
+    def skip(self) -> None:
+        """End this baseline, round or rest now."""
+        self._check_running()
+        self._next_phase()
+
+    def note(self, text: str) -> None:
+        self._check_running()
+        self._log("note", text=check_text("note", text, MAX_NOTE_LENGTH))
+
+    def marker(self, text: str) -> None:
+        self._check_running()
+        self._log("marker", text=check_text("marker", text, MAX_NOTE_LENGTH))
+
+    def set_protocol(self, protocol: Protocol) -> None:
+        self.pipeline.set_protocol(protocol)
+        if not self.finished:
+            self._log("protocol", **self._settings())
+
+    def prepare_scoring(self, scoring: Scoring) -> PreparedScoring:
+        """The slow half of `set_scoring`, which loads and copies the norms. It may run on any thread."""
+        prepared = self.pipeline.prepare_scoring(scoring)
+        if not self.finished:
+            try:
+                self._keep_files(prepared.scoring, prepared.norm)
+            except (OSError, ZServerError) as error:
+                self._copy_warning = f"The new norms were NOT saved, so replay will not work: {error}"
+        return prepared
+
+    def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
+        self.pipeline.set_scoring(self.prepare_scoring(scoring) if isinstance(scoring, Scoring) else scoring)
+        if not self.finished:
+            self._log("scoring", **self._settings())
+
+    def stop(self, reason: str = "stopped") -> None:
+        """Returns at once, and may be called again. `wait` blocks until everything is saved."""
+        if not self._events:
+            self.start()
+        if not self.finished:
+            self._log("stop", reason=reason)
+            self._recorder.close()
+
+    def wait(self) -> None:
+        self._recorder.wait()
+
+    @property
+    def finished(self) -> bool:
+        return self._trainer.phase == "finished"
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for warning in (self._recorder.warning, self._copy_warning) if warning]
+
+    @property
+    def revision(self) -> tuple[int, str | None]:
+        """Changes whenever there is news for those who watch the status."""
+        return self._events, self._recorder.warning
+
+    def status(self) -> dict[str, Any]:
+        remaining, rounds = self._remaining(), self._trainer.tally.rounds()
+        return {
+            "id": self.id,
+            "person_id": self.person_id,
+            "phase": self._trainer.phase,
+            "paused": self._trainer.paused,
+            "round": self._phase.round,
+            "rounds": self.plan.rounds,
+            "elapsed_s": self._phase_samples / RATE_HZ,
+            "remaining_s": None if remaining is None else remaining / RATE_HZ,
+            "seconds": self._trainer.rows / self._rate_hz,
+            "points": self._trainer.points,
+            "blinded": self.blinded,
+            "progress": [concealed(figures) for figures in rounds] if self.blinded else rounds,
+        }
+
+    def _process(self, chunk: Chunk, values: bool) -> Block:
+        if self.finished:
+            return self._shown(*self._trainer.process(chunk, values))
+        if chunk.after_gap and self._trainer.rows:
+            self._log("gap")
+        block, rows = self._trainer.process(chunk, values)
+        self._recorder.append(Stretch(chunk, rows))
+        if not self._trainer.paused:
+            self._phase_samples += len(rows)
+            if self._remaining() == 0:
+                self._next_phase()
+        return self._shown(block, rows)
+
+    def _shown(self, block: Block, rows: np.ndarray) -> Block:
+        return block._replace(rewards=as_rewards(conceal(rows))) if self.blinded else block
+
+    def _remaining(self) -> int | None:
+        if self.finished or self._phase.samples is None:
+            return None
+        return max(0, self._phase.samples - self._phase_samples)
+
+    def _next_phase(self) -> None:
+        phase = next(self._phases, None)
+        if phase is None:
+            self.stop("completed")
+        else:
+            self._phase, self._phase_samples = phase, 0
+            self._log("phase", phase=phase.name, round=phase.round)
+
+    def _log(self, kind: str, **fields: Any) -> None:
+        """Record an event, which takes effect from the next sample."""
+        row = self._trainer.rows
+        place = {"sample": self.pipeline.sample, "row": row, "time_s": row / self._rate_hz, "clock": now()}
+        event = {"kind": kind, **place, **fields}
+        self._recorder.append(event)
+        self._trainer.apply(event)
+        self._events += 1
+
+    def _settings(self) -> dict[str, Any]:
+        pipeline, norms = self.pipeline, self.pipeline.norm.describe()
+        ids, given = pipeline.rewarder.selection.ids, dataclasses.asdict(pipeline.scoring)
+        scoring = {key: value.name if isinstance(value, Path) else value for key, value in given.items()}
+        # The age is left out: a birthday does not start a new series of sessions.
+        measured = [sorted(ids), scoring["amplifier"], pipeline.protocol.window]
+        measured += [norms[key] for key in ("sha256", "eyes", "montage", "filter")]
+        return {
+            "protocol": pipeline.protocol.model_dump(mode="json"),
+            "n_scores": len(ids),
+            "scored_channels": list(pipeline.channels),
+            "scoring": scoring,
+            "norms": norms,
+            "kept": {
+                key: self._kept.get(path) for key, path in _files(pipeline.scoring, pipeline.norm).items()
+            },
+            "delays_s": dict(pipeline.delays_s),
+            "measured": fingerprint(measured),
+        }
+
+    def _keep_files(self, scoring: Scoring, norm: Norm) -> None:
+        for path in _files(scoring, norm).values():
+            # Forgotten first: if the copy fails, an older file of this name must not stand in for it.
+            self._kept.pop(path, None)
+            self._kept[path] = self._store.keep(self.id, path)
+
+    def _check_running(self) -> None:
+        if self.finished:
+            raise ZServerError("The session has finished. Start a new one.")
+
+
+def _files(scoring: Scoring, norm: Norm) -> dict[str, Path]:
+    """The files that scores depend on, by their field in `Scoring`."""
+    return {key: Path(path) for key, path in (("norms", norm.path), ("amplifier", scoring.amplifier)) if path}
+
+
+def _yoke_of(store: Store, session_id: str) -> Yoke:
+    donor = store.session(session_id)
+    if donor["state"] == "running":
+        raise ZServerError(f"sham_of is {session_id}, which is still running. Choose one that has ended.")
+    rewards = store.recording(session_id).yoke()
+    if len(rewards) < MIN_YOKE_S * RATE_HZ:
+        raise ZServerError(
+            f"sham_of is {session_id}, which has under {MIN_YOKE_S} s of valid training. Choose a longer one."
+        )
+    return Yoke(rewards)
+
+
+def _join(blocks: list[Block], offsets: list[int]) -> Block:
+    """One block from those of a chunk's pieces, which began at these rows of the chunk."""
+
+    def join(parts: Sequence[Any]) -> Any:
+        if isinstance(parts[0], tuple):
+            return type(parts[0])(*map(join, zip(*parts, strict=True)))
+        if isinstance(parts[0], np.ndarray):
+            return np.concatenate(parts)
+        return parts[0]
+
+    rows = [block.signal.source_rows + offset for block, offset in zip(blocks, offsets, strict=True)]
+    joined = join(blocks)
+    return joined._replace(signal=joined.signal._replace(source_rows=np.concatenate(rows)))

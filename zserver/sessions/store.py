@@ -1,0 +1,260 @@
+"""The data folder: people and sessions in SQLite, each session's journal, and the norms that they used."""
+
+import contextlib
+import hashlib
+import json
+import secrets
+import shutil
+import sqlite3
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from zserver.errors import ZServerError
+from zserver.folders import default_data_dir
+from zserver.saving import atomic_write
+from zserver.sessions import progress
+from zserver.sessions.database import migrate, transaction
+from zserver.sessions.journal import Event
+from zserver.sessions.recording import SessionRecording
+from zserver.sessions.text import MAX_NAME_LENGTH, MAX_NOTES_LENGTH, check_text, name_key
+
+Row = dict[str, Any]
+
+_PEOPLE = """SELECT id, name, birth_year, notes, created,
+    (SELECT count(*) FROM sessions WHERE person_id = people.id) AS sessions FROM people"""
+_SESSIONS = "SELECT sessions.*, people.name AS person FROM sessions JOIN people ON people.id = person_id"
+_UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
+
+
+class NotFoundError(ZServerError):
+    """No person or session has this id."""
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+class Store:
+    """Safe to use from several threads and processes at once.
+
+    A running session holds a lock file, which the system releases if the process dies. That is how a
+    crashed session is told from one that another process is still recording.
+    """
+
+    def __init__(self, data_dir: Path | str | None = None) -> None:
+        self.folder = (default_data_dir() if data_dir is None else Path(data_dir)).absolute()
+        self._database = self.folder / "zserver.sqlite"
+        try:
+            for folder in (self.folder, self.folder / "sessions", self.folder / "kept"):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            migrate(self._database)
+        except OSError as error:
+            raise ZServerError(
+                f"Cannot keep data in {self.folder}: {error.strerror}. Give another --data-dir."
+            ) from error
+
+    def people(self) -> list[Row]:
+        return self._read(f"{_PEOPLE} ORDER BY name_key")
+
+    def person(self, person_id: int) -> Row:
+        # As text, so that a number too large for SQLite is simply not found.
+        found = self._read(f"{_PEOPLE} WHERE id = ?", str(person_id))
+        if not found:
+            raise NotFoundError(f"There is no person {person_id}. Choose one from the list of people.")
+        return found[0]
+
+    def find_person(self, name: str) -> Row | None:
+        key = name_key(check_text("name", name, MAX_NAME_LENGTH))
+        return next(iter(self._read(f"{_PEOPLE} WHERE name_key = ?", key)), None)
+
+    def person_named(self, name: str) -> Row:
+        """The person with this name, who is added if there is none."""
+        return self.find_person(name) or self.add_person(name)
+
+    def add_person(self, name: str, birth_year: int | None = None, notes: str = "") -> Row:
+        with transaction(self._database, write=True) as connection:
+            person_id = connection.execute(
+                "INSERT INTO people (name, name_key, birth_year, notes, created) VALUES (?, ?, ?, ?, ?)",
+                (*_person_columns(connection, None, name, birth_year, notes), now()),
+            ).lastrowid
+        assert person_id is not None
+        return self.person(person_id)
+
+    def update_person(self, person_id: int, **fields: Any) -> Row:
+        """Change any of name, birth_year and notes."""
+        old = self.person(person_id)
+        fields = {key: old[key] for key in ("name", "birth_year", "notes")} | fields
+        with transaction(self._database, write=True) as connection:
+            connection.execute(
+                "UPDATE people SET name = ?, name_key = ?, birth_year = ?, notes = ? WHERE id = ?",
+                (*_person_columns(connection, old["id"], **fields), old["id"]),
+            )
+        return self.person(person_id)
+
+    def delete_person(self, person_id: int) -> None:
+        """Delete the person, their sessions, and every kept file that only those sessions used."""
+        self.person(person_id)
+        with transaction(self._database, write=True) as connection:
+            rows = connection.execute("SELECT id FROM sessions WHERE person_id = ?", (person_id,))
+            self._delete_sessions(connection, [row["id"] for row in rows])
+            connection.execute("DELETE FROM people WHERE id = ?", (person_id,))
+
+    def sessions(self, person_id: int | None = None) -> list[Row]:
+        """Everyone's sessions or one person's, newest first."""
+        where, values = (
+            ("", ()) if person_id is None else ("WHERE person_id = ?", (self.person(person_id)["id"],))
+        )
+        rows = self._read(f"{_SESSIONS} {where} ORDER BY started DESC, sessions.rowid DESC", *values)
+        return [self._describe(row) for row in rows]
+
+    def session(self, session_id: str) -> Row:
+        return self._describe(self._session_row(session_id))
+
+    def recording(self, session_id: str) -> SessionRecording:
+        return SessionRecording(self.journal_path(self._session_row(session_id)["id"]))
+
+    def events(self, session_id: str) -> list[Event]:
+        events = self.recording(session_id).events
+        if unblinded := self._session_row(session_id)["unblinded"]:
+            place = {key: events[-1][key] for key in ("sample", "row", "time_s")}
+            events.append({"kind": "unblind", **place, "clock": unblinded})
+        return events
+
+    def trends(self, person_id: int) -> Row:
+        return progress.trends(self.sessions(person_id)[::-1])
+
+    def set_notes(self, session_id: str, notes: str) -> Row:
+        notes = check_text("notes", notes, MAX_NOTES_LENGTH, required=False)
+        self._write("UPDATE sessions SET notes = ? WHERE id = ?", notes, self._session_row(session_id)["id"])
+        return self.session(session_id)
+
+    def unblind(self, session_id: str) -> Row:
+        """Reveal whether a blinded session was sham, and record when."""
+        if self._session_row(session_id)["allocation"] is None:
+            raise ZServerError(f"Session {session_id} was not blinded, so there is nothing to reveal.")
+        self._check_ended(session_id)
+        self._write("UPDATE sessions SET unblinded = coalesce(unblinded, ?) WHERE id = ?", now(), session_id)
+        return self.session(session_id)
+
+    def delete_session(self, session_id: str) -> None:
+        self._session_row(session_id)
+        with transaction(self._database, write=True) as connection:
+            self._delete_sessions(connection, [session_id])
+
+    def open_session(self, person_id: int, protocol: str, allocation: str | None) -> tuple[str, FileLock]:
+        """A new session's id, and the lock to hold for as long as it records."""
+        self.person(person_id)
+        session_id = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+        with contextlib.ExitStack() as undo:
+            self.journal_path(session_id).parent.mkdir(mode=0o700)
+            undo.callback(shutil.rmtree, self.journal_path(session_id).parent, ignore_errors=True)
+            lock = undo.enter_context(self._lock(session_id))
+            self._write(
+                "INSERT INTO sessions (id, person_id, started, protocol, allocation) VALUES (?, ?, ?, ?, ?)",
+                *(session_id, person_id, now(), protocol, allocation),
+            )
+            undo.pop_all()
+        return session_id, lock
+
+    def journal_path(self, session_id: str) -> Path:
+        return self.folder / "sessions" / session_id / "recording.zsession"
+
+    def keep(self, session_id: str, path: Path) -> str:
+        """Copy a file that the session depends on, once for all sessions. Returns its name for `kept_path`."""
+        content = path.read_bytes()
+        sha256 = hashlib.sha256(content).hexdigest()
+        self._write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, sha256)
+        name = sha256 + path.suffix
+        if not self.kept_path(name).is_file():
+            with atomic_write(self.kept_path(name)) as file:
+                file.write(content)
+        return name
+
+    def kept_path(self, name: str) -> Path:
+        return self.folder / "kept" / Path(name).name
+
+    def _describe(self, row: Row) -> Row:
+        digest = json.loads(stored) if (stored := row.pop("digest")) else self._digest(row["id"])
+        session = {**row, **digest, "blinded": row["allocation"] is not None and row["unblinded"] is None}
+        if session["blinded"]:
+            session["allocation"] = None
+            session["summary"] = digest["summary"] and progress.concealed(digest["summary"])
+            session["rounds"] = [progress.concealed(figures) for figures in digest["rounds"]]
+        return session
+
+    def _digest(self, session_id: str) -> Row:
+        """Read the journal. Once the session has ended, in whatever way, the result is saved."""
+        running = self._is_running(session_id)
+        try:
+            digest = SessionRecording(self.journal_path(session_id)).digest()
+        except (ZServerError, OSError):
+            return {**_UNREADABLE, "state": "running"} if running else _UNREADABLE
+        if running:
+            return {**digest, "state": "running"}
+        # On a full or read-only disk, the journal is simply read again next time.
+        with contextlib.suppress(ZServerError):
+            self._write("UPDATE sessions SET digest = ? WHERE id = ?", json.dumps(digest), session_id)
+        return digest
+
+    def _lock(self, session_id: str, timeout_s: float = 0) -> FileLock:
+        path = self.journal_path(session_id).with_name("lock")
+        return FileLock(path, timeout=timeout_s, mode=0o600, thread_local=False)
+
+    def _is_running(self, session_id: str) -> bool:
+        if not self.journal_path(session_id).parent.is_dir():
+            return False
+        try:
+            # The short wait outlasts another reader who is making this same test.
+            with self._lock(session_id, timeout_s=0.1):
+                return False
+        except Timeout:
+            return True
+        except OSError:
+            # Nothing can be recording into a folder that cannot be written.
+            return False
+
+    def _check_ended(self, session_id: str) -> None:
+        if self._is_running(session_id):
+            raise ZServerError(f"Session {session_id} is still running. Stop it first.")
+
+    def _delete_sessions(self, connection: sqlite3.Connection, session_ids: list[str]) -> None:
+        # Files go before the rows are committed: a crash may leave an entry to delete again, never hidden EEG.
+        for session_id in session_ids:
+            self._check_ended(session_id)
+        for session_id in session_ids:
+            connection.execute("DELETE FROM sessions WHERE id = ?", (session_id,))
+            with contextlib.suppress(FileNotFoundError):
+                shutil.rmtree(self.journal_path(session_id).parent)
+        used = {row["sha256"] for row in connection.execute("SELECT sha256 FROM kept")}
+        for path in (self.folder / "kept").glob("[!.]*"):
+            if path.stem not in used:
+                path.unlink()
+
+    def _session_row(self, session_id: str) -> Row:
+        found = self._read(f"{_SESSIONS} WHERE sessions.id = ?", session_id) if session_id.isascii() else []
+        if not found:
+            raise NotFoundError(f"There is no session {session_id!r}. `zserver sessions list` shows the ids.")
+        return found[0]
+
+    def _read(self, query: str, *values: object) -> list[Row]:
+        with transaction(self._database) as connection:
+            return [dict(row) for row in connection.execute(query, values)]
+
+    def _write(self, statement: str, *values: object) -> None:
+        with transaction(self._database, write=True) as connection:
+            connection.execute(statement, values)
+
+
+def _person_columns(
+    connection: sqlite3.Connection, own_id: int | None, name: str, birth_year: int | None, notes: str
+) -> tuple[object, ...]:
+    name = check_text("name", name, MAX_NAME_LENGTH)
+    if birth_year is not None and not 1900 <= birth_year <= datetime.now().year:
+        raise ZServerError(f"birth_year is {birth_year}; give a year from 1900 to this one, or leave it out.")
+    namesake = "SELECT 1 FROM people WHERE name_key = ? AND id IS NOT ?"
+    if connection.execute(namesake, (name_key(name), own_id)).fetchone():
+        raise ZServerError(f"There is already a person named {name}. Add an initial or a code to the name.")
+    return name, name_key(name), birth_year, check_text("notes", notes, MAX_NOTES_LENGTH, required=False)

@@ -1,0 +1,70 @@
+"""The deterministic core that a live session and its replay share: events and samples in, feedback out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.chunk import Chunk
+from zserver.bands import RATE_HZ
+from zserver.feedback.rewards import Reason, Rewards
+from zserver.pipeline import Block, Pipeline
+from zserver.sessions.journal import REWARD_ROW, Event
+from zserver.sessions.progress import Tally
+
+
+class Trainer:
+    """Gives the pipeline's rewards during rounds only. With a `yoke` it gives those rewards instead."""
+
+    def __init__(self, pipeline: Pipeline, yoke: NDArray[np.void] | None = None) -> None:
+        self.pipeline = pipeline
+        self.tally = Tally()
+        self.phase = ""
+        self.paused = False
+        self.points = 0.0
+        #: How many raw samples have come in.
+        self.rows = 0
+        self._yoke = yoke
+        self._yoke_row = 0
+
+    @property
+    def training(self) -> bool:
+        return self.phase == "round" and not self.paused
+
+    def apply(self, event: Event) -> None:
+        if event["kind"] == "phase":
+            self.phase = event["phase"]
+        elif event["kind"] in ("pause", "resume"):
+            self.paused = event["kind"] == "pause"
+        elif event["kind"] == "stop":
+            self.phase, self.paused = "finished", False
+        self.tally.apply(event)
+
+    def process(self, chunk: Chunk, values: bool = False) -> tuple[Block, NDArray[np.void]]:
+        """The block with the feedback to give, and the same feedback as rows of REWARD_ROW."""
+        self.pipeline.rewarder.hold_threshold = not self.training
+        block = self.pipeline.process(chunk, values=values)
+        rows = np.empty(len(block.z), REWARD_ROW)
+        rows["row"] = self.rows + block.signal.source_rows
+        self.rows += len(chunk.times_s)
+        for field, column in zip(Rewards._fields, block.rewards, strict=True):
+            rows[field] = column
+        if not self.training:
+            rows["on"], rows["level"], rows["reason"] = False, 0, Reason.NOT_TRAINING
+        elif self._yoke is not None:
+            self._substitute(rows, self._yoke)
+        earned = rows["on"] * (self.pipeline.protocol.points_per_second / RATE_HZ)
+        # One sum from the start of the session, so that its rounding does not depend on the chunks.
+        totals = np.cumsum(np.concatenate([[self.points], earned]))
+        rows["points"], self.points = totals[1:], float(totals[-1])
+        self.tally.add(rows)
+        return block._replace(rewards=as_rewards(rows)), rows
+
+    def _substitute(self, rows: NDArray[np.void], yoke: NDArray[np.void]) -> None:
+        # The person's own artifacts still stop the feedback; otherwise one blink would reveal the sham.
+        valid = np.flatnonzero(rows["valid"])
+        given = yoke[(self._yoke_row + np.arange(len(valid))) % len(yoke)]
+        self._yoke_row += len(valid)
+        rows["on"][valid], rows["level"][valid] = given["on"], given["level"]
+
+
+def as_rewards(rows: NDArray[np.void]) -> Rewards:
+    return Rewards(*(rows[field].copy() for field in Rewards._fields))

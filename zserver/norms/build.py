@@ -1,0 +1,93 @@
+"""Making a table: for a population from gathered summaries, or for one person from one recording."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files import Recording
+from zserver.engine.engine import Engine
+from zserver.engine.frontend import FrontEnd
+from zserver.engine.montage import AS_RECORDED
+from zserver.errors import ZServerError, check_choice
+from zserver.norms.ages import anchor_ages
+from zserver.norms.fitting import families_of, fit_age, fit_baseline
+from zserver.norms.gather import Gathered, Progress, no_progress
+from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
+from zserver.norms.screening import screen
+from zserver.norms.select import shipped_table
+from zserver.norms.summary import summarise
+from zserver.norms.table import Group, Table, load_table
+from zserver.norms.trend import AgeShift, Trend, read_trend
+from zserver.settings import EYES, FILTERS
+from zserver.sites import EARS, SITES
+from zserver.version import __version__
+
+TREND_FILE = "age-trend.csv"
+
+
+def trend_for(cohort: Path) -> Trend | None:
+    """The age curves that lie with the cohort, or else those in the shipped table."""
+    own = (cohort if cohort.is_dir() else cohort.parent) / TREND_FILE
+    return read_trend(own) if own.is_file() else load_table(shipped_table()).trend
+
+
+def build_table(
+    gathered: Gathered, trend: Trend | None, name: str, credit: str = "", progress: Progress = no_progress
+) -> Table:
+    kind = gathered.options.kind
+    anchors = [anchor_ages([sample.age for sample in pool.samples]) for pool in gathered.pools]
+    done, groups = 0, []
+    for pool, own_anchors in zip(gathered.pools, anchors, strict=True):
+        shift, (_, families) = AgeShift(trend, pool.eyes, pool.montage, pool.ids), families_of(pool.ids)
+        fits = []
+        for anchor in own_anchors:
+            fits.append(fit_age(pool.samples, anchor, shift, families, kind.instantaneous).transformed)
+            done += 1
+            progress(done, sum(map(len, anchors)))
+        ages = tuple(sorted({sample.person: sample.age for sample in pool.samples}.values()))
+        groups.append(Group(pool.eyes, pool.montage, pool.channels, pool.ids, ages, own_anchors, tuple(fits)))
+    provenance = {
+        "zserver": __version__,
+        "credit": credit,
+        "recordings": gathered.recordings,
+        "left_out": gathered.left_out,
+        "notes": gathered.notes,
+    }
+    filter = gathered.options.filter if kind.instantaneous else None
+    return Table(name, kind.name, kind.version, filter, False, tuple(groups), trend, provenance)
+
+
+def build_baseline(
+    recording: Recording,
+    name: str = "Personal baseline",
+    montage: str | None = None,
+    eyes: str | None = None,
+    filter: str = FILTERS[0],
+    equaliser: NDArray[np.floating] | None = None,
+) -> Table:
+    """A person's own norms, on any channel names. Without a montage, the reference stays as recorded."""
+    if eyes is not None:
+        check_choice("--eyes", eyes, EYES)
+    montage = montage or AS_RECORDED
+    others = [channel for channel in recording.channels if channel not in (*SITES, *EARS)]
+    front_end = FrontEnd(recording.channels, recording.rate_hz, montage, [*SITES, *others], equaliser)
+    engine = Engine(front_end, filter)
+    screened = screen(engine, recording)
+    if screened.unusable:
+        raise ZServerError(
+            f"{recording.name} cannot serve as a baseline: {'; '.join(screened.faults)}. "
+            "Record two minutes or more at rest, with good electrode contact."
+        )
+    ids, rows, channels = engine_links(engine, recording)
+    fit = fit_baseline(summarise(rows), families_of(ids)[1])
+    notes = [f"The recording has {fault}." for fault in screened.faults]
+    if lacking := [c for c in channels if np.isnan(fit.centre[ids.index(f"abs_power/alpha/{c}")])]:
+        notes.append(f"Too little of {', '.join(lacking)} is clean, so those scores will be withheld.")
+    provenance = {
+        "zserver": __version__,
+        "recordings": [{"file": recording.name, "clean_s": round(screened.clean_s)}],
+        "notes": notes,
+    }
+    group = Group(eyes, montage, tuple(channels), tuple(ids), (), (), (fit,))
+    return Table(name, INSTANTANEOUS.name, INSTANTANEOUS.version, filter, True, (group,), None, provenance)

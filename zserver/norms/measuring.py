@@ -1,0 +1,75 @@
+"""One recording's screening and summaries: the work that is spread over cores, and cached."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files import Recording, open_recording
+from zserver.acquisition.labels import LINKED_EARS, reference_named
+from zserver.engine.engine import Engine
+from zserver.engine.frontend import FrontEnd
+from zserver.engine.montage import AS_RECORDED
+from zserver.errors import ZServerError
+from zserver.norms.cohort import Member
+from zserver.norms.kinds import Kind
+from zserver.norms.screening import Screen, screen
+from zserver.norms.summary import summarise
+from zserver.settings import InputOptions
+from zserver.sites import EARS, SITES
+
+
+class Task(NamedTuple):
+    member: Member
+    kind: Kind
+    filter: str
+    montages: tuple[str, ...]
+    options: InputOptions
+    equaliser: NDArray[np.floating] | None
+
+
+class Summary(NamedTuple):
+    ids: tuple[str, ...]
+    channels: tuple[str, ...]
+    #: (nodes, scores)
+    quantiles: NDArray[np.float32]
+
+
+class Measured(NamedTuple):
+    screen: Screen
+    #: By montage: its summary, or why the recording cannot serve it.
+    summaries: dict[str, Summary]
+    unserved: dict[str, str]
+
+
+def measure(task: Task) -> Measured | str:
+    """The measurements, or why the file cannot be read: one bad file must not stop the rest."""
+    try:
+        return _measure(task, open_recording(task.member.path, task.options))
+    except (ZServerError, OSError) as error:
+        # The reason is kept in the table, which is shared; the folder is this machine's business.
+        return str(error).replace(str(task.member.path), task.member.path.name)
+
+
+def _measure(task: Task, recording: Recording) -> Measured:
+    stated = task.member.reference
+    reference = reference_named(stated) if stated.lower() not in ("", "n/a") else recording.reference
+    has_ears = reference == LINKED_EARS or set(EARS) <= set(recording.channels)
+    # Some amplifiers record against a floating reference, whose noise is no fault of the electrodes.
+    montage = LINKED_EARS if has_ears else "average" if set(SITES) <= set(recording.channels) else AS_RECORDED
+    front_end = FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=task.equaliser)
+    measured = Measured(screen(Engine(front_end), recording), {}, {})
+    for montage in () if measured.screen.faults else task.montages:
+        if montage == LINKED_EARS and not has_ears:
+            measured.unserved[montage] = (
+                f"The reference is {reference}. If it is linked ears, say so in the cohort's reference "
+                "column or with --reference linked-ears."
+            )
+            continue
+        try:
+            ids, rows, channels = task.kind.links(recording, montage, task.equaliser, task.filter)
+        except ZServerError as error:
+            measured.unserved[montage] = str(error)
+        else:
+            measured.summaries[montage] = Summary(tuple(ids), tuple(channels), summarise(rows))
+    return measured

@@ -1,0 +1,170 @@
+"""Choosing the norm for one person: the table, its eyes condition and montage, and the age."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zserver.engine.zmap import DEGREE, ZMap
+from zserver.errors import ZServerError
+from zserver.folders import shipped
+from zserver.norms import ages
+from zserver.norms.ages import Coverage
+from zserver.norms.instantaneous import INSTANTANEOUS
+from zserver.norms.kinds import Kind
+from zserver.norms.table import Fit, Group, Table, load_table, sha256_of
+from zserver.norms.trend import AgeShift
+from zserver.scores import Score
+from zserver.settings import MONTAGES, Scoring
+
+#: The published curves start here.
+YOUNGEST_AGE = 5
+
+_ALTERNATIVES = (
+    "a personal baseline (`zserver norms baseline FILE --out BASELINE.npz`, then --norms BASELINE.npz), "
+    "or a table that has this age (`zserver norms build`, then --norms)"
+)
+_BASELINE = Coverage("baseline", 1, "Relative to this person's own baseline, not to a population.")
+
+
+@dataclass(frozen=True)
+class Norm:
+    """The norm that one person is scored against."""
+
+    path: Path
+    #: The person's channels that it covers.
+    channels: tuple[str, ...]
+    montage: str
+    #: Every score in the table, in the order of `fit`.
+    ids: tuple[str, ...]
+    fit: Fit
+    coverage: Coverage
+    about: dict[str, Any]
+
+    def zmap_for(self, ids: Sequence[str]) -> ZMap:
+        """The map for these scores, in this order. It gives NaN for a score that too few people had."""
+        known = {score_id: column for column, score_id in enumerate(self.ids)}
+        columns, signs = np.empty(len(ids), dtype=np.intp), np.ones(len(ids))
+        for index, score_id in enumerate(ids):
+            if score_id not in known:
+                measure, band, places = Score.parse(score_id)
+                swapped = Score(measure, band, places[::-1]).id
+                if swapped not in known:
+                    raise ZServerError(f"{self.path.name} has no norm for {score_id}; leave that score out.")
+                score_id, signs[index] = swapped, -1 if measure == "asymmetry" else 1
+            columns[index] = known[score_id]
+        whole = self.fit.zmap()
+        # Swapping a pair negates its asymmetry, whose Z is then −Z(−link): the even terms change sign.
+        mirror = signs ** np.arange(1, DEGREE + 2)[:, None]
+        return ZMap(
+            whole.centre[columns] * signs, whole.gain[columns], whole.coefficients[:, columns] * mirror
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """What to show and record beside every score, as JSON values."""
+        return {**self.about, "montage": self.montage, "coverage": self.coverage._asdict()}
+
+
+def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTANEOUS) -> Norm:
+    """The norm for these settings. Nothing is substituted: what the table lacks is an error."""
+    path = Path(scoring.norms) if scoring.norms else shipped_table(kind, scoring.filter)
+    table = load_table(path)
+    _check_match(path, table, kind, scoring)
+    if table.baseline:
+        group = _baseline_group(path, table, scoring)
+        fit, coverage = group.fits[0], _BASELINE
+    else:
+        if scoring.age is None or scoring.eyes is None:
+            raise ZServerError(
+                "Norms depend on age and on whether the eyes are open. Give --age YEARS and --eyes "
+                "closed|open, or a personal baseline with --norms."
+            )
+        # A kind with one montage of its own, such as a source estimate, does not depend on the user's.
+        montage = kind.montages[0] if len(kind.montages) == 1 else scoring.montage or MONTAGES[0]
+        group = _population_group(path, table, scoring.eyes, montage)
+        coverage = _checked_coverage(group, scoring.age, scoring.extrapolate)
+        near = ages.neighbours(group.anchors, scoring.age)
+        parts = [(group.fits[index], group.anchors[index], share) for index, share in near.items()]
+        fit = ages.blend(parts, scoring.age, AgeShift(table.trend, group.eyes, montage, group.ids))
+
+    covered = tuple(channel for channel in group.channels if channel in channels)
+    if not covered:
+        raise ZServerError(
+            f"{path.name} has norms for {', '.join(group.channels)}, and the signal has none of them: its "
+            f"channels are {', '.join(channels)}. Name the channels with --channels, or make a personal "
+            "baseline for them with `zserver norms baseline`."
+        )
+    about = {
+        "name": table.name,
+        "kind": table.kind,
+        "baseline": table.baseline,
+        "sha256": sha256_of(path),
+        "age": scoring.age,
+        "eyes": group.eyes,
+        "filter": table.filter,
+    }
+    return Norm(path, covered, group.montage, group.ids, fit, coverage, about)
+
+
+def shipped_table(kind: Kind = INSTANTANEOUS, filter: str = "butterworth") -> Path:
+    path = shipped("norms") / kind.file_name(filter)
+    if not path.is_file():
+        raise ZServerError(f"The shipped table {path.name} is missing. Reinstall zserver, or give --norms.")
+    return path
+
+
+def _check_match(path: Path, table: Table, kind: Kind, scoring: Scoring) -> None:
+    if table.kind != kind.name:
+        raise ZServerError(
+            f"{path.name} holds {table.kind} norms, and these scores need {kind.name} norms; the two cannot "
+            f"be mixed. Leave out --norms, or build a table with `zserver norms build --kind {kind.name}`."
+        )
+    if table.kind_version != kind.version:
+        raise ZServerError(
+            f"{path.name} was made by version {table.kind_version} of the {kind.name} measures, and this "
+            f"is version {kind.version}. Make it again with `zserver norms`."
+        )
+    if kind.instantaneous and table.filter != scoring.filter:
+        raise ZServerError(
+            f"{path.name} was made with the {table.filter} filter, not {scoring.filter}. "
+            f"Use --filter {table.filter}, or make the table again with --filter {scoring.filter}."
+        )
+
+
+def _baseline_group(path: Path, table: Table, scoring: Scoring) -> Group:
+    group = table.groups[0]
+    for flag, asked, held in (
+        ("--montage", scoring.montage, group.montage),
+        ("--eyes", scoring.eyes, group.eyes),
+    ):
+        if asked and held and asked != held:
+            raise ZServerError(
+                f"The baseline {path.name} was made with {flag} {held}, not {asked}. "
+                f"Leave out {flag}, or make a baseline with {flag} {asked}."
+            )
+    return group
+
+
+def _population_group(path: Path, table: Table, eyes: str, montage: str) -> Group:
+    for group in table.groups:
+        if (group.eyes, group.montage) == (eyes, montage):
+            return group
+    held = "; ".join(f"--eyes {group.eyes} --montage {group.montage}" for group in table.groups)
+    raise ZServerError(f"{path.name} has no norms for eyes {eyes} in the {montage} montage. It has: {held}.")
+
+
+def _checked_coverage(group: Group, age: float, extrapolate: bool) -> Coverage:
+    coverage = ages.coverage(group.ages, age)
+    if coverage.status != "extrapolated" or age >= ages.ADULT_AGE:
+        return coverage
+    cause = f"Age {age:g} is not covered: these norms' people are aged {ages.age_span(group.ages)}"
+    if age < YOUNGEST_AGE:
+        raise ZServerError(f"{cause}, and nothing is extrapolated under {YOUNGEST_AGE}. Use {_ALTERNATIVES}.")
+    if not extrapolate:
+        raise ZServerError(
+            f"{cause}. Use {_ALTERNATIVES}. Or give --extrapolate to follow published age curves, "
+            "which is not validated for children."
+        )
+    return coverage._replace(text=f"{coverage.text} Not validated for children.")

@@ -1,0 +1,157 @@
+"""The norm table, and its file: a ZIP of NumPy arrays with one JSON description, and no pickle."""
+
+import hashlib
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from zserver.engine.zmap import DEGREE, ZMap
+from zserver.errors import ZServerError
+from zserver.norms.trend import Trend
+from zserver.saving import atomic_write
+from zserver.textfiles import check_is_file
+
+FORMAT = "zserver-norms"
+FORMAT_VERSION = 1
+MAX_UNPACKED_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The norm at one age. Every array ends in (scores,), and is NaN where too few people gave the score."""
+
+    #: x = (link − centre) · gain
+    centre: NDArray[np.floating]
+    gain: NDArray[np.floating]
+    #: (DEGREE + 1, scores): the rising polynomial T(x) that is Gaussian with mean 0.
+    shape: NDArray[np.floating]
+    #: The variance of T within a recording.
+    within: NDArray[np.floating]
+    #: The unbiased variance of people's mean T.
+    between: NDArray[np.floating]
+    #: The effective number of people.
+    people: NDArray[np.floating]
+
+    def sd(self) -> NDArray[np.floating]:
+        """The SD of T for a new person, which is wider than the sample's own.
+
+        The mean is uncertain by between/n. So is the variance, which gives Student's (n − 1)/(n − 3) where
+        all variance is between people, and less by the square of that share where it is not.
+        """
+        between = self.between * (1 + 1 / self.people)
+        total = self.within + between
+        return np.sqrt(total * (1 + 2 * (between / total) ** 2 / np.maximum(self.people - 3, 1)))
+
+    def zmap(self) -> ZMap:
+        return ZMap(self.centre, self.gain, self.shape / self.sd())
+
+
+FIT_ARRAYS = tuple(field.name for field in fields(Fit))
+
+
+@dataclass(frozen=True)
+class Group:
+    """The norms of one eyes condition and montage. A personal baseline has one fit, and no ages."""
+
+    eyes: str | None
+    montage: str
+    channels: tuple[str, ...]
+    ids: tuple[str, ...]
+    #: The age of each person who stands behind it.
+    ages: tuple[float, ...]
+    #: The rising ages that `fits` are for.
+    anchors: tuple[float, ...]
+    fits: tuple[Fit, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    kind: str
+    kind_version: str
+    #: None for kinds that use no band filter.
+    filter: str | None
+    baseline: bool
+    groups: tuple[Group, ...]
+    trend: Trend | None
+    provenance: dict[str, Any]
+
+
+_TABLE_FIELDS = ("name", "kind", "kind_version", "filter", "baseline", "provenance")
+_GROUP_LISTS = ("channels", "ids", "ages", "anchors")
+
+
+def save_table(table: Table, path: Path) -> None:
+    """Half precision moves a Z score by about 0.005 at most, far less than any cohort's sampling error."""
+    description = {"format": FORMAT, "version": FORMAT_VERSION}
+    description |= {name: getattr(table, name) for name in _TABLE_FIELDS}
+    description["groups"] = [
+        {name: getattr(group, name) for name in ("eyes", "montage", *_GROUP_LISTS)} for group in table.groups
+    ]
+    arrays: dict[str, Any] = {
+        f"{index}.{name}": np.array([getattr(fit, name) for fit in group.fits], dtype=np.float16)
+        for index, group in enumerate(table.groups)
+        for name in FIT_ARRAYS
+    }
+    if table.trend is not None:
+        description["trend"] = {"curves": table.trend.curves, "ages": table.trend.ages}
+        arrays["trend"] = table.trend.ln_power.astype(np.float16)
+    with atomic_write(path) as file:
+        np.savez_compressed(file, description=np.frombuffer(orjson.dumps(description), np.uint8), **arrays)
+
+
+def load_table(path: Path) -> Table:
+    check_is_file(path)
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            assert arrays.zip is not None
+            if sum(entry.file_size for entry in arrays.zip.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MB")
+            return _read(path, arrays)
+    except ZServerError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError) as error:
+        raise ZServerError(
+            f"{path} is not a norm table, or is damaged ({error}). "
+            "Give a file written by `zserver norms build` or `zserver norms baseline`."
+        ) from error
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read(path: Path, arrays: Any) -> Table:
+    description = orjson.loads(arrays["description"].tobytes())
+    if description["format"] != FORMAT:
+        raise ValueError("it is another kind of file")
+    if description["version"] > FORMAT_VERSION:
+        raise ZServerError(
+            f"{path} is a norm table of version {description['version']}, and this zserver reads up to "
+            f"version {FORMAT_VERSION}. Upgrade zserver, or build the table again with this version."
+        )
+    groups = tuple(_read_group(index, group, arrays) for index, group in enumerate(description["groups"]))
+    if not groups:
+        raise ValueError("it holds no norms")
+    trend = None
+    if about := description.get("trend"):
+        trend = Trend(tuple(map(tuple, about["curves"])), tuple(about["ages"]), arrays["trend"].astype(float))
+    return Table(**{name: description[name] for name in _TABLE_FIELDS}, groups=groups, trend=trend)
+
+
+def _read_group(index: int, about: dict[str, Any], arrays: Any) -> Group:
+    n_fits, n_scores = max(len(about["anchors"]), 1), len(about["ids"])
+    stacks = {name: arrays[f"{index}.{name}"].astype(np.float32) for name in FIT_ARRAYS}
+    for name, stack in stacks.items():
+        if stack.shape != ((n_fits, DEGREE + 1, n_scores) if name == "shape" else (n_fits, n_scores)):
+            raise ValueError(f"its array {name!r} has the wrong shape")
+    fits = tuple(Fit(**{name: stack[row] for name, stack in stacks.items()}) for row in range(n_fits))
+    lists = {name: tuple(about[name]) for name in _GROUP_LISTS}
+    return Group(eyes=about["eyes"], montage=about["montage"], fits=fits, **lists)

@@ -1,0 +1,114 @@
+"""Published curves of band power against age, and how they move each power-based score."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, logit
+
+from zserver.bands import BANDS, MAIN_BANDS
+from zserver.errors import ZServerError
+from zserver.scores import Score
+from zserver.sites import SITES
+from zserver.textfiles import parse_number, read_table
+
+_KEYS = ("eyes", "reference", "band")
+_HERTZ = re.compile(r"(\d+(?:\.\d+)?)_?hz", re.IGNORECASE)
+_BAND_ROW = {band.name: row for row, band in enumerate(BANDS)}
+_NO_CURVE = len(BANDS)
+_SITE_COLUMN = {site: column for column, site in enumerate(SITES)}
+_ALL_SITES = len(SITES)
+
+
+@dataclass(frozen=True)
+class Trend:
+    #: The (eyes, reference, band) of each curve.
+    curves: tuple[tuple[str, ...], ...]
+    ages: tuple[float, ...]
+    #: (curves, ages, 19 sites): ln power, less that at any one age.
+    ln_power: NDArray[np.floating]
+
+    def at(self, age: float, eyes: str | None, montage: str) -> NDArray[np.floating]:
+        """(bands + 1, sites + 1): the last row, for no curve, is zero; the last column is the sites' mean."""
+        # No Laplacian curves are published; the average reference is the nearer of the two that are.
+        reference = "linked-ears" if montage == "linked-ears" else "average"
+        share = np.array([np.interp(age, self.ages, one) for one in np.eye(len(self.ages))])
+        levels = np.zeros((len(BANDS) + 1, len(SITES)))
+        for (curve_eyes, curve_reference, band), curve in zip(self.curves, self.ln_power, strict=True):
+            if (curve_eyes, curve_reference) == (eyes, reference) and band in _BAND_ROW:
+                levels[_BAND_ROW[band]] = share @ curve
+        return np.column_stack([levels, levels.mean(axis=1)])
+
+
+def read_trend(path: Path) -> Trend:
+    """A table with the columns eyes, reference, band, age and the 19 sites."""
+    points: dict[tuple[str, ...], list[list[float]]] = {}
+    for row in read_table(path, (*_KEYS, "age", *SITES)):
+        numbers = [parse_number(row[column.lower()]) for column in ("age", *SITES)]
+        points.setdefault(tuple(row[key].lower() for key in _KEYS), []).append(numbers)
+    if not points:
+        raise ZServerError(f"{path} holds no age curves; add rows to it, or remove it.")
+    curves = [np.array(sorted(rows)) for rows in points.values()]
+    ages = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
+    ln_power = np.array([[np.interp(ages, curve[:, 0], site) for site in curve.T[1:]] for curve in curves])
+    # As a table stores them, so that curves taken from a table give the same fit as their source.
+    return Trend(
+        tuple(points), tuple(ages.tolist()), ln_power.swapaxes(1, 2).astype(np.float16).astype(float)
+    )
+
+
+class AgeShift:
+    """How far the curves move each score's link between two ages. Coherence and phase do not move."""
+
+    def __init__(self, trend: Trend | None, eyes: str | None, montage: str, ids: Sequence[str]) -> None:
+        self._trend, self._eyes, self._montage = trend, eyes, montage
+        # A link moves by weight · (the change in one band at one site − the change in another).
+        self._weight = np.zeros(len(ids))
+        self._cells = np.tile([_NO_CURVE, _ALL_SITES, _NO_CURVE, _ALL_SITES], (len(ids), 1))
+        self._relative = np.zeros(len(ids), dtype=bool)
+        self._main = np.zeros(len(ids), dtype=bool)
+        main_names = [band.name for band in MAIN_BANDS]
+        for column, score_id in enumerate(ids):
+            if score_id.startswith(("coherence/", "phase/")):
+                continue
+            measure, band, places = Score.parse(score_id)
+            sites = [_SITE_COLUMN.get(place, _ALL_SITES) for place in places]
+            rows = [_curve_row(name) for name in band.split(":")]
+            if measure == "asymmetry":
+                self._weight[column], self._cells[column] = 0.5, (rows[0], sites[0], rows[0], sites[-1])
+            elif measure == "ratio":
+                self._weight[column], self._cells[column] = 1, (rows[0], sites[0], rows[-1], sites[0])
+            elif measure.endswith("_power"):
+                self._weight[column], self._cells[column, :2] = 1, (rows[0], sites[0])
+                self._relative[column] = measure == "rel_power"
+                self._main[column] = measure == "rel_power" and band in main_names
+
+    def __call__(self, links: NDArray[np.floating], from_age: float, to_age: float) -> NDArray[np.floating]:
+        """The change in typical link values, (scores,), from one age to the other."""
+        if self._trend is None or from_age == to_age:
+            return np.zeros(len(self._weight))
+        before, after = (self._trend.at(age, self._eyes, self._montage) for age in (from_age, to_age))
+        change = after - before
+        band, site, other_band, other_site = self._cells.T
+        shift = self._weight * (change[band, site] - change[other_band, other_site])
+
+        # Relative power follows its own band's change against that of the five bands' sum.
+        main = self._main & np.isfinite(links)
+        share = expit(links[main].astype(float))
+        totals = [np.bincount(site[main], w, _ALL_SITES + 1) for w in (share * np.exp(shift[main]), share)]
+        growth = np.divide(*totals, out=np.ones(_ALL_SITES + 1), where=totals[1] > 0)
+        shift[self._relative] -= np.log(growth)[site[self._relative]]
+        # That is the change in ln(share), which is a sub-band's link; a main band's is the log-odds.
+        shift[main] = logit(np.minimum(share * np.exp(shift[main]), 0.999)) - links[main]
+        return shift
+
+
+def _curve_row(band: str) -> int:
+    """A frequency such as `10Hz` follows the narrowest band that holds it."""
+    if hertz := _HERTZ.fullmatch(band):
+        holding = [b for b in BANDS if b.low_hz <= float(hertz[1]) < b.high_hz]
+        band = min(holding, key=lambda b: b.high_hz - b.low_hz).name if holding else band
+    return _BAND_ROW.get(band, _NO_CURVE)

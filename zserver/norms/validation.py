@@ -1,0 +1,147 @@
+"""Cross-validation: people, or whole sites, scored against norms that were fitted without them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from zserver.errors import ZServerError
+from zserver.norms import ages
+from zserver.norms.fitting import MIN_PEOPLE, Sample, families_of, fit_age, person_shares
+from zserver.norms.gather import Gathered, Pool, Progress, no_progress
+from zserver.norms.summary import node_weights
+from zserver.norms.trend import AgeShift, Trend
+
+#: Up to this many people are left out one at a time; more are left out in `LARGE_FOLDS` groups.
+MAX_SINGLY, LARGE_FOLDS = 100, 10
+#: The Z axis of the tallies. Anything further out is counted in the end bins.
+EDGES = np.linspace(-12, 12, 1201)
+CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
+
+
+class Figures(NamedTuple):
+    mean: float
+    sd: float
+    skew: float
+    #: Excess kurtosis, which is 0 for a Gaussian.
+    kurtosis: float
+    #: Percentages beyond ±1, ±2 and ±3.
+    beyond_1: float
+    beyond_2: float
+    beyond_3: float
+    #: 100 · (1 − the largest distance from the Gaussian's cumulative distribution).
+    gaussian_fit: float
+
+    @classmethod
+    def of(cls, share: NDArray[np.floating]) -> "Figures":
+        """From the share of Z scores in each bin of `EDGES`."""
+        mean = share @ CENTRES
+        m2, m3, m4 = (share @ (CENTRES - mean) ** power for power in (2, 3, 4))
+        beyond = (100 * share[np.abs(CENTRES) > limit].sum() for limit in (1, 2, 3))
+        fit = 100 * (1 - np.abs(np.cumsum(share) - ndtr(EDGES[1:])).max())
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return cls(*map(float, (mean, m2**0.5, m3 / m2**1.5, m4 / m2**2 - 3, *beyond, fit)))
+
+
+class Trial:
+    """The held-out Z scores of one eyes condition and montage, tallied by measure and band."""
+
+    def __init__(self, pool: Pool, held_out: str | None, people: int) -> None:
+        """`held_out` is a site, or None where everyone is left out in turn."""
+        self.eyes, self.montage, self.held_out, self.people = pool.eyes, pool.montage, held_out, people
+        self.families, self._family = families_of(pool.ids)
+        self.measures = list(dict.fromkeys(family.partition("/")[0] for family in self.families))
+        self._counts = np.zeros((2, len(self.families), len(CENTRES)))
+
+    @property
+    def title(self) -> str:
+        who = "each left out" if self.held_out is None else f"of site {self.held_out}, left out together"
+        return f"Eyes {self.eyes}, {self.montage}: {self.people} people {who}"
+
+    def add(self, z: NDArray[np.floating], share: float, transformed: bool) -> None:
+        """Tally one recording's (nodes, scores) quantiles of Z."""
+        known = np.isfinite(z).all(axis=0)
+        bins = np.clip((z[:, known] - EDGES[0]) / (EDGES[1] - EDGES[0]), 0, len(CENTRES) - 1).astype(np.intp)
+        counts = self._counts[int(transformed)]
+        mass = np.repeat(share * node_weights(len(z)), known.sum())
+        cells = bins + self._family[known] * len(CENTRES)
+        counts += np.bincount(cells.ravel(), mass, counts.size).reshape(counts.shape)
+
+    def distribution(self, name: str, transformed: bool = True) -> NDArray[np.floating]:
+        """The share in each bin for a measure, or for a measure/band."""
+        rows = [name in (family, family.partition("/")[0]) for family in self.families]
+        counts = self._counts[int(transformed), rows].sum(axis=0)
+        return counts / (counts.sum() or np.nan)
+
+    def figures(self, name: str, transformed: bool = True) -> Figures:
+        return Figures.of(self.distribution(name, transformed))
+
+    def describe(self) -> dict[str, Any]:
+        def both(names: Sequence[str]) -> dict[str, Any]:
+            stages = {"before": False, "after": True}
+            return {name: {k: self.figures(name, v)._asdict() for k, v in stages.items()} for name in names}
+
+        about = {"eyes": self.eyes, "montage": self.montage, "site": self.held_out, "people": self.people}
+        return about | {"measures": both(self.measures), "bands": both(self.families)}
+
+
+def cross_validate(
+    gathered: Gathered, trend: Trend | None, folds: int | None = None, progress: Progress = no_progress
+) -> list[Trial]:
+    if folds is not None and folds < 2:
+        raise ZServerError(f"--folds is {folds}; give 2 or more.")
+    plan = [(pool, trial, splits) for pool in gathered.pools for trial, splits in _plan(pool, folds)]
+    if not plan:
+        raise ZServerError(f"Too few people to validate: {MIN_PEOPLE} must remain when some are left out.")
+    done, total = 0, sum(len(splits) for _, _, splits in plan)
+    for pool, trial, splits in plan:
+        shift = AgeShift(trend, pool.eyes, pool.montage, pool.ids)
+        for left_out in splits:
+            _score_left_out(pool, left_out, shift, gathered.options.kind.instantaneous, trial)
+            done += 1
+            progress(done, total)
+    return [trial for _, trial, _ in plan]
+
+
+def _plan(pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]]]:
+    """Each trial, with the sets of people that it leaves out."""
+    # Dealing people out by age gives every fold the whole age range.
+    people = list(dict.fromkeys(sample.person for sample in sorted(pool.samples, key=lambda s: s.age)))
+    count = min(folds or (len(people) if len(people) <= MAX_SINGLY else LARGE_FOLDS), len(people))
+    splits = [set(people[fold::count]) for fold in range(count)]
+    if len(people) - len(splits[0]) >= MIN_PEOPLE:
+        yield Trial(pool, None, len(people)), splits
+
+    for site in dict.fromkeys(sample.site for sample in pool.samples):
+        own = {sample.person: sample.age for sample in pool.samples if sample.site == site}
+        others = list({s.person: s.age for s in pool.samples if s.person not in own}.values())
+        # Otherwise the trial would test the age curves and not the site.
+        if others and ages.coverage(others, float(np.median(list(own.values())))).people >= MIN_PEOPLE:
+            yield Trial(pool, site, len(own)), [set(own)]
+
+
+def _score_left_out(
+    pool: Pool, left_out: set[str], shift: AgeShift, instantaneous: bool, trial: Trial
+) -> None:
+    training = [sample for sample in pool.samples if sample.person not in left_out]
+    tested = sorted((sample for sample in pool.samples if sample.person in left_out), key=lambda s: s.age)
+    anchors, (_, families) = ages.anchor_ages([sample.age for sample in training]), families_of(pool.ids)
+    fits = {}
+    for sample, share in zip(tested, person_shares(tested), strict=True):
+        near = ages.neighbours(anchors, sample.age)
+        for index in near.keys() - fits.keys():
+            fits[index] = fit_age(training, anchors[index], shift, families, instantaneous)
+        links = _refined(sample)
+        for transformed in (False, True):
+            parts = [(fits[index][transformed], anchors[index], part) for index, part in near.items()]
+            trial.add(ages.blend(parts, sample.age, shift).zmap()(links), share, transformed)
+
+
+def _refined(sample: Sample) -> NDArray[np.floating]:
+    """The summary with a quantile between each two, so that the shares beyond a limit are less grainy."""
+    quantiles = sample.load()
+    refined = np.repeat(quantiles, 2, axis=0)[:-1]
+    refined[1::2] = (quantiles[1:] + quantiles[:-1]) / 2
+    return refined

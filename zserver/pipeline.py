@@ -11,11 +11,13 @@ from zserver.bands import BANDS
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.engine import Engine
 from zserver.engine.frontend import FrontEnd, Signal
+from zserver.engine.sources.live import names_sources, select_sources
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
 from zserver.feedback.rewards import Rewarder, Rewards
 from zserver.norms.select import Norm, select_norm
+from zserver.norms.sources import SourceColumns, source_norm
 from zserver.scores import Selection
 from zserver.settings import Scoring
 
@@ -43,6 +45,8 @@ class PreparedScoring(NamedTuple):
     engine: Engine
     #: All that the engine's filters depend on. While it stays the same, they need not settle again.
     signal_path: tuple[object, ...]
+    #: Present where source scores were in use and these settings can give them.
+    source_norm: Norm | None = None
 
 
 class Pipeline:
@@ -53,13 +57,14 @@ class Pipeline:
     ) -> None:
         self._recorded, self._rate_hz = tuple(channels), rate_hz
         norm = select_norm(scoring, self._recorded)
-        self.scoring, self.norm, _, self._engine, self._signal_path = self._prepare(
+        self.scoring, self.norm, _, self._engine, self._signal_path, _ = self._prepare(
             scoring, norm, norm.channels
         )
         #: The channels that are scored.
         self.channels = self._engine.channels
         #: The number of the next 128 Hz sample.
         self.sample = 0
+        self._sources: SourceColumns | None = None
         protocol = protocol or Protocol()
         self.rewarder = Rewarder(protocol, self.select(protocol.select))
 
@@ -71,15 +76,36 @@ class Pipeline:
     def delays_s(self) -> dict[str, float]:
         return self._engine.delays_s
 
+    @property
+    def source_norm(self) -> Norm | None:
+        """The norm of the source scores, once some have been selected."""
+        return self._sources.norm if self._sources else None
+
     def select(self, patterns: Sequence[str]) -> Selection:
-        """The ids that match, and their columns in `Block.z`, which hold for the pipeline's life."""
-        return self._engine.scores.select(patterns)
+        """The ids that match, and their columns in `Block.z`, which hold for the pipeline's life.
+
+        Source scores get their columns here, and are in the blocks that follow.
+        """
+        surface = self._engine.scores.select([pattern for pattern in patterns if not names_sources(pattern)])
+        if not any(map(names_sources, patterns)):
+            return surface
+        ids = select_sources(list(filter(names_sources, patterns)))
+        norm = self.source_norm or source_norm(self.scoring, self.norm, self.channels)
+        self._sources = self._sources or SourceColumns(len(self._engine.scores), self.norm.montage, norm)
+        sources = self._sources.add(ids)
+        return Selection(surface.ids + sources.ids, np.concatenate([surface.columns, sources.columns]))
 
     def process(self, chunk: Chunk, values: bool = False) -> Block:
         if chunk.after_gap:
             self._engine.reset()
             self.rewarder.reset()
-        signal, z, value, faults, _ = self._engine.process(chunk.samples_uv, values)
+            if self._sources:
+                self._sources.reset()
+        signal, z, value, faults, bands = self._engine.process(chunk.samples_uv, values, bool(self._sources))
+        if self._sources and bands is not None:
+            source_z, source_value = self._sources.process(bands, values)
+            z = np.concatenate([z, source_z], axis=1)
+            value = np.concatenate([value, source_value], axis=1) if values else None
         first_sample = self.sample
         self.sample += len(z)
         times_s = chunk.times_s[signal.source_rows]
@@ -87,7 +113,11 @@ class Pipeline:
 
     def set_protocol(self, protocol: Protocol) -> None:
         """Change from the next sample on. If the protocol is refused, the running one stays."""
+        before = set(self.rewarder.selection.ids)
         self.rewarder.change(protocol, self.select(protocol.select))
+        # A feed may have begun these averages earlier, which a replay would not know.
+        if self._sources:
+            self._sources.reset([name for name in self.rewarder.selection.ids if name not in before])
 
     def prepare_scoring(self, scoring: Scoring) -> PreparedScoring:
         """The slow half of `set_scoring`. It changes nothing, so it may run on any thread."""
@@ -97,11 +127,17 @@ class Pipeline:
                 f"These settings score only {', '.join(prepared.engine.channels)} of the channels in use. "
                 "Stop, and start again with them."
             )
-        return prepared
+        return prepared._replace(source_norm=self._source_norm_for(prepared))
 
     def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
         """Change norms from the next sample on. Another montage, filter or amplifier must settle first."""
         prepared = self.prepare_scoring(scoring) if isinstance(scoring, Scoring) else scoring
+        if self._sources:
+            self._sources.set_norm(
+                prepared.norm.montage, prepared.source_norm or self._source_norm_for(prepared)
+            )
+            if prepared.signal_path != self._signal_path:
+                self._sources.reset()
         if prepared.signal_path == self._signal_path:
             self._engine.set_zmap(prepared.zmap)
         else:
@@ -115,8 +151,18 @@ class Pipeline:
             "channels": list(self.channels),
             "bands": [band._asdict() | {"delay_s": self.delays_s[band.name]} for band in BANDS],
             "norms": self.norm.describe(),
+            "source_norms": self.source_norm.describe() if self.source_norm else None,
             "protocol": self.protocol.model_dump(mode="json"),
         }
+
+    def _source_norm_for(self, prepared: PreparedScoring) -> Norm | None:
+        """Settings that give no source scores are refused if the protocol trains some, not if a feed looks."""
+        try:
+            return source_norm(prepared.scoring, prepared.norm, self.channels) if self._sources else None
+        except ZServerError:
+            if any(map(names_sources, self.protocol.select)):
+                raise
+            return None
 
     def _prepare(self, scoring: Scoring, norm: Norm, wanted: Sequence[str]) -> PreparedScoring:
         equaliser = load_equaliser(scoring.amplifier)

@@ -47,6 +47,8 @@ class Scoring:
     extrapolate: bool = False
     #: A profile written by `zserver calibrate`.
     amplifier: Path | None = None
+    #: The table for live source scores. None takes the shipped one.
+    source_norms: Path | None = None
 
     def __post_init__(self) -> None:
         if self.age is not None and not 0 <= self.age <= 120:

@@ -50,8 +50,9 @@ def _scoring_options(
     norms: Annotated[Path | None, _scoring(help="A norm table or baseline.", show_default="shipped")] = None,
     extrapolate: Annotated[bool, _scoring("--extrapolate", help="Allow unvalidated ages 5 to 15.")] = False,
     amplifier: Annotated[Path | None, _scoring(help="A profile from `zserver calibrate`.")] = None,
+    source_norms: Annotated[Path | None, _scoring(help="A table for live source scores.")] = None,
 ) -> Scoring:
-    return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier)
+    return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms)
 
 
 _GROUPS: dict[type, Callable[..., object]] = {InputOptions: _input_options, Scoring: _scoring_options}

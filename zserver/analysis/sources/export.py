@@ -12,15 +12,19 @@ from zserver.engine.sources.head import head
 from zserver.errors import ZServerError
 from zserver.saving import atomic_write
 
+NIFTI_ENDINGS = (".nii", ".nii.gz")
 
-def check_nifti_name(path: Path) -> None:
-    if not path.name.lower().endswith((".nii", ".nii.gz")):
-        raise ZServerError(f"{path.name} is not a NIfTI file's name; end it with .nii or .nii.gz.")
+
+def check_ending(path: Path, endings: tuple[str, ...]) -> None:
+    if not path.name.lower().endswith(endings):
+        raise ZServerError(
+            f"The name {path.name} does not fit its format; end it with {' or '.join(endings)}."
+        )
 
 
 def write_nifti(path: Path, values: NDArray[np.floating]) -> None:
     """One map (voxels,) or several (maps, voxels) as a volume in MNI space, with 0 off the cortex."""
-    check_nifti_name(path)
+    check_ending(path, NIFTI_ENDINGS)
     box, affine = head().volume(values.T)
     image = nibabel.Nifti1Image(np.nan_to_num(box), affine)
     image.set_sform(affine, "mni")

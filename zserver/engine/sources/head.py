@@ -77,14 +77,14 @@ class Head:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Each voxel as a score's place, such as BA40R_r46p49s49. Letters stand for signs: "-" joins a pair."""
+        """Each voxel as a score's place, such as BA40R_r46p49s49. A minus sign would read as a pair."""
         return tuple(
             f"{area.name}_{'lr'[x > 0]}{abs(x) + 0.5:.0f}{'pa'[y >= 0]}{abs(y):.0f}{'is'[z >= 0]}{abs(z):.0f}"
             for area, (x, y, z) in zip(self.voxel_areas, self.voxels_mm.tolist(), strict=True)
         )
 
     def volume(self, values: NDArray[np.floating]) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
-        """Values (voxels, ...) as a box (x, y, z, ...) with NaN off the cortex, and its index-to-MNI affine."""
+        """Values (voxels, ...) as a box (x, y, z, ...) with NaN off the cortex, and its affine to MNI."""
         corner = self.voxels_mm.min(axis=0)
         indices = np.round((self.voxels_mm - corner) / SPACING_MM).astype(int)
         box = np.full((*(indices.max(axis=0) + 1), *values.shape[1:]), np.nan, dtype=np.float32)

@@ -60,7 +60,7 @@ def power_forms(method: str = "eloreta") -> Array:
 
 
 def voxel_power(cross: NDArray[np.inexact], method: str = "eloreta") -> Array:
-    """Squared current density (..., voxels) from cross-spectra (..., 19, 19) in µV², in the order of SITES."""
+    """Squared current density (..., voxels) from cross-spectra (..., 19, 19) in µV², ordered as SITES."""
     forms = power_forms(method)
     # The forms are symmetric, so the imaginary part of a Hermitian matrix adds nothing.
     flat = cross.real.reshape(*cross.shape[:-2], -1)

@@ -15,6 +15,7 @@ from zserver.engine.measures import COHERENCE_TIME_S
 from zserver.engine.montage import montage_weights
 from zserver.engine.sources.head import head
 from zserver.engine.sources.inverse import inverse_operator, power_forms
+from zserver.errors import ZServerError
 from zserver.scores import Score, ScoreSet
 from zserver.sites import SITES
 
@@ -55,6 +56,17 @@ def source_scores() -> ScoreSet:
         for band in BANDS
         for places in (singles if measure == MEASURES[_POWER] else pairs)
     )
+
+
+def select_sources(patterns: Sequence[str]) -> tuple[str, ...]:
+    """The ids that match any pattern."""
+    try:
+        return source_scores().select(patterns).ids
+    except ZServerError as error:
+        raise ZServerError(
+            f"{error} Source scores are written like source_power/theta/BA40R or source_coherence/alpha/"
+            f"BA9L-BA40R. A pair is any area's left and right, or two of BA{', '.join(map(str, NETWORK_AREAS))}."
+        ) from error
 
 
 @cache

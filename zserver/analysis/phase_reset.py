@@ -1,0 +1,180 @@
+"""Phase reset: how often the phase difference of two sites shifts, for how long, and how long it then locks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files import Recording
+from zserver.analysis.fft.selections import Span
+from zserver.bands import BANDS, RATE_HZ
+from zserver.engine.amplifier import load_equaliser
+from zserver.engine.engine import ENGINE_VERSION, Engine
+from zserver.engine.frontend import FrontEnd
+from zserver.errors import ZServerError, check_choice
+from zserver.norms.kinds import Kind, Links
+from zserver.norms.select import select_norm
+from zserver.pages import render
+from zserver.scores import Score
+from zserver.settings import MONTAGES, Scoring
+
+#: 5° a centisecond.
+SHIFT_DEG_PER_S = 500.0
+UNITS = {"shift_duration": "ms", "lock_duration": "ms", "reset_rate": "/s"}
+#: With less clean signal, or fewer shifts, chance decides the means.
+MIN_CLEAN_S, MIN_SHIFTS = 10, 3
+LISTED = 10
+
+_SHIFT_STEP = np.radians(SHIFT_DEG_PER_S / RATE_HZ)
+UNKNOWN, LOCKED, SHIFTING = range(3)
+
+
+class Shift(NamedTuple):
+    #: Seconds into the recording, with the filter's delay taken off.
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class PhaseReset:
+    """Totals for each pair of channels and band, shaped (pairs, bands)."""
+
+    channels: tuple[str, ...]
+    shifts: NDArray[np.int64]
+    shifting_s: NDArray[np.float64]
+    locked_s: NDArray[np.float64]
+
+    @property
+    def ids(self) -> list[str]:
+        pairs = list(combinations(self.channels, 2))
+        return [Score(measure, band.name, pair).id for measure in UNITS for pair in pairs for band in BANDS]
+
+    def values(self) -> NDArray[np.float64]:
+        """(measures, pairs, bands) in UNITS.
+
+        A mean duration is the total time over the number of shifts. Averaging only whole locks would favour
+        short ones, since artifacts cut the long ones more often.
+        """
+        clean_s = self.shifting_s + self.locked_s
+        clean_s[clean_s < MIN_CLEAN_S] = np.nan
+        shifts = np.where(np.isfinite(clean_s) & (self.shifts >= MIN_SHIFTS), self.shifts, np.nan)
+        return np.array([1e3 * self.shifting_s / shifts, 1e3 * self.locked_s / shifts, self.shifts / clean_s])
+
+    def links(self) -> NDArray[np.float64]:
+        """(scores,), following `ids`."""
+        return np.log(np.where(self.shifts >= MIN_SHIFTS, self.values(), np.nan)).ravel()
+
+
+def phase_reset(
+    recording: Recording,
+    montage: str = MONTAGES[0],
+    equaliser: NDArray[np.floating] | None = None,
+    spans: Sequence[Span] | None = None,
+) -> PhaseReset:
+    """Every pair's totals over the time that the artifact gate passes, within `spans` if they are given."""
+    engine = Engine(FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=equaliser))
+    if len(engine.channels) < 2:
+        raise ZServerError("Phase reset is between two sites, and this recording has one.")
+    pairs = np.array(list(combinations(range(len(engine.channels)), 2)))
+    shifts, shifting, locked = np.zeros((3, len(pairs), len(BANDS)), np.int64)
+    last = np.full((1, len(pairs), len(BANDS)), UNKNOWN, np.uint8)
+    for states in _states(recording, engine, pairs, spans):
+        sequence = np.concatenate([last, states])
+        shifts += np.count_nonzero((sequence[:-1] == LOCKED) & (states == SHIFTING), axis=0)
+        shifting += np.count_nonzero(states == SHIFTING, axis=0)
+        locked += np.count_nonzero(states == LOCKED, axis=0)
+        last = sequence[-1:]
+    return PhaseReset(tuple(engine.channels), shifts, shifting / RATE_HZ, locked / RATE_HZ)
+
+
+def find_shifts(
+    recording: Recording, first: str, second: str, band: str, montage: str = MONTAGES[0]
+) -> list[Shift]:
+    """When the phase difference of two channels shifts in a band. Shifts that touch an artifact are left out."""
+    names = [band.name for band in BANDS]
+    check_choice("band", band, names)
+    engine = Engine(FrontEnd(recording.channels, recording.rate_hz, montage, keep=(first, second)))
+    if len(set(engine.channels)) < 2:
+        raise ZServerError(f"Name two different channels, of: {', '.join(recording.channels)}.")
+    states = np.concatenate(list(_states(recording, engine, np.array([[0, 1]]), None)))[
+        :, 0, names.index(band)
+    ]
+    runs = np.flatnonzero(np.diff(states == SHIFTING, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.append(states, UNKNOWN)
+    whole = runs[(padded[runs[:, 0] - 1] == LOCKED) & (padded[runs[:, 1]] == LOCKED)]
+    return [Shift(*times) for times in ((whole - 1) / RATE_HZ - engine.delays_s[band]).tolist()]
+
+
+def _states(
+    recording: Recording, engine: Engine, pairs: NDArray[np.intp], spans: Sequence[Span] | None
+) -> Iterator[NDArray[np.uint8]]:
+    """Chunk by chunk, the state (samples, pairs, bands) of the step up to each sample."""
+    delays_s = np.array(list(engine.delays_s.values()))
+    edges_s = None if spans is None else np.sort(np.array(spans, dtype=float).reshape(-1, 2), axis=0).T
+    last, done = np.full((1, len(engine.channels), len(BANDS)), np.nan, np.complex64), 0
+    for chunk in recording.chunks():
+        if chunk.after_gap:
+            engine.reset()
+        bands = engine.process(chunk.samples_uv, bands=True).bands
+        assert bands is not None
+        sequence = np.concatenate([last, bands])
+        turns = np.angle(bands * sequence[:-1].conj())
+        if edges_s is not None:
+            times_s = (done + np.arange(len(bands)))[:, None] / RATE_HZ - delays_s
+            begun, ended = (np.searchsorted(edges, times_s) for edges in edges_s)
+            turns = np.where((begun > ended)[:, None], turns, np.nan)
+        # The unwrapped difference changes by the difference of the two turns, taken the short way round.
+        steps = np.abs(turns[:, pairs[:, 0]] - turns[:, pairs[:, 1]])
+        steps = np.minimum(steps, 2 * np.pi - steps)
+        yield (steps < _SHIFT_STEP) * np.uint8(LOCKED) + (steps >= _SHIFT_STEP) * np.uint8(SHIFTING)
+        last, done = sequence[-1:], done + len(bands)
+
+
+def section(
+    recording: Recording, scoring: Scoring, spans: Sequence[Span] | None = None
+) -> tuple[str, dict[str, Any]]:
+    """The report's section, as HTML and as JSON values. The report's own --norms are of another kind."""
+    montage = scoring.montage or MONTAGES[0]
+    reset = phase_reset(recording, montage, load_equaliser(scoring.amplifier), spans)
+    ids, values = reset.ids, reset.values()
+    if np.isnan(values).all():
+        raise ZServerError(
+            f"Phase reset needs {MIN_CLEAN_S} s of clean signal at two sites; record for longer."
+        )
+    try:
+        norm = select_norm(replace(scoring, norms=None), reset.channels, KIND)
+        z, about, no_norm = norm.zmap_for(ids)(reset.links()), norm.describe(), None
+    except ZServerError as error:
+        z, about, no_norm = np.full(len(ids), np.nan), None, str(error)
+    scores = {
+        score_id: {"value": value, "z": score}
+        for score_id, value, score in zip(ids, values.ravel().tolist(), z.tolist(), strict=True)
+    }
+    largest = [column for column in np.argsort(-np.abs(z))[:LISTED] if np.isfinite(z[column])]
+    medians = (
+        np.ma.median(np.ma.masked_invalid(a), axis=1).filled(np.nan)
+        for a in (values, z.reshape(values.shape))
+    )
+    html = render(
+        "phase_reset.html",
+        bands=zip(BANDS, np.stack(list(medians), axis=-1).transpose(1, 0, 2).tolist(), strict=True),
+        largest=[
+            {"id": ids[c], "unit": UNITS[Score.parse(ids[c]).measure], **scores[ids[c]]} for c in largest
+        ],
+        scored=np.count_nonzero(np.isfinite(z)),
+        beyond=np.count_nonzero(np.abs(z) > 2),
+        norm=about,
+        no_norm=no_norm,
+    )
+    return html, {"norm": about, "scores": scores}
+
+
+def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] | None, _filter: str) -> Links:
+    reset = phase_reset(recording, montage, equaliser)
+    return Links(reset.ids, reset.links()[None], reset.channels)
+
+
+KIND = Kind("phase-reset", f"1.{ENGINE_VERSION}", _links, instantaneous=False)

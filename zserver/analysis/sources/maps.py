@@ -1,0 +1,170 @@
+"""A recording's source power per voxel and per area, in bands and at each hertz, and its Z scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files import Recording
+from zserver.analysis.fft.kind import MIN_NORM_S
+from zserver.analysis.fft.selections import Span, prepare, select
+from zserver.analysis.fft.spectra import FREQUENCIES_HZ, band_bins, cross_spectra
+from zserver.analysis.sources.slices import peak_voxel
+from zserver.bands import BANDS, RATE_HZ
+from zserver.engine.amplifier import load_equaliser
+from zserver.engine.links import MIN_POWER
+from zserver.engine.sources.head import head, require_sites
+from zserver.engine.sources.inverse import METHODS, POWER_UNIT, ROOT_UNIT, SOURCE_VERSION, voxel_power
+from zserver.errors import ZServerError, check_choice
+from zserver.norms.kinds import Kind, Links
+from zserver.norms.select import Norm, select_norm
+from zserver.settings import Scoring
+from zserver.sites import SITES
+
+HERTZ = range(1, 31)
+SOURCE_BANDS = (*(band.name for band in BANDS), *(f"{hz}Hz" for hz in HERTZ))
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class SourceMaps:
+    """Arrays have a row for each of SOURCE_BANDS. Z is NaN where there is no norm."""
+
+    method: str
+    #: Whether `voxels` and `areas` are current density, and not its square.
+    root: bool
+    #: (bands, voxels)
+    voxels: Array
+    voxel_z: Array
+    #: (bands, areas), from the mean power of each area's voxels.
+    areas: Array
+    area_z: Array
+    clean_s: float
+    norm: Norm | None
+    warnings: tuple[str, ...]
+
+    @property
+    def unit(self) -> str:
+        return ROOT_UNIT if self.root else POWER_UNIT
+
+    def columns(self) -> dict[str, Array]:
+        """Every voxel map by its band's name, and then those of Z that exist."""
+        z = {f"{band}_z": row for band, row in zip(SOURCE_BANDS, self.voxel_z, strict=True)}
+        scored = {name: row for name, row in z.items() if np.isfinite(row).any()}
+        return dict(zip(SOURCE_BANDS, self.voxels, strict=True)) | scored
+
+    def summary(self, band: str) -> dict[str, Any]:
+        """One band's peaks and its table of areas, as JSON values. `z_peak` is the Z farthest from zero."""
+        row, model = band_row(band), head()
+        voxel_z = self.voxel_z[row]
+
+        def at(name: str, voxel: int) -> dict[str, Any]:
+            area = model.voxel_areas[voxel]
+            about = {"area": area.name, "hemisphere": area.hemisphere, "lobe": area.lobe}
+            measured = {"value": float(self.voxels[row, voxel]), "z": float(voxel_z[voxel])}
+            return {f"{name}_mni": model.voxels_mm[voxel].tolist(), name: about | measured}
+
+        scored = np.isfinite(voxel_z).any()
+        return {
+            "band": SOURCE_BANDS[row],
+            **at("peak", peak_voxel(self.voxels[row])),
+            **(at("z_peak", peak_voxel(voxel_z)) if scored else {"z_peak_mni": None, "z_peak": None}),
+            "areas": {
+                area.name: {"lobe": area.lobe, "voxels": len(area.voxels), "value": value, "z": z}
+                for area, value, z in zip(
+                    model.areas, self.areas[row].tolist(), self.area_z[row].tolist(), strict=True
+                )
+            },
+        }
+
+
+def source_maps(
+    recording: Recording,
+    scoring: Scoring | None = None,
+    method: str = METHODS[0],
+    root: bool = False,
+    spans: Sequence[Span] | None = None,
+) -> SourceMaps:
+    """Maps of the clean or given spans, with Z scores where `scoring` has an age, eyes or norms.
+
+    Z scores are eLORETA's whichever `method` draws the power, since the norms are built with it.
+    """
+    check_choice("--method", method, METHODS)
+    require_sites(recording.channels)
+    scoring = scoring or Scoring()
+    wants_z = any(given is not None for given in (scoring.age, scoring.eyes, scoring.norms))
+    norm = select_norm(scoring, SITES, KIND) if wants_z else None
+    cross, clean_s, warnings = _band_cross(recording, load_equaliser(scoring.amplifier), spans)
+
+    voxels = voxel_power(cross, method)
+    areas = _area_means(voxels)
+    voxel_z, area_z = np.full_like(voxels, np.nan), np.full_like(areas, np.nan)
+    if norm:
+        ids, row = _scored_links(cross)
+        z = norm.zmap_for(ids)(row)
+        area_z = z[: areas.size].reshape(areas.shape)
+        voxel_z[: len(BANDS)] = z[areas.size :].reshape(len(BANDS), -1)
+        if clean_s < MIN_NORM_S:
+            warnings += (f"Only {clean_s:.0f} s is clean, so the Z scores are noisy; record for longer.",)
+    if root:
+        voxels, areas = np.sqrt(voxels), np.sqrt(areas)
+    return SourceMaps(method, root, voxels, voxel_z, areas, area_z, clean_s, norm, warnings)
+
+
+def band_row(band: str) -> int:
+    """The row of a band's name, or of a frequency written as 6 or 6Hz."""
+    wanted = band.lower().replace(" ", "")
+    for row, name in enumerate(SOURCE_BANDS):
+        if name.lower() in (wanted, wanted + "hz"):
+            return row
+    raise ZServerError(
+        f"--band is {band!r}; use one of: {', '.join(SOURCE_BANDS[: len(BANDS)])}, "
+        f"or a whole frequency from {HERTZ[0]}Hz to {HERTZ[-1]}Hz."
+    )
+
+
+def _band_cross(
+    recording: Recording, equaliser: NDArray[np.floating] | None, spans: Sequence[Span] | None
+) -> tuple[Array, float, tuple[str, ...]]:
+    """Real cross-spectra (SOURCE_BANDS, sites, sites), the seconds that they come from, and warnings."""
+    selections = select(prepare(recording, KIND.montages[0], equaliser), spans)
+    if selections.channels != SITES:
+        raise ZServerError(
+            f"Sources need a sound signal at all 19 sites. {' '.join(selections.warnings)} "
+            "Mend the electrodes and record again, or use surface scores."
+        )
+    cross = cross_spectra(selections, recording.rate_hz).mean().real
+    # A hertz takes its own bin, and half of the bin on each side.
+    hertz = np.maximum(1 - np.abs(FREQUENCIES_HZ - np.array(HERTZ)[:, None]), 0)
+    summed = [*(cross[band_bins(band)].sum(axis=0) for band in BANDS), *np.tensordot(hertz, cross, 1)]
+    return np.array(summed), sum(map(len, selections.pieces_uv)) / RATE_HZ, selections.warnings
+
+
+def _area_means(voxels: Array) -> Array:
+    return np.column_stack([voxels[:, area.voxels].mean(axis=1) for area in head().areas])
+
+
+def _scored_links(cross: Array) -> tuple[list[str], Array]:
+    """Areas in every row, then voxels in the named bands only, which keeps the table small."""
+    voxels = voxel_power(cross)
+    ids = [f"source_power/{band}/{area.name}" for band in SOURCE_BANDS for area in head().areas]
+    ids += [f"voxel_power/{band.name}/{name}" for band in BANDS for name in head().names]
+    power = np.concatenate([_area_means(voxels).ravel(), voxels[: len(BANDS)].ravel()])
+    return ids, np.log(np.maximum(power, MIN_POWER))
+
+
+def _links(
+    recording: Recording, _montage: str, equaliser: NDArray[np.floating] | None, _filter: str
+) -> Links:
+    require_sites(recording.channels)
+    cross, clean_s, _ = _band_cross(recording, equaliser, None)
+    if clean_s < MIN_NORM_S:
+        raise ZServerError(f"Only {clean_s:.0f} s is clean; voxel norms need {MIN_NORM_S} s of each person.")
+    ids, row = _scored_links(cross)
+    return Links(ids, row[None], SITES)
+
+
+KIND = Kind("voxel", str(SOURCE_VERSION), _links, instantaneous=False, montages=("average",))

@@ -1,0 +1,106 @@
+"""Live source scores against their norms: the kind of table, and the columns that a pipeline adds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files import Recording
+from zserver.engine.engine import ENGINE_VERSION, Engine
+from zserver.engine.frontend import FrontEnd
+from zserver.engine.sources.head import require_sites
+from zserver.engine.sources.inverse import SOURCE_VERSION
+from zserver.engine.sources.live import SourceMeasures, source_scores
+from zserver.engine.zmap import ZMap
+from zserver.errors import ZServerError
+from zserver.norms.instantaneous import row_step
+from zserver.norms.kinds import Kind, Links
+from zserver.norms.select import Norm, select_norm
+from zserver.scores import Score, Selection
+from zserver.settings import Scoring
+from zserver.sites import SITES
+
+
+def source_norm(scoring: Scoring, surface: Norm, channels: Sequence[str]) -> Norm:
+    """The norm for source scores that go beside the surface scores of these channels."""
+    require_sites(channels)
+    if tuple(channels) != SITES:
+        raise ZServerError("Source scores need norms for the 19 sites alone; leave out other channels.")
+    if surface.about["baseline"] and scoring.source_norms is None:
+        raise ZServerError(
+            "A personal baseline has no source scores. Leave out --norms and give --age and --eyes, "
+            "or select surface scores."
+        )
+    return select_norm(replace(scoring, norms=scoring.source_norms), SITES, SOURCE)
+
+
+class SourceColumns:
+    """The source scores asked for so far, in the order of asking, as columns after the surface scores."""
+
+    def __init__(self, first_column: int, montage: str, norm: Norm) -> None:
+        self._first_column, self._montage = first_column, montage
+        self._index: dict[str, int] = {}
+        self._measures = SourceMeasures(montage)
+        self.set_norm(montage, norm)
+
+    def add(self, ids: Sequence[str]) -> Selection:
+        """The columns of these scores. New ones are computed from the next sample on."""
+        if new := [score_id for score_id in ids if score_id not in self._index]:
+            self._zmap = self._zmap_for([*self._index, *new])
+            self._measures.add([Score.parse(score_id) for score_id in new])
+            self._index |= {score_id: index for index, score_id in enumerate(new, len(self._index))}
+        indices = np.array([self._index[score_id] for score_id in ids], np.intp)
+        return Selection(tuple(ids), self._first_column + indices)
+
+    def set_norm(self, montage: str, norm: Norm | None) -> None:
+        """Without a norm, the columns stay and are withheld."""
+        if montage != self._montage:
+            self._montage, self._measures = montage, SourceMeasures(montage)
+            self._measures.add([Score.parse(score_id) for score_id in self._index])
+        self.norm = norm
+        self._zmap = self._zmap_for(list(self._index))
+
+    def reset(self, ids: Sequence[str] | None = None) -> None:
+        """Start the coherence averages afresh: of all the scores, or of those among `ids`."""
+        self._measures.reset(
+            slice(None) if ids is None else [self._index[i] for i in ids if i in self._index]
+        )
+
+    def process(
+        self, bands: NDArray[np.complex64], values: bool
+    ) -> tuple[NDArray[np.floating], NDArray[np.float32] | None]:
+        """Z scores and, if asked for, values, both (n, columns) and NaN where withheld."""
+        raw = self._measures.process(bands)
+        z = self._zmap(self._measures.links(raw)) if self._zmap else np.full_like(raw, np.nan)
+        return z, self._measures.values(raw) if values else None
+
+    def _zmap_for(self, ids: Sequence[str]) -> ZMap | None:
+        if self.norm is None:
+            return None
+        zmap = self.norm.zmap_for(ids)
+        return ZMap(
+            *(np.ascontiguousarray(a, np.float32) for a in (zmap.centre, zmap.gain, zmap.coefficients))
+        )
+
+
+def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] | None, filter: str) -> Links:
+    require_sites(recording.channels)
+    engine = Engine(FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=equaliser), filter)
+    measures = SourceMeasures(montage)
+    measures.add(source_scores().scores)
+    step, seen, rows = row_step(recording), 0, []
+    for chunk in recording.chunks(seconds=2):
+        if chunk.after_gap:
+            engine.reset()
+            measures.reset()
+        bands = engine.process(chunk.samples_uv, bands=True).bands
+        assert bands is not None
+        rows.append(measures.links(measures.process(bands)[-seen % step :: step]))
+        seen += len(bands)
+    return Links(source_scores().ids, np.concatenate(rows), SITES)
+
+
+SOURCE = Kind(
+    "source", f"{SOURCE_VERSION}.{ENGINE_VERSION}", _links, instantaneous=True, montages=("average",)
+)

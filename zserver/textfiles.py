@@ -3,8 +3,10 @@
 import codecs
 import csv
 import io
+import locale
 import math
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
@@ -16,7 +18,8 @@ DELIMITERS = ("\t", ";", ",", "|")
 #: How far down a header may be, under titles, comments and blank rows.
 MAX_TITLE_ROWS = 200
 
-_SNIFFED_BYTES = 2**20
+_SNIFFED_BYTES = 2**16
+_FALLBACK = "zserver.windows-1252"
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,7 +38,7 @@ def open_text(path: Path | str) -> TextIO:
     check_is_file(path)
     with path.open("rb") as file:
         encoding = _encoding_of(file.read(_SNIFFED_BYTES))
-    return path.open(encoding=encoding, errors="replace")
+    return path.open(encoding=encoding, errors=_FALLBACK)
 
 
 def is_text(path: Path) -> bool:
@@ -128,10 +131,19 @@ def _encoding_of(head: bytes) -> str:
     if abs(even - odd) > len(head[:400]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _SNIFFED_BYTES)
+        codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        # On Windows, programs that do not write Unicode write the system's own code page.
+        return locale.getencoding() if sys.platform == "win32" else "utf-8"
     return "utf-8"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
 
 
 def _find_header(path: Path | str, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:

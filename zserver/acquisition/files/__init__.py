@@ -8,6 +8,7 @@ from zserver.acquisition.files.brainvision import read_brainvision
 from zserver.acquisition.files.contents import Annotation, Contents, companion
 from zserver.acquisition.files.edf import read_edf
 from zserver.acquisition.files.eeglab import read_eeglab
+from zserver.acquisition.files.fif import read_fif
 from zserver.acquisition.files.lexicor import read_lexicor
 from zserver.acquisition.files.recording import Recording
 from zserver.acquisition.files.text import read_text_eeg
@@ -27,6 +28,7 @@ _BY_SUFFIX: dict[str, Reader] = {
     ".rec": read_edf,
     ".vhdr": read_brainvision,
     ".set": read_eeglab,
+    ".fif": read_fif,
     ".xdf": read_xdf,
     ".xdfz": read_xdf,
 }
@@ -35,7 +37,7 @@ _HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": 
 
 
 def open_recording(path: Path | str, options: InputOptions | None = None) -> Recording:
-    """Open EDF, BDF, BrainVision, EEGLAB, XDF, Lexicor or text. `options` supply what the file leaves out."""
+    """Open EDF, BDF, BrainVision, EEGLAB, FIF, XDF, Lexicor or text. `options` supply what the file leaves out."""
     path, options = Path(path), options or InputOptions()
     check_is_file(path)
     if not path.stat().st_size:
@@ -65,4 +67,4 @@ def _reader_for(path: Path) -> Reader:
         remedy = f"Put its {_HEADER_SUFFIXES[suffix]} file beside it, or export the recording as EDF."
     else:
         remedy = "Export the recording as EDF, or a spreadsheet as CSV; unpack an archive first."
-    raise ZServerError(f"{path.name} is not EDF, BDF, BrainVision, EEGLAB, XDF or text. {remedy}")
+    raise ZServerError(f"{path.name} is not EDF, BDF, BrainVision, EEGLAB, FIF, XDF or text. {remedy}")

@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from zserver.errors import ZServerError
 
@@ -39,6 +39,13 @@ class Contents:
     device: str = ""
 
 
+def times_of(rows: ArrayLike, rate_hz: float, gaps_s: dict[int, float]) -> NDArray[np.float64]:
+    """The seconds from the first sample to each of these rows, gaps included."""
+    starts = sorted(gaps_s)
+    missing_s = np.cumsum([0.0, *(gaps_s[start] for start in starts)])
+    return np.divide(rows, rate_hz) + missing_s[np.searchsorted(starts, rows, "right")]
+
+
 class Spool:
     """Parsed rows of formats that cannot be read from the middle, moved to disk when they grow large."""
 
@@ -61,7 +68,7 @@ class Spool:
 
 
 class FlatFile:
-    """Fixed-width samples in a binary file: row after row, or with by_column one whole column after another."""
+    """Fixed-width samples in a binary file, row after row or else column after column."""
 
     def __init__(
         self, path: Path, dtype: np.dtype, n_columns: int, first_byte: int = 0, by_column: bool = False

@@ -1,14 +1,13 @@
 """A recording: EEG in microvolts on named channels, read piece by piece."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zserver.acquisition.chunk import Chunk
-from zserver.acquisition.files.contents import Contents
+from zserver.acquisition.files.contents import Contents, times_of
 from zserver.acquisition.layout import decide_layout
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
@@ -77,7 +76,7 @@ class Recording:
         samples = np.asarray(samples_uv, dtype=np.float64)
         if samples.ndim != 2 or not 0 < samples.shape[1] == len(channels):
             raise ZServerError(
-                f"samples_uv has the shape {samples.shape}; give (samples, {len(channels)}), a column a channel."
+                f"samples_uv has the shape {samples.shape}; give (samples, {len(channels)} channels)."
             )
         blank = [""] * len(channels)
         contents = Contents(
@@ -133,8 +132,6 @@ def _decide_rate(name: str, stated_hz: float | None, given_hz: float | None) -> 
 
 def _segments(contents: Contents, rate_hz: float) -> tuple[Segment, ...]:
     starts = sorted(row for row in contents.gaps_s if 0 < row < contents.n_samples)
-    segments, missing_s = [], 0.0
-    for start, stop in pairwise([0, *starts, contents.n_samples]):
-        missing_s += contents.gaps_s[start] if start else 0.0
-        segments.append(Segment(start, stop, float(start / rate_hz + missing_s)))
-    return tuple(segments)
+    edges = [0, *starts, contents.n_samples]
+    onsets_s = times_of(edges[:-1], rate_hz, contents.gaps_s).tolist()
+    return tuple(map(Segment, edges, edges[1:], onsets_s))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from zserver.acquisition.files.contents import Annotation, Contents, Spool
+from zserver.acquisition.files.contents import Annotation, Contents, Spool, times_of
 from zserver.acquisition.files.libraries import parsing
 from zserver.acquisition.files.timing import Timing, measure_timing
 from zserver.acquisition.labels import parse_label
@@ -94,9 +94,7 @@ def _likeness_to_eeg(info: Element) -> tuple[bool, int, bool, float]:
 
 def _markers(streams: list[Element], stamps_s: Any, timing: Timing, rate_hz: float) -> list[Annotation]:
     """Each marker at its sample, since the stamps' clock drifts against the count of samples."""
-    missing_s = np.zeros(len(stamps_s))
-    missing_s[list(timing.gaps_s)] = list(timing.gaps_s.values())
-    times_s = np.arange(len(stamps_s)) / rate_hz + np.cumsum(missing_s)
+    times_s = times_of(np.arange(len(stamps_s)), rate_hz, timing.gaps_s)
     clock_s = stamps_s[0] + timing.elapsed_s
     return [
         Annotation(float(onset_s), 0.0, " ".join(map(str, values)))

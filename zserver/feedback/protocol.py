@@ -28,25 +28,44 @@ class Protocol(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    version: int = Field(PROTOCOL_VERSION, ge=1)
-    name: str = Field("custom", max_length=100)
-    description: str = Field("", max_length=1000)
-    select: tuple[Pattern, ...] = Field(("*",), max_length=MAX_PATTERNS, description="Patterns of score ids.")
-    method: Literal["z-tune", "percent", "all-or-none"] = "z-tune"
-    threshold: Number = Field(2.0, ge=0.01, le=100, description="How far from the target is still inside.")
-    percent: Number = Field(70.0, ge=0, le=100, description="The share of scores that must be inside.")
-    window: Number = Field(0.25, ge=0, le=10, description="Each Z is averaged for this long.")
-    target: Number = Field(0.0, ge=-10, le=10, description="The Z that scores are trained toward.")
-    upper: Number | None = Field(None, le=100, description="Replaces target + threshold.")
-    lower: Number | None = Field(None, ge=-100, description="Replaces target − threshold.")
-    sustain: Number = Field(0.0, ge=0, le=60, description="The rule must hold this long before a reward.")
-    refractory: Number = Field(0.0, ge=0, le=60, description="No reward for this long after one ends.")
-    points_per_second: Number = Field(1.0, ge=0, le=1000, description="Earned while the reward is on.")
-    reward_rate: Number | None = Field(
-        None, ge=5, le=95, description="The percentage of valid time that an automatic threshold rewards."
+    version: int = Field(default=PROTOCOL_VERSION, ge=1)
+    name: str = Field(default="custom", max_length=100)
+    description: str = Field(default="", max_length=1000)
+    select: tuple[Pattern, ...] = Field(
+        default=("*",), max_length=MAX_PATTERNS, description="Patterns of score ids."
     )
-    min_threshold: Number = Field(0.1, ge=0.01, le=100, description="The automatic threshold's floor.")
-    max_threshold: Number = Field(6.0, ge=0.01, le=100, description="The automatic threshold's ceiling.")
+    method: Literal["z-tune", "percent", "all-or-none"] = "z-tune"
+    threshold: Number = Field(
+        default=2.0, ge=0.01, le=100, description="How far from the target is still inside."
+    )
+    percent: Number = Field(
+        default=70.0, ge=0, le=100, description="The share of scores that must be inside."
+    )
+    window: Number = Field(default=0.25, ge=0, le=10, description="Each Z is averaged for this long.")
+    target: Number = Field(default=0.0, ge=-10, le=10, description="The Z that scores are trained toward.")
+    upper: Number | None = Field(default=None, le=100, description="Replaces target + threshold.")
+    lower: Number | None = Field(default=None, ge=-100, description="Replaces target − threshold.")
+    sustain: Number = Field(
+        default=0.0, ge=0, le=60, description="The rule must hold this long before a reward."
+    )
+    refractory: Number = Field(
+        default=0.0, ge=0, le=60, description="No reward for this long after one ends."
+    )
+    points_per_second: Number = Field(
+        default=1.0, ge=0, le=1000, description="Earned while the reward is on."
+    )
+    reward_rate: Number | None = Field(
+        default=None,
+        ge=5,
+        le=95,
+        description="The percentage of valid time that an automatic threshold rewards.",
+    )
+    min_threshold: Number = Field(
+        default=0.1, ge=0.01, le=100, description="The automatic threshold's floor."
+    )
+    max_threshold: Number = Field(
+        default=6.0, ge=0.01, le=100, description="The automatic threshold's ceiling."
+    )
 
     @field_validator("version")
     @classmethod

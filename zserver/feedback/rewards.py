@@ -117,9 +117,9 @@ class Rewarder:
         self._clear_trend()
         kept = [i for i, score_id in enumerate(self.selection.ids) if score_id in was_at]
         sources = [was_at[self.selection.ids[i]] for i in kept]
-        for new_array, old_array in zip(self._trend, old, strict=True):
-            new_array[..., kept] = old_array[..., sources]
-        self._state["trend_count"] = self._trend.count.min()
+        for field in Trend._fields:
+            getattr(self._trend, field)[..., kept] = getattr(old, field)[..., sources]
+        self._state["trend_count"] = self._trend.samples.min()
 
 
 def min_inside(protocol: Protocol, n_scores: int) -> int:

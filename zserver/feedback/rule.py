@@ -9,10 +9,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
+from zserver.engine.jit import inline, kernel, summing_kernel
 
 TREND_SAMPLES = 10 * RATE_HZ
 #: A slope from less history than this is noise, and counts as unknown.
@@ -100,7 +100,7 @@ class Trend(NamedTuple):
     #: Σ age · distance, where the newest sample has age 0.
     moment: NDArray[np.float64]
     #: Per score, because one that joins the selection has less history than the others.
-    count: NDArray[np.float64]
+    samples: NDArray[np.float64]
     #: 1 / Σ (age − mean age)², per second; 0 while the slope is unknown.
     weight: NDArray[np.float64]
     slope: NDArray[np.float32]
@@ -144,18 +144,15 @@ class Rewards(NamedTuple):
     points: NDArray[np.float64]
 
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
-# Only for loops that never see NaN and keep no running sum: it lets their reductions vectorise.
-_vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 f32 = np.float32
 
 
-@_compiled
+@inline
 def _rounded(value: np.float32) -> np.float32:
     return np.rint(value * f32(_STEPS_PER_Z)) * f32(1 / _STEPS_PER_Z)
 
 
-@_compiled
+@inline
 def _average(z: NDArray[np.float32], columns: NDArray[np.uint32], window: Window, state: np.void) -> bool:
     """Move the window on by one sample, and say whether that sample is valid."""
     newest, total, mean = window.newest, window.total, window.mean
@@ -181,10 +178,10 @@ def _average(z: NDArray[np.float32], columns: NDArray[np.uint32], window: Window
     return valid
 
 
-@_compiled
+@inline
 def _follow(mean: NDArray[np.float32], target: float, trend: Trend, state: np.void) -> None:
     """Add one valid sample to the slopes."""
-    total, moment, count, weight, slope = trend.total, trend.moment, trend.count, trend.weight, trend.slope
+    total, moment, count, weight, slope = trend.total, trend.moment, trend.samples, trend.weight, trend.slope
     if state["trend_count"] < TREND_SAMPLES:
         state["trend_count"] += 1
         for i in range(len(mean)):
@@ -201,7 +198,7 @@ def _follow(mean: NDArray[np.float32], target: float, trend: Trend, state: np.vo
         slope[i] = (0.5 * (count[i] - 1) * total[i] - moment[i]) * weight[i]
 
 
-@_vectorised
+@summing_kernel
 def _weigh(
     mean: NDArray[np.float32], slope: NDArray[np.float32], rule: Rule, threshold: float
 ) -> tuple[np.float32, ...]:
@@ -228,7 +225,7 @@ def _weigh(
     return inside, inside_fixed, magnitude, drift, credit
 
 
-@_compiled
+@inline
 def _time(reason: Reason, rule: Rule, state: np.void) -> Reason:
     """Apply the sustain and refractory times to the rule's verdict."""
     state["held"] = state["held"] + 1 if reason == Reason.REWARDED else 0
@@ -245,7 +242,7 @@ def _time(reason: Reason, rule: Rule, state: np.void) -> Reason:
     return reason
 
 
-@_compiled
+@inline
 def _adapt(rule: Rule, state: np.void) -> None:
     """Integral control: the threshold rests only where the reward rate equals the one asked for."""
     gain = max(_STEADY_GAIN, _FIRST_GAIN / (1 + state["adapted"] / (_SLOWING_S * RATE_HZ)))
@@ -254,7 +251,7 @@ def _adapt(rule: Rule, state: np.void) -> None:
     state["threshold"] = min(max(moved, rule.min_threshold), rule.max_threshold)
 
 
-@_compiled
+@kernel
 def apply_rule(
     z: NDArray[np.float32],
     columns: NDArray[np.uint32],

@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import edfio
 import numpy as np
 from edfio import EdfAnnotation
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from zserver.errors import ZServerError
 from zserver.sessions.events import describe_events
@@ -52,7 +52,8 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
         annotations.append(EdfAnnotation(len(samples_uv) / rate_hz, padding / rate_hz, "BAD_ACQ_SKIP"))
 
     file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
-    signals, coarse = [], []
+    signals: list[Any] = []
+    coarse = []
     for name, column, absent in zip(recording.channels, samples_uv.T, missing.T, strict=True):
         data = np.pad(_held(column, absent), (0, padding), mode="edge")
         low, high = math.floor(data.min()), math.ceil(data.max())
@@ -72,7 +73,7 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
         starttime=started.time().replace(microsecond=0),
         data_record_duration=rate.denominator,
         annotations=annotations,
-    ).write(file)
+    ).write(file)  # type: ignore[arg-type]  # Any binary file will do.
     if coarse:
         return [f"EDF's 16 bits give steps over {_COARSE_STEP_UV} µV on {', '.join(coarse)}. Export as .bdf."]
     return []
@@ -85,7 +86,7 @@ def _held(column: NDArray[np.float64], missing: NDArray[np.bool_]) -> NDArray[np
     return column[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(column))))]
 
 
-def _spans(text: str, flags: NDArray[np.bool_], starts_s: NDArray[np.float64]) -> Iterator[EdfAnnotation]:
+def _spans(text: str, flags: ArrayLike, starts_s: NDArray[np.float64]) -> Iterator[EdfAnnotation]:
     """One annotation per run of true flags. `starts_s` has each flag's time, and then the end."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     for start_s, end_s in starts_s[edges].reshape(-1, 2).tolist():

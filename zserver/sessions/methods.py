@@ -38,7 +38,7 @@ def methods_summary(store: Store, session_id: str) -> str:
             "pre-registration and sample size; instructions and strategies; and outcomes."
         ),
     }
-    head = f"# Methods of session {session_id}\n\nThe headings follow the topics of the CRED-nf checklist.\n"
+    head = f"# Methods of session {session_id}\n\nHeadings follow the CRED-nf checklist's topics.\n"
     return head + "".join(f"\n## {title}\n{text}\n" for title, text in sections.items())
 
 
@@ -84,7 +84,8 @@ def _rule(protocol: Protocol, n_scores: int) -> str:
             f"of the distance from Z = {protocol.target:g} was not positive"
         )
     sentences = [
-        f"The protocol {_code(protocol.name)} selected {n_scores} scores ({_code(', '.join(protocol.select))}).",
+        f"The protocol {_code(protocol.name)} selected {n_scores} scores:",
+        f"{_code(', '.join(protocol.select))}.",
         f"Each was averaged over {protocol.window:g} s, and was inside from Z = {lower:g} to {upper:g}.",
         f"By the {protocol.method} method, the reward was on while "
         f"{' and '.join(conditions) or 'the signal was valid'}.",
@@ -141,7 +142,7 @@ def _outcome(summary: dict[str, Any]) -> str:
     if summary["reward_rate"] is None:
         return "The rounds held no valid signal."
     return (
-        f"The rounds lasted {summary['seconds']:.0f} s, of which {100 * summary['artifact']:.1f} % was withheld "
-        f"for artifacts or settling. The reward was on for {100 * summary['reward_rate']:.1f} % of the rest, "
-        f"and earned {summary['points']:.0f} points."
+        f"The rounds lasted {summary['seconds']:.0f} s, of which {100 * summary['artifact']:.1f} % was "
+        f"withheld for artifacts or settling. The reward was on for {100 * summary['reward_rate']:.1f} % of "
+        f"the rest, and earned {summary['points']:.0f} points."
     )

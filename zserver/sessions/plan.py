@@ -25,16 +25,16 @@ class Plan(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    baseline_s: Number = Field(0.0, ge=0, le=DAY_S)
-    rounds: int = Field(1, ge=1, le=200)
-    round_s: Number | None = Field(None, ge=1, le=DAY_S, description="None lasts until stopped.")
-    rest_s: Number = Field(0.0, ge=0, le=DAY_S)
+    baseline_s: Number = Field(default=0.0, ge=0, le=DAY_S)
+    rounds: int = Field(default=1, ge=1, le=200)
+    round_s: Number | None = Field(default=None, ge=1, le=DAY_S, description="None lasts until stopped.")
+    rest_s: Number = Field(default=0.0, ge=0, le=DAY_S)
     sham_of: str | None = Field(
-        None,
+        default=None,
         max_length=64,
         description="Blinds the session; if it is drawn as sham, it gets this one's rewards.",
     )
-    sham_chance: Number = Field(0.5, ge=0, le=1)
+    sham_chance: Number = Field(default=0.5, ge=0, le=1)
 
     @model_validator(mode="after")
     def _check_rounds(self) -> Self:

@@ -1,4 +1,4 @@
-"""Appends a session's records to its journal on threads of its own, so that training never waits for a disk."""
+"""Appends a session's records to its journal on its own threads, so training never waits for a disk."""
 
 import contextlib
 import logging

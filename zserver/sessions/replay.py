@@ -53,7 +53,7 @@ class Replay:
         warnings, version = [], self._recording.start["version"]
         if differing and self._protocol is None:
             warnings.append(
-                f"The replay differs from the recording, which zserver {version} made; this is {__version__}. "
+                f"The replay differs from what zserver {version} recorded; this is {__version__}. "
                 "Another version or another processor can decide a borderline sample the other way."
             )
         return {
@@ -84,7 +84,7 @@ class Replay:
         if len(files) < len(event["kept"]) or not all(path.is_file() for path in files.values()):
             raise ZServerError(
                 f"Session {self._session['id']} cannot be replayed: its copy of the norms is missing from "
-                f"{self._store.folder / 'kept'}. Restore that folder, or export the session and score the file."
+                f"{self._store.folder / 'kept'}. Restore it, or export the session and score the file."
             )
         return Scoring(**{**event["scoring"], **files})
 

@@ -88,7 +88,8 @@ class Session:
     def process(self, chunk: Chunk, values: bool = False) -> Block:
         """As `Pipeline.process`, with the feedback that the person is to get."""
         # Cut the chunk wherever a phase ends, so that rounds have their length whatever the chunk size.
-        pieces, offsets, done = [], [], 0
+        pieces: list[Block] = []
+        offsets, done = [], 0
         while not pieces or done < len(chunk.times_s):
             end = len(chunk.times_s)
             if (remaining := self._remaining()) is not None and not self._trainer.paused:

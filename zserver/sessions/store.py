@@ -163,7 +163,7 @@ class Store:
         return self.folder / "sessions" / session_id / "recording.zsession"
 
     def keep(self, session_id: str, path: Path) -> str:
-        """Copy a file that the session depends on, once for all sessions. Returns its name for `kept_path`."""
+        """Copy a file that the session needs, once for all sessions. Returns its name for `kept_path`."""
         content = path.read_bytes()
         sha256 = hashlib.sha256(content).hexdigest()
         self._write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, sha256)
@@ -221,7 +221,7 @@ class Store:
             raise ZServerError(f"Session {session_id} is still running. Stop it first.")
 
     def _delete_sessions(self, connection: sqlite3.Connection, session_ids: list[str]) -> None:
-        # Files go before the rows are committed: a crash may leave an entry to delete again, never hidden EEG.
+        # Files go before the commit: a crash may leave an entry to delete again, but never hidden EEG.
         for session_id in session_ids:
             self._check_ended(session_id)
         for session_id in session_ids:

@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -36,18 +38,17 @@ def page(watched):
 
 @pytest.fixture
 def processes():
-    started = []
-    yield started
-    for process in started:
-        process.kill()
+    with ExitStack() as stack:
+        yield stack
 
 
 @pytest.fixture
 def serve(tmp_path, processes):
     """Starts `zserver serve` with these options, on a free port and an empty data folder."""
 
-    def start(*options):
-        processes.append(server := Server("serve", "--data-dir", tmp_path / "data", *options))
+    def start(*options, command="serve"):
+        server = Server(tmp_path / "data", *options, command=command)
+        processes.callback(server.kill)
         return server.start()
 
     return start
@@ -58,7 +59,8 @@ def play(processes):
     """Sends a recording round and round as an LSL stream with a name of its own."""
 
     def start(path):
-        processes.append(player := Player(path))
+        player = Player(path)
+        processes.callback(player.kill)
         return player.start()
 
     return start

@@ -3,18 +3,13 @@
 import os
 import re
 import shutil
-import socket
-import subprocess
-import sys
-import tempfile
-import time
-import uuid
-from pathlib import Path
+from contextlib import ExitStack
+from functools import partial
+from subprocess import DEVNULL
 from urllib.parse import urlsplit
 
-import httpx
+from tests import live
 
-ROOT = Path(__file__).parents[2]
 LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
 
@@ -55,59 +50,36 @@ class Watched:
         return [text for text in self._noted if not any(re.search(p, text) for p in self._excused)]
 
 
-class Command:
-    """A `zserver` command that can be killed and started again."""
+class Server:
+    """`zserver serve`, or another command that serves, which can be killed and started again in place."""
 
-    def __init__(self, *arguments):
-        self._command = [sys.executable, "-m", "zserver", *map(str, arguments)]
-        self._process = None
+    def __init__(self, data_dir, *options, command="serve"):
+        port = live.free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self._open = partial(live.serve, data_dir, *options, port=port, command=command)
+        self._stack = ExitStack()
 
     def start(self):
-        loopback = {"LSLAPICFG": str(ROOT / "zserver" / "acquisition" / "loopback.cfg")}
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the process)
-        self._process = subprocess.Popen(
-            self._command, cwd=ROOT, env=os.environ | loopback, stdout=self._log, stderr=self._log
-        )
+        self._running = self._stack.enter_context(self._open())
+        self.call, self.output = self._running.call, self._running.output
+        self._stack.callback(self._running.process.kill)
         return self
 
-    def output(self):
-        self._log.seek(0)
-        return self._log.read().decode(errors="replace")
-
     def kill(self):
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-            self._log.close()
+        self._stack.close()
 
 
-class Player(Command):
+class Player:
+    """A recording sent round and round as an LSL stream, which can be killed and started again."""
+
     def __init__(self, path):
-        self.name = f"amplifier-{uuid.uuid4().hex[:8]}"
-        super().__init__("play", path, "--name", self.name, "--loop")
-
-
-class Server(Command):
-    def __init__(self, *arguments):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
-        self.url = f"http://127.0.0.1:{port}"
-        super().__init__(*arguments, "--port", port)
+        self.name = live.unique_name()
+        self._open = partial(live.running, "play", path, "--name", self.name, "--loop", log=DEVNULL)
+        self._stack = ExitStack()
 
     def start(self):
-        super().start()
-        deadline = time.monotonic() + 180
-        while self._process.poll() is None and time.monotonic() < deadline:
-            try:
-                self.call("GET", "/health")
-            except httpx.HTTPError:
-                time.sleep(0.2)
-            else:
-                return self
-        raise RuntimeError(f"The server did not start:\n{self.output()}")
+        self._stack.callback(self._stack.enter_context(self._open()).kill)
+        return self
 
-    def call(self, method, path, body=None):
-        """The JSON answer of a route under /v1."""
-        url = f"{self.url}/v1{path}"
-        response = httpx.request(method, url, json=body, timeout=60, trust_env=False, verify=False)
-        return response.raise_for_status().json()
+    def kill(self):
+        self._stack.close()

@@ -18,4 +18,4 @@ export const signalArrives = (app) => app.connected && app.status.stream?.state 
 export const badChannels = ({ quality }) =>
   Object.entries(quality ?? {})
     .filter(([, faults]) => faults.length)
-    .map(([channel, faults]) => [channel, faults.join(", ").replaceAll("_", " ")]);
+    .map(([channel, faults]) => [channel, faults.join(", ")]);

@@ -20,13 +20,14 @@ function showConnection() {
   const { connected, status } = state;
   const stream = status.stream;
   const live = connected && stream?.state === "live";
-  const words = { live: "", searching: "Looking for ", lost: "No signal from ", refused: "Cannot read " };
-  setText(byId("signal"), !connected ? "No server" : stream ? words[stream.state] + stream.name : "No amplifier");
+  const words = { live: "", searching: "Looking for ", connecting: "Connecting to ", refused: "Cannot read " };
+  setText(byId("signal"), !connected ? "No server" : stream ? (words[stream.state] ?? "No signal from ") + stream.name : "No amplifier");
   byId("signal").classList.toggle("good", live);
   byId("simulated").hidden = !status.simulated;
   if (!connected) showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
   else {
-    const trouble = status.state === "waiting" && stream?.state !== "searching" ? [["error", status.message]] : [];
+    const kind = ["searching", "connecting"].includes(stream?.state) ? "info" : "error";
+    const trouble = status.state === "waiting" ? [[kind, status.message]] : [];
     showNotices([...trouble, ...status.warnings.map((warning) => ["warn", warning])]);
   }
 }

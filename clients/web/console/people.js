@@ -2,8 +2,8 @@
 
 import { lineChart } from "../draw/chart.js";
 import { api, save } from "../lib/api.js";
-import { button, card, clock, dialog, empty, fail, h, more, show, table } from "../lib/dom.js";
-import { capital, count, percent } from "../lib/names.js";
+import { button, card, choice, clock, confirm, dialog, empty, fail, field, h, more, show, table } from "../lib/dom.js";
+import { capital, count, percent, protocolName } from "../lib/names.js";
 import { editPerson } from "./person-form.js";
 
 const decimal = (value) => value?.toFixed(2) ?? "–";
@@ -11,56 +11,59 @@ const day = (started) => new Date(started).toLocaleDateString(undefined, { day: 
 const moment = (started) => new Date(started).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 const actions = (...children) => h("div", { class: "row" }, children);
 
-function confirmDelete(what, consequence, path, then) {
-  const remove = button("Delete for good", async () => {
-    await api.delete(path);
-    box.close();
-    await then();
-  }, "danger");
-  const box = dialog(`Delete ${what}?`, h("p", null, `${consequence} This cannot be undone.`), actions(remove));
-}
+const confirmDelete = (what, consequence, path, then) =>
+  confirm(`Delete ${what}?`, `${consequence} This cannot be undone.`, "Delete for good", () => api.delete(path).then(then));
 
-function progressCard(progress) {
-  const series = (key) => progress.map((session) => ({ label: day(session.started), value: session[key] }));
-  const top = Math.max(2, Math.ceil(Math.max(...progress.map((session) => session.mean_abs_z ?? 0))));
-  const note = "One point for each session. The first chart counts within ±2 whatever the threshold was. " +
-    "Sessions compare only where they used the same scores and norms.";
-  return card(
-    "Progress",
-    h(
-      "div",
-      { class: "charts" },
-      lineChart("Scores near the norm", series("inside"), 1, percent),
-      lineChart("Mean distance from the norm, |Z|", series("mean_abs_z"), top, decimal),
-      lineChart("Time lost to artifact", series("artifact"), 1, percent),
-    ),
-    h("small", null, note),
-  );
+/** Only sessions that scored the same things against the same norms compare, so one such series shows at a time. */
+function progressCard({ fixed_threshold, sessions, series }) {
+  const charts = h("div", { class: "charts" });
+  const members = (number) => sessions.filter((session) => session.series === Number(number));
+  function draw(number) {
+    const points = (key) => members(number).map((session) => ({ label: day(session.started), value: session[key] }));
+    const top = Math.max(2, ...points("mean_abs_z").map(({ value }) => Math.ceil(value)));
+    show(
+      charts,
+      lineChart(`Scores within ±${fixed_threshold}`, points("inside_fixed"), 1, percent),
+      lineChart("Mean distance from the norm, |Z|", points("mean_abs_z"), top, decimal),
+      lineChart("Time lost to artifact", points("artifact"), 1, percent),
+    );
+  }
+  const newest = sessions.at(-1).series;
+  draw(newest);
+  const options = series.map(({ series: number, protocol }) => {
+    return [number, `${protocolName(protocol)}, from ${day(members(number)[0].started)}: ${count(members(number).length, "session")}`];
+  });
+  const chooser = series.length > 1 && field("Sessions with the same scores and norms", choice(options, newest, draw));
+  return card("Progress", chooser, charts, h("small", null, "One point for each session, whatever its threshold was."));
 }
 
 async function sessionCard(id, reload) {
   const path = `/sessions/${encodeURIComponent(id)}`;
-  const { started, rounds, summary, events } = await api.get(path);
+  const { started, rounds, summary, events, blinded, allocation } = await api.get(path);
   const row = (name, one) => [
     name, clock(one.seconds), percent(one.inside), decimal(one.mean_abs_z), percent(one.reward_rate),
     decimal(one.threshold), percent(one.artifact), String(Math.floor(one.points ?? 0)),
   ];
+  const trained = rounds.filter(({ phase }) => phase === "round").map((one) => row(String(one.round), one));
   const header = ["Round", "Time", "Inside", "Mean |Z|", "Rewarded", "Threshold", "Artifact", "Points"];
   const notes = events.filter(({ kind }) => kind === "note" || kind === "marker");
   const download = (format) => button(`Export ${format.toUpperCase()}`, async () => {
     save(await api.blob(`${path}/export?format=${format}`), `session-${id}.${format}`);
   });
+  const unblind = () => api.post(`${path}/unblind`).then(reload);
   const methods = button("Methods", async () => {
     dialog("How this session was run", h("p", { class: "prose" }, (await api.get(`${path}/methods`)).text));
   });
   return card(
     `Session of ${moment(started)}`,
-    table(header, [...rounds.map((one) => row(String(one.round), one)), row("All", summary)]),
+    summary ? table(header, [...trained, row("All", summary)]) : h("p", { class: "muted" }, "It has no results yet."),
+    allocation && h("p", null, `Allocation: ${allocation}.`),
     notes.length > 0 && more(count(notes.length, "note or marker", "notes and markers"), table(["Time", "Text"], notes.map(({ sample, text }) => [clock(sample / 128), text]))),
     actions(
       h("a", { class: "button", href: `#/film?session=${encodeURIComponent(id)}` }, "Review"),
       ["edf", "bdf", "csv"].map(download),
       methods,
+      blinded && button("Unblind", () => confirm("Unblind this session?", "You will see whether it was sham, and that is logged.", "Unblind", unblind)),
       button("Delete session", () => confirmDelete("this session", "Its recording and results are removed.", path, reload), "quiet danger push"),
     ),
   );
@@ -88,13 +91,13 @@ async function personPage(person, sessionId, reload) {
   }
   const detail = h("div");
   const open = async (id) => show(detail, await sessionCard(id, reload));
-  const rows = sessions.map(({ id, started, seconds, state }) => {
+  const rows = sessions.map(({ id, started, protocol, seconds, state }) => {
     const reveal = async () => (await open(id)).scrollIntoView({ block: "nearest" });
-    return [button(moment(started), reveal, "quiet"), clock(seconds), capital(state)];
+    return [button(moment(started), reveal, "quiet"), protocolName(protocol), clock(seconds), capital(state)];
   });
   // One damaged recording must not hide the rest.
   await open(sessions.some(({ id }) => id === sessionId) ? sessionId : sessions[0].id).catch(fail);
-  return [about, progress.length > 0 && progressCard(progress), detail, card("All sessions", table(["Started", "Time", "State"], rows))];
+  return [about, progress.sessions.length > 0 && progressCard(progress), detail, card("All sessions", table(["Started", "Protocol", "Time", "State"], rows))];
 }
 
 export async function mount(root, app) {

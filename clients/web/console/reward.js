@@ -10,13 +10,6 @@ import { badChannels } from "./eeg.js";
 const NAMED_CHANNELS = 3;
 const AUTOMATIC_RATE = 60;
 
-/** As Protocol.limits on the server: an automatic threshold scales both limits about the target. */
-function limits({ target, threshold, lower, upper }, current) {
-  const scale = (current ?? threshold) / threshold;
-  const limit = (given, side) => target + scale * (given == null ? side * threshold : given - target);
-  return { target, lower: limit(lower, -1), upper: limit(upper, 1) };
-}
-
 /** A slider for one field of the running protocol. It follows the server except while it is being moved. */
 function slider(label, name, range, format) {
   const [input, shown] = [h("input", { type: "range", ...range }), h("span", { "aria-hidden": "true" })];
@@ -96,7 +89,7 @@ export class RewardPanel {
     this.frame = frame;
     if (!frame) this.details = null;
     const { on, level } = frame?.reward ?? { on: false, level: 0 };
-    this.historyMoved ||= this.history.push(performance.now() / 1000, frame?.valid ?? false, on, level);
+    if (this.history.push(performance.now() / 1000, frame?.valid ?? false, on, level)) this.historyMoved = true;
   }
 
   explain() {
@@ -122,7 +115,7 @@ export class RewardPanel {
       setText(this.why, this.explain());
     }
     if (this.historyMoved) this.history.draw();
-    if (this.freshDetails || captions) this.bars.draw(this.details, limits(protocol, reward?.threshold));
+    if (this.freshDetails || captions) this.bars.draw(this.details, protocol.target);
     this.historyMoved = this.freshDetails = false;
     if (!captions) return;
     setText(this.rate, `Rewarded ${percent(this.history.rate)} of the last ${HISTORY_S} s`);

@@ -1,5 +1,5 @@
 import { api } from "../lib/api.js";
-import { button, clock, dialog, field, h, setText, show, whenChanged } from "../lib/dom.js";
+import { button, clock, confirm, dialog, field, h, setText, show, whenChanged } from "../lib/dom.js";
 import { phaseName } from "../lib/names.js";
 
 export const sessionRuns = ({ session }) => Boolean(session) && session.phase !== "finished";
@@ -13,26 +13,23 @@ function writeNote() {
   const box = dialog("A note in the recording", field("Note", text), h("div", null, keep));
 }
 
-function confirmStop() {
-  const stop = button("Stop and save", async () => {
-    await api.post("/session/stop");
-    box.close();
-  }, "primary");
-  const box = dialog("Stop the session?", h("p", null, "What is recorded so far is kept."), h("div", null, stop));
-}
+const confirmStop = () =>
+  confirm("Stop the session?", "What is recorded so far is kept.", "Stop and save", () => api.post("/session/stop"));
 
 /** The round clock, and the buttons that steer the session. */
 export function sessionCard(app) {
   const [title, who, time] = [h("h2"), h("small"), h("span", { class: "clock", role: "timer" })];
-  const controls = h("div", { class: "row" });
+  const controls = h("div", { class: "row controls" });
   const pause = button("", () => api.post(app.status.session.paused ? "/session/resume" : "/session/pause"));
+  const skip = button("Skip", () => api.post("/session/skip"));
+  skip.title = "End this round or rest now";
   const mark = button("Mark", async () => {
     await api.post("/session/markers", { text: "Marker" });
     setText(mark, "Marked");
     setTimeout(() => setText(mark, "Mark"), 1500);
   });
   const arrange = whenChanged((running, id) => {
-    if (running) return show(controls, pause, button("Note", writeNote), mark, button("Stop", confirmStop, "danger push"));
+    if (running) return show(controls, pause, skip, button("Note", writeNote), mark, button("Stop", confirmStop, "danger push"));
     const results = id && h("a", { class: "button primary", href: `#/people?session=${encodeURIComponent(id)}` }, "See progress");
     show(controls, results, h("a", { class: "button", href: "#/setup" }, id ? "New session" : "Set up a session"));
   });
@@ -41,7 +38,7 @@ export function sessionCard(app) {
     const running = sessionRuns(app.status);
     arrange(running, session?.id);
     setText(title, !session ? "No session" : running ? phaseName(session) + (session.paused ? ", paused" : "") : "Session finished");
-    setText(who, session?.person ?? "Nothing is being recorded");
+    setText(who, session ? session.person + (session.blinded ? " · blinded, so scores are hidden" : "") : "Nothing is being recorded");
     setText(time, running ? clock(session.remaining_s ?? session.elapsed_s) : "");
     setText(pause, session?.paused ? "Resume" : "Pause");
   });

@@ -30,11 +30,12 @@ export class Bars {
     this.rankedAt = performance.now();
   }
 
-  /** `details` holds z and slope following the ids, or is null. A negative slope is improving. */
-  draw(details, { lower, upper, target }) {
+  /** `details` is the feed's message of that name, or null. */
+  draw(details, target) {
     const { width, height } = this.surface;
     const context = this.surface.clear();
-    const z = details?.z.length === this.ids.length ? details.z : [];
+    if (details?.z.length !== this.ids.length) return;
+    const { z, lower, upper } = details;
     if (z[0] != null && performance.now() - this.rankedAt > RANK_EVERY_MS) this.rank(z, target);
     const span = Math.max(4, -1.25 * lower, 1.25 * upper);
     const x = (value) => NAME_PX + ((width - NAME_PX - VALUE_PX) * (1 + Math.max(-1, Math.min(1, value / span)))) / 2;

@@ -120,3 +120,9 @@ export function dialog(title, ...children) {
   element.showModal();
   return element;
 }
+
+/** Asks before an action that cannot be taken back. */
+export function confirm(question, consequence, label, action) {
+  const proceed = button(label, () => action().then(() => box.close()), "danger");
+  const box = dialog(question, h("p", null, consequence), h("div", null, proceed));
+}

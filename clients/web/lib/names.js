@@ -43,3 +43,5 @@ export const signed = (z) => `${z < 0 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
 
 /** Where a session stands, such as "Round 1 of 4". */
 export const phaseName = ({ phase, round, rounds }) => (phase === "round" ? `Round ${round} of ${rounds}` : capital(phase));
+
+export const protocolName = (name) => capital(name.replaceAll("-", " "));

@@ -10,13 +10,13 @@ const LOOK_EVERY_MS = 2000;
 function channelForm(app, found, given) {
   const { sites, devices, units } = app.options;
   const names = [...sites, "A1", "A2"];
-  const columns = Array.from({ length: found.n_channels }, (_, column) => {
-    const name = given.channels?.length === found.n_channels ? given.channels[column] : "-";
+  const columns = Array.from({ length: found.channel_count }, (_, column) => {
+    const name = given.channels?.length === found.channel_count ? given.channels[column] : "-";
     const known = new Set([...names, ...Object.values(devices).flat(), name]);
     known.delete("-");
     return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name);
   });
-  const fitting = Object.keys(devices).filter((name) => devices[name].length <= found.n_channels);
+  const fitting = Object.keys(devices).filter((name) => devices[name].length <= found.channel_count);
   const device = choice([["", "Choose…"], ...fitting.map((name) => [name, name])], "", (name) => {
     columns.forEach((column, i) => (column.value = devices[name]?.[i] ?? "-"));
   });
@@ -35,10 +35,9 @@ function channelForm(app, found, given) {
   ];
 }
 
-function describe({ state, message, channels, rate_hz, unit, unit_note, reference }) {
-  if (state !== "live") return notice("warn", message || "Connecting…");
+function describe({ channels, rate_hz, unit, unit_note, reference, left_out }) {
   const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz, in ${unit.replace("u", "µ")}. Reference: ${reference}.`;
-  return notice("info", `Receiving ${facts} ${unit_note ?? ""}`);
+  return `Receiving ${facts} ${unit_note} ${left_out.length ? `Left out: ${left_out.join(", ")}.` : ""}`;
 }
 
 export function amplifierStep(app, setup) {
@@ -51,13 +50,13 @@ export function amplifierStep(app, setup) {
     if (!streams) return show(list, h("p", { class: "muted" }, "Looking for amplifiers…"));
     const help = "No amplifier is sending yet. Switch it on and start its Lab Streaming Layer (LSL) program; it then " +
       "appears here by itself. If it does not, check that the firewall lets that program and zserver through.";
-    show(list, !streams.length && notice("info", help), streams.map(({ name, n_channels, rate_hz, host }) => {
-      const about = h("small", null, `${count(n_channels, "channel")} · ${rate_hz} Hz · ${host}`);
+    show(list, !streams.length && notice("info", help), streams.map(({ name, channel_count, rate, host }) => {
+      const about = h("small", null, `${count(channel_count, "channel")} · ${rate} Hz · ${host}`);
       const choose = () => name !== app.status.stream?.name && api.put("/stream", { name });
       return Object.assign(button([name, about], choose, "pick"), { value: name });
     }));
   });
-  const showReport = whenChanged((stream) => show(report, stream && describe(stream)));
+  const showReport = whenChanged((text) => show(report, text && notice("info", text)));
   const showNaming = whenChanged((found, given) => {
     show(naming, found && more("Name the channels", channelForm(app, found, given)));
   });
@@ -73,7 +72,7 @@ export function amplifierStep(app, setup) {
     }
     // One search that misses the stream must not wipe a half-filled form.
     chosen = streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
-    showReport(stream);
+    showReport(signalArrives(app) && describe(stream));
     showNaming(chosen, stream?.options);
     const unnamed = stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
     offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);

@@ -22,7 +22,8 @@ function baselineRecorder(app, setup, settings, recorded) {
     const when = new Date().toLocaleString("sv").replaceAll(":", ".");
     // It becomes a file's name.
     const name = `${setup.person.name.replace(/[^\p{L}\p{N} ]/gu, "").slice(0, 40)} ${eyes} ${when}`.trim();
-    awaited = (await api.post("/baseline", { name, seconds: 60 * readNumber(minutes), eyes, montage, filter })).baseline.name;
+    const body = { name, person_id: setup.person.id, seconds: 60 * readNumber(minutes), eyes, montage, filter };
+    awaited = (await api.post("/baseline", body)).baseline.name;
   });
   const [bar, cancel] = [h("progress", { "aria-label": "Baseline recorded" }), button("Cancel", () => api.delete("/baseline"), "quiet")];
   const remaining = h("span");
@@ -66,10 +67,13 @@ export async function personStep(app, setup) {
   });
   const applied = () => Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
 
-  async function listNorms(chosen) {
-    // A table named on the command line is not in the data folder.
-    const names = new Set([...(await api.get("/norms")).map(({ name }) => name), used.norms].filter(Boolean));
-    setOptions(controls.norms, [["", "People of the same age"], ...[...names].map((name) => [name, name])], chosen ?? "");
+  let tables = await api.get("/norms");
+  // A table named on the command line is not in the data folder.
+  if (used.norms && !tables.some(({ name }) => name === used.norms)) tables.push({ name: used.norms });
+  function listNorms(chosen) {
+    const own = tables.filter(({ person_id }) => person_id == null || person_id === setup.person?.id);
+    const options = [["", "People of the same age"], ...own.map(({ name }) => [name, name])];
+    setOptions(controls.norms, options, own.some(({ name }) => name === chosen) ? chosen : "");
   }
 
   let people = [];
@@ -79,7 +83,7 @@ export async function personStep(app, setup) {
     sessionStorage.setItem("person", id);
     // The last person's age or baseline must never be carried over to the next.
     controls.age.value = setup.person?.birth_year ? new Date().getFullYear() - setup.person.birth_year : "";
-    controls.norms.value = "";
+    listNorms(null);
   }
   async function listPeople(id) {
     people = await api.get("/people");
@@ -95,7 +99,7 @@ export async function personStep(app, setup) {
 
   const coverage = h("div");
   const showCoverage = whenChanged((norms, misfit) => {
-    const kind = ["measured", "personal"].includes(norms?.coverage.status) ? "info" : "warn";
+    const kind = ["measured", "baseline"].includes(norms?.coverage.status) ? "info" : "warn";
     show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
   });
   const apply = button("Use these norms", async () => {
@@ -113,11 +117,13 @@ export async function personStep(app, setup) {
     setup.refresh();
   }
 
-  await Promise.all([listPeople(sessionStorage.getItem("person")), listNorms(used.norms)]);
+  await listPeople(sessionRuns(app.status) ? String(app.status.session.person_id) : sessionStorage.getItem("person"));
+  listNorms(used.norms);
   if (setup.person && !app.status.scoring) choose(person.value);
   app.watch(update);
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
-    await listNorms(name);
+    tables = await api.get("/norms");
+    listNorms(name);
     await api.put("/scoring", settings());
   });
   const advanced = [field("Montage", controls.montage), field("Filter", controls.filter), field("Amplifier profile", controls.amplifier)];

@@ -1,6 +1,6 @@
 import { api, save } from "../../lib/api.js";
 import { button, choice, fail, field, h, more, notice, numberInput, readNumber, setText, show, whenChanged } from "../../lib/dom.js";
-import { capital, count } from "../../lib/names.js";
+import { count, protocolName } from "../../lib/names.js";
 import { Selector } from "../selector.js";
 import { sessionRuns } from "../session.js";
 
@@ -22,8 +22,6 @@ const FURTHER = {
   reward_rate: ["Automatic reward rate (%)", "Fixed threshold"],
 };
 
-const presetName = (name) => capital(name.replaceAll("-", " "));
-
 export async function protocolStep(app, setup) {
   const presets = await api.get("/protocols");
   // `draft` holds the fields that have no control. Nothing reaches the server until it is applied.
@@ -44,7 +42,7 @@ export async function protocolStep(app, setup) {
     edit();
     countScores(false);
   });
-  const preset = choice([["", "Custom"], ...Object.keys(presets).map((name) => [name, presetName(name)])], "", (name) => {
+  const preset = choice([["", "Custom"], ...Object.keys(presets).map((name) => [name, protocolName(name)])], "", (name) => {
     if (name) load(presets[name], true);
   });
   const [about, tally] = [h("span"), h("div", { role: "status" })];
@@ -117,7 +115,7 @@ export async function protocolStep(app, setup) {
 
   return {
     element: [
-      h("div", { class: "spread" }, h("h1", null, "What is rewarded?")),
+      h("h1", null, "What is rewarded?"),
       field("Start from a preset", preset, about),
       selector.element,
       h("div", { class: "fields" }, field("Rule", method, rule), fieldsOf(USUAL)),
@@ -131,6 +129,6 @@ export async function protocolStep(app, setup) {
     ],
     done: () => !edited && app.hello.protocol_ids.length > 0,
     edited: () => edited,
-    summary: () => (edited ? "Changes not yet used" : presetName(app.hello.protocol.name)),
+    summary: () => (edited ? "Changes not yet used" : protocolName(app.hello.protocol.name)),
   };
 }

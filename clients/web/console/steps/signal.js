@@ -6,9 +6,10 @@ import { badChannels, liveTraces, signalArrives } from "../eeg.js";
 const REMEDIES = {
   flat: "Check that the lead is plugged in.",
   railed: "The electrode may be off; seat it again.",
+  missing: "Check the connection to the amplifier.",
   mains: "Add gel, and move the leads away from power cables.",
   muscle: "Ask for a loose jaw, neck and forehead.",
-  interference: "Switch off nearby devices, one at a time.",
+  line: "This is electrical interference. Switch off nearby devices, one at a time.",
   bridged: "Gel may join two electrodes; dry the scalp between them.",
 };
 
@@ -32,7 +33,7 @@ export function signalStep(app, setup) {
       for (const fault of text.split(", ")) byFault.set(fault, [...(byFault.get(fault) ?? []), channel]);
     }
     show(advice, !bad.length && notice("info", "Every channel is clean."), [...byFault].map(([fault, where]) => {
-      const remedy = Object.entries(REMEDIES).find(([name]) => fault.includes(name))?.[1] ?? "";
+      const remedy = REMEDIES[fault];
       return notice("warn", h("strong", null, `${where.join(", ")}: ${fault}. `), remedy);
     }));
   });

@@ -1,0 +1,126 @@
+"""The pages' own arithmetic and sound, run in the browser against independent answers."""
+
+import numpy as np
+import pytest
+from numpy.polynomial.legendre import legval
+
+from zserver.folders import shipped
+from zserver.scores import surface_scores
+from zserver.sites import SITES
+
+
+@pytest.fixture
+def run(page):
+    """Evaluates a function of (a module under clients/web, an argument), with no server."""
+    page.route(
+        "**/clients/**",
+        lambda route: route.fulfill(path=shipped("clients") / route.request.url.split("/clients/")[1]),
+    )
+    page.route("**/blank", lambda route: route.fulfill(content_type="text/html", body="<title>Blank</title>"))
+    page.goto("http://127.0.0.1/blank")
+
+    def evaluate(module, function, argument=None):
+        return page.evaluate(
+            f"async (given) => ({function})(await import('/clients/web/{module}'), given)", argument
+        )
+
+    return evaluate
+
+
+def test_the_spline_is_perrins_and_leaves_out_a_withheld_site(run):
+    rng = np.random.default_rng(1)
+    vectors = rng.normal(size=(30, 3))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    sites, values = vectors[:12], rng.normal(size=12)
+    values[4] = np.nan
+    found = run(
+        "draw/spline.js",
+        """({fit, kernel}, [sites, values, places]) => {
+          const {weights, offset} = fit(sites.map((a) => sites.map((b) => kernel(a, b))), values);
+          return places.map((p) => sites.reduce((sum, site, i) => sum + weights[i] * kernel(p, site), offset));
+        }""",
+        [sites.tolist(), values.tolist(), vectors.tolist()],
+    )
+    known = np.isfinite(values)
+    n = np.arange(1, 21)
+    g = legval(vectors @ sites[known].T, [0, *((2 * n + 1) / (n * (n + 1)) ** 3)])
+    design = np.c_[g, np.ones(30)]
+    weights = np.linalg.solve(np.r_[design[:12][known], [[1] * 11 + [0]]], [*values[known], 0])
+    np.testing.assert_allclose(found, design @ weights, atol=1e-6)
+    np.testing.assert_allclose(np.array(found)[:12][known], values[known], atol=1e-6)
+
+
+def test_a_map_leaves_unmeasured_scalp_blank(run):
+    opacity = run(
+        "draw/scalp.js",
+        """({ScalpMap}) => {
+          const map = new ScalpMap("map", ["Fp1", "C3", "O2"]);
+          map.draw([NaN, 2, -2]);
+          const at = (x, y) => map.context.getImageData(x, y, 1, 1).data[3];
+          return {Fp1: at(24, 7), C3: at(19, 32), O2: at(40, 57), T4: at(58, 32)};
+        }""",
+    )
+    assert opacity == {"Fp1": 0, "C3": 255, "O2": 255, "T4": 0}
+
+
+@pytest.mark.parametrize("sites", [SITES, SITES[1:], ("C3", "P4"), ("Cz",)], ids=len)
+def test_the_editor_selects_exactly_the_scores_within_the_chosen_sites_and_bands(run, sites):
+    bands, measures = ["theta", "beta", "alpha1"], ["abs_power", "ratio", "coherence"]
+    choice = {"sites": list(sites), "bands": bands, "measures": measures}
+    patterns = run(
+        "console/selector.js", "({patternsFor}, [c, all]) => patternsFor(c, all)", [choice, list(SITES)]
+    )
+    scores = surface_scores(SITES)
+    assert set(scores.select(patterns).ids) == {
+        score.id
+        for score in scores.scores
+        if score.measure in measures
+        and set(score.places) <= set(sites)
+        and set(score.band.split(":")) <= set(bands)
+    }
+
+
+@pytest.mark.parametrize("flicker_hz", [3, 5, 15])
+def test_a_flickering_reward_cannot_flash_the_display(run, flicker_hz):
+    shown = run(
+        "display/feedback.js",
+        """({approach}, hz) => {
+          let value = 0.5;
+          return Array.from({length: 600}, (_, i) => (value = approach(value, Math.floor((i * hz) / 30) % 2, 1 / 60)));
+        }""",
+        flicker_hz,
+    )
+    assert 0.01 < np.ptp(shown[300:]) < 0.1
+
+
+def test_the_display_does_not_jump_after_a_stall(run):
+    assert 0 < run("display/feedback.js", "({approach}) => approach(0, 1, 30)") < 0.1
+
+
+def test_sound_follows_the_reward_without_clicks_and_dies_with_the_frames(run):
+    # Frames come every 50 ms: unrewarded, rewarded from 0.5 s, not from 1 s, rewarded from 1.5 s, and none after 2 s.
+    sound = np.array(
+        run(
+            "display/sound.js",
+            """async ({Sound}) => {
+              const context = new OfflineAudioContext(1, 3.5 * 16000, 16000);
+              const sound = new Sound(context);
+              for (let frame = 1; frame < 40; frame++) {
+                context.suspend(frame / 20).then(() => {
+                  sound.play(Math.floor(frame / 10) % 2 === 1, 1, true);
+                  context.resume();
+                });
+              }
+              return [...(await context.startRendering()).getChannelData(0)];
+            }""",
+        )
+    )
+
+    def loudness(start_s, stop_s):
+        return sound[int(16000 * start_s) : int(16000 * stop_s)].std()
+
+    assert min(loudness(0.6, 1), loudness(1.6, 2.4)) > 0.05
+    assert max(loudness(0, 0.49), loudness(1.3, 1.49), loudness(2.8, 3.5)) < 1e-3
+    # A click spreads over the whole spectrum, and the chord ends at 554 Hz.
+    power = np.abs(np.fft.rfft(sound)) ** 2
+    assert power[np.fft.rfftfreq(len(sound), 1 / 16000) > 2000].sum() < 1e-7 * power.sum()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import info, norms, score, sessions, sources, spectra, streams
+from zserver.cli import assessment, info, norms, score, serve, sessions, sources, spectra, streams
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -23,7 +23,12 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 # Commands
+app.command("demo")(serve.demo)
+app.command("serve")(with_groups(serve.serve))
 app.command("score")(with_groups(score.score))
+app.command("report")(with_groups(assessment.report))
+app.command("compare")(with_groups(assessment.compare))
+app.command("batch")(with_groups(assessment.batch))
 app.command("steady-state")(with_groups(spectra.steady_state))
 app.command("hms")(with_groups(spectra.hms))
 app.command("calibrate")(with_groups(spectra.calibrate))

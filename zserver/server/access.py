@@ -102,7 +102,6 @@ def load_tokens(data_dir: Path) -> Tokens:
         fresh = {role.value: secrets.token_urlsafe(24) for role in Role}
         with atomic_write(path) as file:
             file.write(json.dumps({"version": TOKENS_VERSION, **fresh}).encode())
-        path.chmod(0o600)
     try:
         stored = json.loads(path.read_bytes())
         if stored["version"] != TOKENS_VERSION:
@@ -115,7 +114,7 @@ def load_tokens(data_dir: Path) -> Tokens:
         raise ZServerError(f"{path} is damaged or from a newer zserver; delete it for new tokens.") from None
     if min(map(len, tokens)) < MIN_TOKEN_LENGTH or tokens.control == tokens.display:
         raise ZServerError(
-            f"ZSERVER_TOKEN and ZSERVER_DISPLAY_TOKEN must differ and have {MIN_TOKEN_LENGTH} characters or more."
+            f"ZSERVER_TOKEN and ZSERVER_DISPLAY_TOKEN must differ and have {MIN_TOKEN_LENGTH}+ characters."
         )
     return tokens
 

@@ -23,9 +23,11 @@ class InputBody(Body):
     channels: Annotated[list[Name], Field(min_length=1, max_length=1024)] | None = None
     rate_hz: float | None = None
     unit: str | None = None
+    scale: float | None = None
 
     def options(self) -> InputOptions:
-        return InputOptions(None if self.channels is None else tuple(self.channels), self.rate_hz, self.unit)
+        channels = None if self.channels is None else tuple(self.channels)
+        return InputOptions(channels, self.rate_hz, self.unit, self.scale)
 
 
 class ScoringBody(Body):

@@ -5,14 +5,19 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from zserver.server.station import Station
 from zserver.server.worker import run_apart
 from zserver.sessions.store import Store
 
-__all__ = ["DataDir", "Records", "run_apart"]
+__all__ = ["DataDir", "Live", "Records", "run_apart"]
+
+
+async def _station(request: Request) -> Station:
+    return request.app.state.station
 
 
 async def _data_dir(request: Request) -> Path:
-    return request.app.state.data_dir
+    return request.app.state.store.folder
 
 
 async def _store(request: Request) -> Store:
@@ -21,3 +26,4 @@ async def _store(request: Request) -> Store:
 
 DataDir = Annotated[Path, Depends(_data_dir)]
 Records = Annotated[Store, Depends(_store)]
+Live = Annotated[Station, Depends(_station)]

@@ -14,7 +14,7 @@ MAX_MESSAGE_BYTES = 1 << 20
 REQUESTS_PER_S = 100
 MAX_ADDRESSES = 10_000
 
-#: These routes stream uploads to disk under a limit of their own.
+#: This route streams uploads to disk under a limit of its own.
 UPLOADS = "/v1/recordings"
 
 HEADERS = {
@@ -60,7 +60,7 @@ class Guard:
             return await response(scope, receive, send)
         if scope["type"] == "http":
             send = _with_headers(send, private=scope["path"].startswith("/v1"))
-            if not scope["path"].startswith(UPLOADS):
+            if scope["path"] != UPLOADS:
                 receive = _capped(receive)
         await self._app(scope, receive, send)
 

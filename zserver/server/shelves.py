@@ -14,8 +14,17 @@ class Shelf:
     folder: str
     suffix: str
 
-    def names(self, data_dir: Path) -> list[str]:
-        return sorted(self._files(data_dir))
+    def contents(self, data_dir: Path) -> list[dict[str, str | int | None]]:
+        files = sorted(self._files(data_dir).items())
+        owners = [path.parent.name.removeprefix("person-") for _, path in files]
+        return [
+            {"name": name, "person_id": int(owner) if owner.isdecimal() else None}
+            for (name, _), owner in zip(files, owners, strict=True)
+        ]
+
+    def folder_of(self, data_dir: Path, person_id: int | None) -> Path:
+        """A person's files lie together, to be exported and deleted with them."""
+        return data_dir / self.folder / ("" if person_id is None else f"person-{person_id}")
 
     def find(self, data_dir: Path, name: str) -> Path:
         files = self._files(data_dir)
@@ -24,7 +33,7 @@ class Shelf:
             raise ZServerError(f"The data folder's {self.folder} have no {name!r}. They are: {known}.")
         return files[name]
 
-    def new_path(self, data_dir: Path, name: str) -> Path:
+    def new_path(self, data_dir: Path, name: str, person_id: int | None) -> Path:
         """Where a file of this name goes. Percent-encoding keeps any name inside the folder."""
         if name.casefold() in map(str.casefold, self._files(data_dir)):
             raise ZServerError(f"The name {name!r} is taken; choose another, or delete that one first.")
@@ -33,10 +42,10 @@ class Shelf:
         if len(stem) > MAX_FILE_NAME:
             raise ZServerError("The name is too long for a file; shorten it.")
         (data_dir / self.folder).mkdir(mode=0o700, exist_ok=True)
-        return data_dir / self.folder / (stem + self.suffix)
+        return self.folder_of(data_dir, person_id) / (stem + self.suffix)
 
     def _files(self, data_dir: Path) -> dict[str, Path]:
-        return {name_of(path): path for path in (data_dir / self.folder).glob(f"*{self.suffix}")}
+        return {name_of(path): path for path in (data_dir / self.folder).rglob(f"*{self.suffix}")}
 
 
 def name_of(path: Path) -> str:

@@ -1,0 +1,105 @@
+"""`zserver serve` and `zserver demo`."""
+
+import functools
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zserver.cli.options import DataDir, ProtocolName
+from zserver.cli.output import say
+from zserver.errors import ZServerError
+from zserver.settings import InputOptions, Scoring
+
+LOOPBACK, PORT = "127.0.0.1", 8765
+
+Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes a free one.")]
+_access = functools.partial(typer.Option, rich_help_panel="Access")
+_outlets = functools.partial(typer.Option, rich_help_panel="LSL outlets")
+
+
+def serve(
+    options: InputOptions,
+    scoring: Scoring,
+    stream: Annotated[str | None, typer.Option(metavar="NAME", help="The LSL stream to score.")] = None,
+    host: Annotated[str, typer.Option(help="The address to listen on. Any other needs tokens.")] = LOOPBACK,
+    port: Port = PORT,
+    data_dir: DataDir = None,
+    person: Annotated[str | None, typer.Option(metavar="NAME", help="Record this person's session.")] = None,
+    protocol: ProtocolName = None,
+    require_token: Annotated[
+        bool, _access("--require-token", help="Ask for tokens on loopback too.")
+    ] = False,
+    allow_origin: Annotated[list[str] | None, _access(metavar="URL", help="Let this site connect.")] = None,
+    allow_host: Annotated[list[str] | None, _access(metavar="NAME", help="Another name for it.")] = None,
+    tls_cert: Annotated[Path | None, _access(help="A PEM certificate, to serve HTTPS.")] = None,
+    tls_key: Annotated[Path | None, _access(help="The certificate's private key.")] = None,
+    lsl_out: Annotated[str | None, _outlets(metavar="NAME", help="Send the stream NAME-rewards.")] = None,
+    lsl_scores: Annotated[list[str] | None, _outlets(metavar="PATTERN", help="Send NAME-scores too.")] = None,
+) -> None:
+    """Run the server. Whatever is not given here is set up in the browser."""
+    if lsl_scores and lsl_out is None:
+        raise ZServerError("--lsl-scores needs a name for its stream; add --lsl-out NAME.")
+    has_norms = scoring != Scoring()
+    if person is not None and not (stream and has_norms):
+        raise ZServerError("--person records at once, so it needs --stream, and --age and --eyes or --norms.")
+    if stream is None and options != InputOptions():
+        raise ZServerError(
+            "The input options describe a stream; add --stream NAME, or set them in the console."
+        )
+
+    from zserver.feedback.protocol import load_protocol
+    from zserver.server import run
+    from zserver.server.listening import Address
+
+    setup = run.Setup(
+        Address(host, port, tls_cert, tls_key),
+        load_protocol(protocol),
+        data_dir=data_dir,
+        stream=stream,
+        options=options,
+        scoring=scoring if has_norms else None,
+        person=person,
+        require_token=require_token,
+        allow_origins=allow_origin or (),
+        allow_hosts=allow_host or (),
+        lsl_name=lsl_out,
+        lsl_scores=lsl_scores or (),
+    )
+    run.serve(setup, say)
+
+
+def demo(
+    port: Port = PORT,
+    browser: Annotated[bool, typer.Option(help="Open the console in a browser.")] = True,
+    data_dir: Annotated[Path | None, typer.Option(help="Keep the demo's sessions in this folder.")] = None,
+) -> None:
+    """Train a simulated person, over real LSL on this machine only. It needs no hardware."""
+    from zserver.acquisition import lsl
+
+    lsl.confine_to_loopback()
+
+    import secrets
+    import tempfile
+    import webbrowser
+
+    from zserver.acquisition import simulator
+    from zserver.feedback.protocol import parse_protocol
+    from zserver.server import run
+    from zserver.server.listening import Address
+
+    say("The EEG is simulated: a theta excess at the right rear swells and fades, and fading is rewarded.")
+    # The suffix keeps two demos on one machine from reading each other.
+    name = f"Simulated trainee {secrets.token_hex(2)}"
+    protocol = {"name": "Power at P4 and C4", "select": ["abs_power/*/P4", "abs_power/*/C4"]}
+    # Simulated sessions stay out of the real records.
+    with tempfile.TemporaryDirectory(prefix="zserver-demo-") as folder, simulator.SimulatedAmplifier(name):
+        setup = run.Setup(
+            Address(LOOPBACK, port),
+            parse_protocol(protocol),
+            data_dir=data_dir or Path(folder),
+            stream=name,
+            scoring=Scoring(simulator.AGE, simulator.EYES),
+            simulated=True,
+        )
+        run.serve(setup, say, webbrowser.open if browser else None)

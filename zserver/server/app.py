@@ -1,0 +1,102 @@
+"""The web application: its routes, its pages, and how refusals are worded."""
+
+import asyncio
+import contextlib
+import mimetypes
+from collections.abc import AsyncIterator
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from zserver.errors import ZServerError
+from zserver.folders import shipped
+from zserver.server import feed, record_routes, recordings, session_routes, setup_routes
+from zserver.server.access import Access
+from zserver.server.bodies import explain
+from zserver.server.guard import Guard
+from zserver.server.hub import Hub
+from zserver.server.station import Station
+from zserver.sessions.store import NotFoundError
+from zserver.version import __version__
+
+
+def create_app(station: Station, access: Access, display_url: str | None) -> FastAPI:
+    """`display_url` is the display's address for another device, if one can reach it."""
+    # FastAPI's own documentation pages would load scripts from the internet.
+    app = FastAPI(
+        title="zserver",
+        version=__version__,
+        openapi_url="/v1/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        lifespan=_lifespan,
+    )
+    app.state.station, app.state.store = station, station.training.store
+
+    @app.get("/v1/health")
+    async def health() -> dict[str, str]:
+        return {"status": "ok", "version": __version__}
+
+    @app.get("/v1/access")
+    def display_access() -> dict[str, str | None]:
+        """How a tablet reaches the display."""
+        import segno
+
+        return {
+            "display_token": access.tokens.display if access.tokens else None,
+            "display_url": display_url,
+            "display_qr": display_url and segno.make(display_url).svg_data_uri(scale=4, light="white"),
+        }
+
+    for part in (feed, setup_routes, session_routes, record_routes, recordings):
+        app.include_router(part.router, prefix="/v1")
+    _add_pages(app)
+    for kind in (ZServerError, RequestValidationError, OSError):
+        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(Guard, access=access)
+    if access.origins:
+        app.add_middleware(
+            CORSMiddleware, allow_origins=sorted(access.origins), allow_methods=["*"], allow_headers=["*"]
+        )
+    return app
+
+
+def _add_pages(app: FastAPI) -> None:
+    clients = shipped("clients")
+    # The Windows registry often calls scripts plain text, and browsers then refuse them as modules.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/clients", StaticFiles(directory=clients))
+
+    @app.get("/", include_in_schema=False)
+    async def console() -> FileResponse:
+        return FileResponse(clients / "web" / "console.html")
+
+    @app.get("/display", include_in_schema=False)
+    async def display() -> FileResponse:
+        return FileResponse(clients / "web" / "display.html")
+
+
+@contextlib.asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    station: Station = app.state.station
+    station.listener = app.state.hub = hub = Hub(station)
+    informing = asyncio.create_task(hub.run())
+    try:
+        yield
+    finally:
+        informing.cancel()
+        await asyncio.to_thread(station.close)
+
+
+async def _refuse(request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        return JSONResponse({"detail": explain(error.errors())}, 422)
+    if isinstance(error, OSError):
+        detail = (
+            f"The server could not use a file: {error.strerror}. Check the data folder and the free space."
+        )
+        return JSONResponse({"detail": detail}, 507)
+    return JSONResponse({"detail": str(error)}, 404 if isinstance(error, NotFoundError) else 400)

@@ -1,0 +1,173 @@
+"""Hands each block to the feed's clients. All but the `post_` methods run on the event loop."""
+
+import asyncio
+import contextlib
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from zserver.acquisition import lsl
+from zserver.bands import RATE_HZ
+from zserver.engine.frontend import Signal
+from zserver.errors import ZServerError
+from zserver.server import status
+from zserver.server.bodies import Subscribe
+from zserver.server.frames import Form, Frames, due_rows, encoded_once, to_json
+from zserver.server.outbox import Outbox
+from zserver.server.station import Station
+from zserver.server.training import Choice, Update
+
+STATUS_EVERY_S = 1.0
+TRACE_SAMPLES = RATE_HZ // 16
+
+
+@dataclass(frozen=True)
+class Subscription:
+    request: Subscribe
+    choice: Choice
+    form: Form
+
+
+@dataclass(eq=False)
+class Client:
+    #: Whether it may see more than feedback.
+    private: bool
+    outbox: Outbox = field(default_factory=Outbox)
+    subscription: Subscription | None = None
+    #: That of the last `hello` it was sent.
+    revision: int = -1
+
+    def refuse(self, message: str) -> None:
+        self.outbox.put("error", to_json({"type": "error", "message": message}))
+
+
+class Hub:
+    def __init__(self, station: Station) -> None:
+        self.clients: set[Client] = set()
+        self.wants_values = self.wants_traces = self.wants_details = False
+        self._station = station
+        self._loop = asyncio.get_running_loop()
+        self._changed = asyncio.Event()
+        #: One selection at a time, so that they take effect in order and leave threads for other work.
+        self._selecting = asyncio.Lock()
+        self._trace_channels: Sequence[str] = ()
+        self._trace: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def post_update(self, update: Update, is_last: bool = False) -> None:
+        if self.clients:
+            self._loop.call_soon_threadsafe(self._publish, update, is_last)
+
+    def post_preview(self, channels: Sequence[str], signal: Signal) -> None:
+        self._loop.call_soon_threadsafe(self._add_trace, None, channels, signal.samples_uv, signal.faults)
+
+    def post_change(self) -> None:
+        self._loop.call_soon_threadsafe(self._changed.set)
+
+    async def run(self) -> None:
+        """Keep every client's `hello`, subscription and `status` up to date."""
+        while True:
+            # Unlike wait_for in Python 3.11, this never swallows a cancellation.
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(STATUS_EVERY_S):
+                    await self._changed.wait()
+            self._changed.clear()
+            await self.inform(list(self.clients))
+
+    async def inform(self, clients: Sequence[Client]) -> None:
+        if not clients:
+            return
+        if stale := [client for client in clients if client.revision != self._station.training.revision]:
+            revision, hello = await asyncio.to_thread(status.hello, self._station.training)
+            hellos = {True: to_json(hello), False: to_json(status.public_hello(hello))}
+            for client in stale:
+                if client.revision < revision:
+                    client.revision = revision
+                    client.outbox.discard("details")
+                    client.outbox.put("hello", hellos[client.private])
+                await self._renew(client)
+        now = await asyncio.to_thread(status.status, self._station)
+        statuses = {True: to_json(now), False: to_json(status.public_status(now))}
+        for client in clients:
+            client.outbox.put("status", statuses[client.private])
+
+    async def subscribe(self, client: Client, request: Subscribe) -> None:
+        if not client.private and (request.values or request.traces or request.details):
+            raise ZServerError(
+                "A display gets scores and rewards only; leave out values, traces and details."
+            )
+        async with self._selecting:
+            self._adopt(client, request, await self._choose(request.select), announce=True)
+
+    def leave(self, client: Client) -> None:
+        self.clients.discard(client)
+        self._count_wants()
+
+    async def _renew(self, client: Client) -> None:
+        """Select afresh on the present channels. If that fails, the rewards still flow."""
+        async with self._selecting:
+            old, pipeline = client.subscription, self._station.training.pipeline
+            if old is None or (pipeline and old.choice.fits(pipeline)):
+                return
+            try:
+                choice = await self._choose(old.request.select)
+            except ZServerError as error:
+                client.refuse(str(error))
+                choice = await self._choose(())
+            self._adopt(client, old.request, choice, choice.selection.ids != old.choice.selection.ids)
+
+    async def _choose(self, patterns: Sequence[str]) -> Choice:
+        return await asyncio.to_thread(self._station.training.choose, patterns)
+
+    def _adopt(self, client: Client, request: Subscribe, choice: Choice, announce: bool) -> None:
+        form = Form.of(choice.selection.columns, request.encoding == "binary", request.values)
+        client.subscription = Subscription(request, choice, form)
+        if announce:
+            client.outbox.discard("frame")
+            client.outbox.put("subscribed", to_json({"type": "subscribed", "ids": choice.selection.ids}))
+        self._count_wants()
+
+    def _count_wants(self) -> None:
+        requests = [client.subscription.request for client in self.clients if client.subscription]
+        self.wants_values = any(request.values for request in requests)
+        self.wants_traces = any(request.traces for request in requests)
+        self.wants_details = any(request.details for request in requests)
+
+    def _publish(self, update: Update, is_last: bool) -> None:
+        block, details = update.block, update.details
+        frames: dict[Form, Frames] = {}
+        newest = block.first_sample + len(block.z) - 1
+        detailed = details and encoded_once(
+            {"type": "details", "sample": newest, "z": details.z, "slope": details.slope_per_s}
+            | {"lower": details.lower, "upper": details.upper}
+        )
+        for client in self.clients:
+            subscription = client.subscription
+            if subscription is None or not subscription.choice.fits(update.pipeline):
+                continue
+            share = 1 if is_last else subscription.request.rate / RATE_HZ
+            for row in due_rows(block.first_sample, len(block.z), share):
+                if (shared := frames.get(subscription.form)) is None:
+                    shared = frames[subscription.form] = Frames(block, subscription.form, lsl.clock)
+                client.outbox.put("frame", functools.partial(shared.encode, row))
+            if detailed and subscription.request.details and client.revision == update.revision:
+                client.outbox.put("details", detailed)
+        if self.wants_traces and not is_last:
+            self._add_trace(newest, update.pipeline.channels, block.signal.samples_uv, block.faults)
+
+    def _add_trace(
+        self, newest: int | None, channels: Sequence[str], samples_uv: np.ndarray, faults: np.ndarray
+    ) -> None:
+        if channels != self._trace_channels:
+            self._trace_channels, self._trace = channels, []
+        self._trace.append((samples_uv, faults))
+        if sum(len(piece) for piece, _ in self._trace) < TRACE_SAMPLES:
+            return
+        samples_uv, faults = map(np.concatenate, zip(*self._trace, strict=True))
+        self._trace = []
+        message = {"type": "traces", "sample": newest, "channels": channels, "faults": faults}
+        traces = encoded_once(message | {"samples_uv": np.ascontiguousarray(samples_uv).round(2)})
+        for client in self.clients:
+            if client.subscription and client.subscription.request.traces:
+                client.outbox.put("traces", traces)

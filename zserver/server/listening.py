@@ -1,0 +1,77 @@
+"""The server's socket, and uvicorn's settings for it."""
+
+import errno
+import socket
+import ssl
+from pathlib import Path
+from typing import NamedTuple
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from zserver.errors import ZServerError
+from zserver.server.guard import MAX_MESSAGE_BYTES
+
+#: The system would let this grow to megabytes, all of it stale frames for a slow client.
+SEND_BUFFER_BYTES = 128 * 1024
+MAX_CONNECTIONS = 500
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+
+
+def listen(address: Address) -> socket.socket:
+    """A listening socket. Port 0 takes a free one."""
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        listener = socket.create_server((address.host, address.port), family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise ZServerError(
+                f"Port {address.port} is in use, perhaps by another zserver; stop that, or give another --port."
+            ) from None
+        raise ZServerError(
+            f"Cannot listen on {address.host}, port {address.port}: {error.strerror}. Check --host and --port."
+        ) from None
+    # Accepted connections inherit both. Without the second, small frames wait for each other.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def url_of(address: Address, listener: socket.socket) -> str:
+    host = socket.gethostname() if address.host in ("0.0.0.0", "::") else address.host
+    host = f"[{host}]" if ":" in host else host
+    return f"{'https' if address.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
+
+
+def configure(app: ASGIApp, address: Address) -> uvicorn.Config:
+    if address.tls_key and not address.tls_cert:
+        raise ZServerError("--tls-key is given without its certificate; add --tls-cert.")
+    config = uvicorn.Config(
+        app,
+        ws="websockets-sansio",
+        ws_max_size=MAX_MESSAGE_BYTES,
+        # Scores do not compress, and trying would cost each client its own encoding.
+        ws_per_message_deflate=False,
+        limit_concurrency=MAX_CONNECTIONS,
+        # The access log would hold tokens and people's ids.
+        access_log=False,
+        log_level="warning",
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=2,
+        ssl_certfile=address.tls_cert,
+        ssl_keyfile=address.tls_key,
+    )
+    try:
+        config.load()
+    except (ssl.SSLError, FileNotFoundError) as error:
+        raise ZServerError(
+            f"Cannot use the certificate: {error}. Give --tls-cert and --tls-key as a pair of PEM files."
+        ) from None
+    return config

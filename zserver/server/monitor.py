@@ -1,0 +1,83 @@
+"""Judges the signal once a second, on a thread of its own so that no sample waits for it."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.layout import Layout
+from zserver.norms.amplifier_check import unmatched_amplifier
+from zserver.server.training import Update
+
+EVERY_S = 1.0
+QUALITY_WINDOW_S = 10
+#: Absolute power is looked at once a second, and judged on this many looks.
+MIN_LOOKS, MAX_LOOKS = 30, 120
+
+
+class Monitor:
+    """Watches one connection to a stream."""
+
+    def __init__(self, layout: Layout, on_change: Callable[[], None]) -> None:
+        assert layout.rate_hz is not None
+        #: Each channel's problems by kind. It is empty until there is signal to judge.
+        self.quality: dict[str, list[str]] = {}
+        self.warnings: list[str] = []
+        self._channels, self._rate_hz, self._on_change = layout.channels, layout.rate_hz, on_change
+        self._arrived: deque[Chunk] = deque()
+        self._recent_uv = np.empty((0, len(layout.channels)))
+        self._update: Update | None = None
+        self._revision = -1
+        self._looks: deque[NDArray[np.float32]] = deque(maxlen=MAX_LOOKS)
+        self._stopping = threading.Event()
+        threading.Thread(target=self._run, name="monitor", daemon=True).start()
+
+    def add(self, chunk: Chunk, update: Update | None) -> None:
+        self._arrived.append(chunk)
+        self._update = update or self._update
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self) -> None:
+        while not self._stopping.wait(EVERY_S):
+            if self._arrived:
+                before = self.quality
+                self.warnings = self._judge_channels() + self._judge_amplifier()
+                if self.quality != before:
+                    self._on_change()
+
+    def _judge_channels(self) -> list[str]:
+        # SciPy's signal package takes a second to import, which the first frame should not wait for.
+        from zserver.acquisition.quality import assess, summarise
+
+        pieces = [self._recent_uv]
+        while self._arrived:
+            chunk = self._arrived.popleft()
+            if chunk.after_gap:
+                pieces.clear()
+            pieces.append(chunk.samples_uv)
+        self._recent_uv = np.concatenate(pieces)[-round(QUALITY_WINDOW_S * self._rate_hz) :]
+        if len(self._recent_uv) < self._rate_hz:
+            self.quality = {}
+            return []
+        found = assess(self._recent_uv, self._rate_hz, self._channels)
+        self.quality = {name: [problem.kind for problem in problems] for name, problems in found.items()}
+        return summarise(found)
+
+    def _judge_amplifier(self) -> list[str]:
+        update = self._update
+        if update is None or not update.block.z.size:
+            return []
+        if update.revision != self._revision:
+            self._revision, self._power = update.revision, update.pipeline.select(["abs_power/*"])
+            self._looks.clear()
+        self._looks.append(update.block.z[-1, self._power.columns])
+        looks = np.array(self._looks)
+        counts = np.isfinite(looks).sum(axis=0)
+        mean_z = np.nansum(looks, axis=0) / np.where(counts >= MIN_LOOKS, counts, np.nan)
+        warning = unmatched_amplifier(self._power.ids, mean_z)
+        return [warning] if warning else []

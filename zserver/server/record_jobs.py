@@ -1,0 +1,36 @@
+"""What the worker process does with past sessions. It opens the store for itself."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from zserver.feedback.protocol import Protocol
+from zserver.server.shelves import NORMS
+from zserver.sessions.store import Store
+
+
+def export_session(data_dir: Path, session_id: str, path: Path, table: str) -> None:
+    from zserver.sessions import export
+
+    export.export_session(Store(data_dir), session_id, path, table)
+
+
+def export_person(data_dir: Path, person_id: int, path: Path) -> None:
+    from zserver.sessions import export
+
+    export.export_person(Store(data_dir), person_id, path)
+    with zipfile.ZipFile(path, "a") as archive:
+        for baseline in NORMS.folder_of(data_dir, person_id).glob(f"*{NORMS.suffix}"):
+            archive.write(baseline, f"baselines/{baseline.name}")
+
+
+def replay(data_dir: Path, session_id: str, protocol: Protocol | None) -> dict[str, Any]:
+    from zserver.sessions.replay import Replay
+
+    return Replay(Store(data_dir), session_id, protocol).run()
+
+
+def methods(data_dir: Path, session_id: str) -> str:
+    from zserver.sessions.methods import methods_summary
+
+    return methods_summary(Store(data_dir), session_id)

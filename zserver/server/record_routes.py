@@ -1,0 +1,142 @@
+"""Routes for people and their past sessions. Whatever reads a whole recording runs in the worker."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends
+from fastapi.responses import FileResponse
+
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import parse_protocol
+from zserver.server import record_jobs
+from zserver.server.bodies import Body
+from zserver.server.context import DataDir, Live, Records, run_apart
+from zserver.server.session_routes import TextBody
+from zserver.server.shelves import NORMS
+from zserver.server.status import Message
+
+#: In the data folder, so that an export on its way out is as private as the rest.
+EXPORTS = "exports"
+
+router = APIRouter(tags=["people and past sessions"])
+
+
+class PersonBody(Body):
+    name: str
+    birth_year: int | None = None
+    notes: str = ""
+
+
+async def _scratch(data_dir: DataDir) -> AsyncIterator[Path]:
+    """A folder that lasts until the response has been sent."""
+    (data_dir / EXPORTS).mkdir(mode=0o700, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=data_dir / EXPORTS, ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+Scratch = Annotated[Path, Depends(_scratch)]
+
+
+@router.get("/people")
+def list_people(store: Records) -> list[Message]:
+    return store.people()
+
+
+@router.post("/people", status_code=201)
+def add_person(body: PersonBody, store: Records) -> Message:
+    return store.add_person(**body.model_dump())
+
+
+@router.get("/people/{person_id}")
+def get_person(person_id: int, store: Records) -> Message:
+    return store.person(person_id)
+
+
+@router.put("/people/{person_id}")
+def change_person(person_id: int, body: PersonBody, store: Records) -> Message:
+    """Fields that are left out stay as they are."""
+    return store.update_person(person_id, **body.model_dump(exclude_unset=True))
+
+
+@router.delete("/people/{person_id}", status_code=204)
+def delete_person(person_id: int, store: Records, station: Live) -> None:
+    """Delete the person with all their sessions and baselines."""
+    baselines, scoring = NORMS.folder_of(store.folder, person_id), station.training.scoring
+    if scoring and scoring.norms and scoring.norms.parent == baselines:
+        raise ZServerError("This person's baseline is in use. Choose other norms first.")
+    store.delete_person(person_id)
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(baselines)
+    station.training.forget_deleted()
+
+
+@router.get("/people/{person_id}/export")
+async def export_person(person_id: int, data_dir: DataDir, scratch: Scratch) -> FileResponse:
+    """A zip file of everything that is kept about the person."""
+    path = scratch / "export.zip"
+    await run_apart(record_jobs.export_person, data_dir, person_id, path)
+    return FileResponse(path, filename=f"person-{person_id}.zip")
+
+
+@router.get("/people/{person_id}/progress")
+def get_progress(person_id: int, store: Records) -> Message:
+    """The person's sessions, oldest first, and their trends at a fixed threshold."""
+    return store.trends(person_id)
+
+
+@router.get("/sessions")
+def list_sessions(store: Records, person_id: int | None = None) -> list[Message]:
+    return store.sessions(person_id)
+
+
+@router.get("/sessions/{session_id}")
+def get_session(session_id: str, store: Records) -> Message:
+    return store.session(session_id) | {"events": store.events(session_id)}
+
+
+@router.delete("/sessions/{session_id}", status_code=204)
+def delete_session(session_id: str, store: Records, station: Live) -> None:
+    store.delete_session(session_id)
+    station.training.forget_deleted()
+
+
+@router.put("/sessions/{session_id}/notes")
+def set_notes(session_id: str, body: TextBody, store: Records) -> Message:
+    return store.set_notes(session_id, body.text)
+
+
+@router.get("/sessions/{session_id}/export")
+async def export_session(
+    session_id: str,
+    data_dir: DataDir,
+    scratch: Scratch,
+    format: Literal["edf", "bdf", "csv", "json", "md"] = "edf",
+    table: Literal["samples", "rewards", "events", "rounds"] = "samples",
+) -> FileResponse:
+    """`table` chooses what a CSV file holds."""
+    path = scratch / f"export.{format}"
+    await run_apart(record_jobs.export_session, data_dir, session_id, path, table)
+    return FileResponse(path, filename=f"{session_id}{'' if table == 'samples' else '-' + table}.{format}")
+
+
+@router.post("/sessions/{session_id}/replay")
+async def replay(session_id: str, data_dir: DataDir, protocol: dict[str, Any] | None = None) -> Message:
+    """Recompute the session as it ran, or with the protocol in the body."""
+    return await run_apart(
+        record_jobs.replay, data_dir, session_id, parse_protocol(protocol) if protocol else None
+    )
+
+
+@router.get("/sessions/{session_id}/methods")
+async def get_methods(session_id: str, data_dir: DataDir) -> Message:
+    """Processing, reward schedule and delay, as Markdown for a paper."""
+    return {"text": await run_apart(record_jobs.methods, data_dir, session_id)}
+
+
+@router.post("/sessions/{session_id}/unblind")
+def unblind(session_id: str, store: Records) -> Message:
+    return store.unblind(session_id)

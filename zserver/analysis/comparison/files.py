@@ -11,7 +11,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from zserver.analysis.fft.spectra import FREQUENCIES_HZ, CrossSpectra, FftOptions
+from zserver.analysis.fft.analyse import Analysed
+from zserver.analysis.fft.spectra import FREQUENCIES_HZ, FftOptions
 from zserver.errors import ZServerError
 from zserver.saving import atomic_write
 from zserver.sites import SITES
@@ -41,14 +42,11 @@ class Analysis:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of_recording(
-        cls, name: str, montage: str, options: FftOptions, spectra: CrossSpectra, warnings: Sequence[str]
-    ) -> "Analysis":
-        top_hz = np.full(len(spectra.weights), float(spectra.top_hz))
-        cross = spectra.blocks.astype(np.complex64)
-        return cls(
-            name, montage, options, spectra.channels, cross, spectra.weights, top_hz, (), tuple(warnings)
-        )
+    def of_recording(cls, name: str, analysed: Analysed, options: FftOptions) -> "Analysis":
+        spectra = analysed.spectra
+        cross, top_hz = spectra.blocks.astype(np.complex64), np.full_like(spectra.weights, spectra.top_hz)
+        channels, warnings = spectra.channels, analysed.warnings
+        return cls(name, analysed.montage, options, channels, cross, spectra.weights, top_hz, (), warnings)
 
     def as_member(self, person: str) -> "Analysis":
         """This recording as a group of one."""

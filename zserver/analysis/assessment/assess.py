@@ -1,0 +1,173 @@
+"""Scoring one recording's spectra against FFT norms."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zserver.acquisition.files import Recording
+from zserver.analysis.assessment.deviations import CHANCE, DEVIANT_Z, Scored, largest, suggest_protocol
+from zserver.analysis.comparison.files import Analysis
+from zserver.analysis.fft.analyse import Analysed, analyse
+from zserver.analysis.fft.kind import KIND, spectra_links
+from zserver.analysis.fft.measures import BIN_BANDS, BIN_MEASURES, Measures, peak_alpha_hz, reliability
+from zserver.analysis.fft.selections import Choice
+from zserver.analysis.fft.spectra import CrossSpectra, FftOptions, cross_spectra, epoch_coefficients
+from zserver.bands import RATE_HZ
+from zserver.engine.amplifier import load_equaliser
+from zserver.engine.engine import Engine
+from zserver.engine.faults import fault_names
+from zserver.engine.frontend import FrontEnd
+from zserver.errors import ZServerError, check_choice
+from zserver.feedback.protocol import Protocol
+from zserver.norms.amplifier_check import unmatched_amplifier
+from zserver.norms.instantaneous import run_engine
+from zserver.norms.select import Norm, select_norm
+from zserver.settings import Scoring
+from zserver.sites import site_named
+
+#: Live scores hardly change in 8 samples.
+_LIVE_STEP = 8
+
+
+@dataclass(frozen=True)
+class AssessmentOptions:
+    choice: Choice = field(default_factory=Choice)
+    fft: FftOptions = field(default_factory=FftOptions)
+    #: The suggested protocol stays within these. None allows all.
+    sites: tuple[str, ...] | None = None
+    #: The instantaneous table or baseline; `Scoring.norms` is the FFT table. None takes the shipped one.
+    live_norms: Path | None = None
+
+
+@dataclass(frozen=True)
+class Assessment:
+    name: str
+    options: AssessmentOptions
+    analysed: Analysed
+    norm: Norm
+    #: Every measure per band, and per bin. Of the bins, only power has Z scores.
+    scores: list[Scored]
+    bins: list[Scored]
+    #: Per channel: its clean share, faults, reliabilities and peak alpha frequency.
+    channels: dict[str, dict[str, Any]]
+    protocol: Protocol | None
+    warnings: tuple[str, ...]
+
+    def analysis(self) -> Analysis:
+        """What `compare` takes."""
+        return Analysis.of_recording(self.name, self.analysed, self.options.fft)
+
+    def summary(self) -> dict[str, Any]:
+        """All but the long lists of scores, as JSON values."""
+        z = np.abs([one.z for one in self.scores])
+        known, selections = int(np.isfinite(z).sum()), self.analysed.selections
+        return {
+            "name": self.name,
+            "seconds": self.analysed.prepared.seconds,
+            "clean_s": selections.seconds,
+            "selections": selections.spans,
+            "channels": self.channels,
+            "norms": self.norm.describe(),
+            "warnings": self.warnings,
+            "chance": {"scores": known, "beyond": int((z >= DEVIANT_Z).sum()), "expected": CHANCE * known},
+            "deviations": [{"id": one.score.id, **one.describe()} for one in largest(self.scores)],
+            "protocol": self.protocol and self.protocol.model_dump(mode="json", exclude_none=True),
+        }
+
+
+def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | None = None) -> Assessment:
+    options = options or AssessmentOptions()
+    norm = select_norm(scoring, recording.channels, KIND)
+    sites = [site_named(name) or name for name in options.sites or norm.channels]
+    for site in sites:
+        check_choice("A site in --sites", site, norm.channels)
+    analysed = analyse(recording, scoring, options.choice, options.fft)
+    spectra, warnings = analysed.spectra, list(analysed.warnings)
+
+    standard = spectra
+    if options.fft != FftOptions():
+        standard = cross_spectra(analysed.selections, recording.rate_hz)
+        warnings.append(
+            "The values follow your FFT options. Z scores use the method that the norms were built with."
+        )
+    z = _z_scores(standard, norm)
+    try:
+        live = _mean_live_z(recording, replace(scoring, norms=options.live_norms), analysed)
+    except ZServerError as error:
+        if options.live_norms:
+            raise
+        live = {}
+        warnings.append(f"There are no instantaneous Z scores. {error}")
+    scores = _scored(Measures(spectra.channels), spectra, z, live)
+    bins = _scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
+
+    unmatched = unmatched_amplifier(list(live), np.array(list(live.values())))
+    warnings += [unmatched] if unmatched else []
+    kinds = {site: {problem.kind for problem in problems} for site, problems in analysed.problems.items()}
+    protocol = None
+    if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
+        warnings.append("No protocol is suggested, since the interference would read as a deviation.")
+    else:
+        sound = [site for site in sites if "bridged" not in kinds.get(site, ())]
+        protocol = suggest_protocol(scores, sound, absolute_power=not unmatched)
+    channels = _channel_figures(analysed, options.fft)
+    return Assessment(
+        recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings)
+    )
+
+
+def _z_scores(spectra: CrossSpectra, norm: Norm) -> dict[str, list[float]]:
+    """By id, the Z scores of the whole, the first half and the second half."""
+    middle = len(spectra.weights) // 2
+    parts = [spectra_links(spectra, part) for part in (slice(None), slice(middle), slice(middle, None))]
+    covered = set(norm.ids)
+    columns = [column for column, name in enumerate(parts[0].ids) if name in covered]
+    ids = [parts[0].ids[column] for column in columns]
+    z = norm.zmap_for(ids)(np.concatenate([part.rows for part in parts])[:, columns])
+    return dict(zip(ids, z.T.tolist(), strict=True))
+
+
+def _scored(
+    table: Measures, spectra: CrossSpectra, z: dict[str, list[float]], live: dict[str, float]
+) -> list[Scored]:
+    values, scored = table.values(spectra.mean(), spectra.top_hz).tolist(), []
+    for score, name, value in zip(table.scores.scores, table.scores.ids, values, strict=True):
+        if math.isfinite(value):
+            whole, first, second = z.get(name, (np.nan,) * 3)
+            scored.append(Scored(score, value, whole, live.get(name, np.nan), (first, second)))
+    return scored
+
+
+def _mean_live_z(recording: Recording, scoring: Scoring, analysed: Analysed) -> dict[str, float]:
+    norm = select_norm(scoring, analysed.selections.channels)
+    equaliser = load_equaliser(scoring.amplifier)
+    front_end = FrontEnd(recording.channels, recording.rate_hz, norm.montage, norm.channels, equaliser)
+    engine = Engine(front_end, scoring.filter)
+    engine.set_zmap(norm.zmap_for(engine.scores.ids))
+    wanted = np.zeros(len(analysed.prepared.samples_uv) + RATE_HZ, dtype=bool)
+    for start_s, end_s in analysed.selections.spans:
+        wanted[round(start_s * RATE_HZ) : round(end_s * RATE_HZ) : _LIVE_STEP] = True
+    total, count, seen = np.zeros(len(engine.scores)), np.zeros(len(engine.scores)), 0
+    for block in run_engine(engine, recording):
+        rows = block.z[wanted[seen : seen + len(block.z)]]
+        total += np.nansum(rows, axis=0)
+        count += np.isfinite(rows).sum(axis=0)
+        seen += len(block.z)
+    return dict(zip(engine.scores.ids, (total / np.where(count, count, np.nan)).tolist(), strict=True))
+
+
+def _channel_figures(analysed: Analysed, options: FftOptions) -> dict[str, dict[str, Any]]:
+    figures = reliability(epoch_coefficients(analysed.selections, replace(options, overlap=False)))
+    figures["peak_alpha_hz"] = peak_alpha_hz(analysed.spectra.mean())
+    used = analysed.selections.channels
+    return {
+        channel: {"clean": float(np.mean(faults == 0)), "faults": fault_names(np.bitwise_or.reduce(faults))}
+        | {
+            name: float(row[used.index(channel)]) if channel in used else np.nan
+            for name, row in figures.items()
+        }
+        for channel, faults in zip(analysed.prepared.channels, analysed.prepared.faults.T, strict=True)
+    }

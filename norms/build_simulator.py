@@ -24,7 +24,7 @@ TOP_HZ = 45
 
 
 def statistics(path: Path) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-    """One recording's mean ln power density (frequencies, sites) and coherency (frequencies, sites, sites)."""
+    """The mean ln power density (frequencies, sites) and coherency (frequencies, sites, sites)."""
     recording = open_recording(path)
     if recording.rate_hz != RATE_HZ:
         raise SystemExit(f"{path.name} is not at {RATE_HZ} Hz; resample it first.")

@@ -20,6 +20,8 @@ _UNSTATED = r"|unknown|none|n/?a|-|\?|a\.?u\.?|raw|counts?|adc|bits?|lsb|normali
 #: RMS from 1 to 30 Hz. Resting EEG has 3 to 30 µV; below the floor is less than any amplifier's own noise.
 _FLOOR_UV = 0.1
 _CEILING_UV = 1000.0
+#: No amplifier's input range reaches this far.
+_LARGEST_OFFSET_UV = 5e6
 #: What a signal must come to before another unit is believed. Millivolts have the narrowest range, since a
 #: shorted input in microvolts would otherwise pass for EEG.
 _BELIEVABLE_UV = {"uV": (1.0, 300.0), "V": (0.5, 1000.0), "mV": (2.0, 60.0), "nV": (1.0, 300.0)}
@@ -67,7 +69,9 @@ def decide_unit(
         return UnitConclusion(unit, scale, note, certain=True)
 
     gains = {other: UV_PER_UNIT[other] / UV_PER_UNIT[unit] for other in _BELIEVABLE_UV if other != unit}
-    better = next((u for u, gain in gains.items() if _is_believable(band_uv * gain, u)), None)
+    offset_uv = np.nanmedian(np.abs(samples * scale))
+    possible = {other: gain for other, gain in gains.items() if offset_uv * gain < _LARGEST_OFFSET_UV}
+    better = next((other for other, gain in possible.items() if _is_believable(band_uv * gain, other)), None)
     problem = f"Read as {unit} the signal is {band_uv:.3g} µV RMS, where EEG has 3 to 50"
     # Loose electrodes give millivolts too, and read as nanovolts they would look like EEG.
     if override or better is None or better == "nV":

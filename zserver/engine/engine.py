@@ -10,7 +10,7 @@ from zserver.engine.demodulator import Demodulator
 from zserver.engine.frontend import FrontEnd, Signal
 from zserver.engine.hold import CLEAN, Hold
 from zserver.engine.low_delay import LowDelayFilters
-from zserver.engine.measures import Measures
+from zserver.engine.measures import MAX_CHANNELS, Measures
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError, check_choice
 from zserver.scores import surface_scores
@@ -18,8 +18,6 @@ from zserver.settings import FILTERS
 
 #: Raised whenever the same EEG would give other link values, which makes older norm tables wrong.
 ENGINE_VERSION = 1
-#: Pairs grow with the square: 64 channels give 62,400 scores a sample.
-MAX_CHANNELS = 64
 
 
 class Scored(NamedTuple):

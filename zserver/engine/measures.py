@@ -4,6 +4,8 @@ Every array is flat float32, ordered as `surface_scores` orders it, and every lo
 branches, so that it compiles to vector instructions. NaN carries "withheld" through the arithmetic.
 """
 
+import math
+
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
@@ -12,10 +14,12 @@ from zserver.bands import BANDS, MAIN_BANDS, RATE_HZ
 from zserver.engine.hold import CLEAN, SPOILED
 from zserver.engine.jit import inline, kernel
 from zserver.engine.links import MIN_ODDS, MIN_POWER
-from zserver.engine.zmap import ZMap
+from zserver.engine.zmap import DEGREE, ZMap
 from zserver.scores import RATIO_BANDS
 
 COHERENCE_TIME_S = 1.0
+#: Pairs grow with the square: 64 channels give 62,400 scores a sample.
+MAX_CHANNELS = 64
 
 f32 = np.float32
 _N_BANDS, _N_MAIN = len(BANDS), len(MAIN_BANDS)
@@ -26,43 +30,48 @@ _ZERO, _HALF, _ONE, _TWO, _NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 # Keeps the average of two identical channels' imaginary part, and its square, out of the denormals.
 _TINY = f32(1e-15)
 
-# Polynomials, highest power first: ln(1 + f) to 3e-6 for 1 + f in [√½, √2], and atan(t) / t in t² to 1e-5.
+# Polynomials, highest power first: ln(1 + f) to 2e-4 for 1 + f in [√½, √2], and atan(t) / t in t² to 3e-5.
 _LOG = tuple(
-    f32(Chebyshev.interpolate(np.log1p, 6, [0.5**0.5 - 1, 2**0.5 - 1]).convert(kind=Polynomial).coef[::-1])
+    f32(Chebyshev.interpolate(np.log1p, 4, [0.5**0.5 - 1, 2**0.5 - 1]).convert(kind=Polynomial).coef[::-1])
 )
 _ATAN = tuple(
     f32(
-        Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 6, [0, 1])
+        Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 4, [0, 1])
         .convert(kind=Polynomial)
         .coef[::-1]
     )
 )
 _ROOT_HALF_BITS = 0x3F3504F3
 
-# Loops over pairs run in whole steps of this many values, into padding, to spare a scalar remainder.
+# The values in a cache line. Loops over pairs run in whole steps, into padding, to spare a scalar remainder.
 _STEP = 16
-# Rows of the work arrays: per channel and band, then per pair and band.
-_RE, _IM, _POWER, _WEIGHT, _LOG_POWER, _TOTAL, _REST = range(7)
-_CROSS_RE, _CROSS_IM, _FIRST, _SECOND, _BOTH, _LOG_RATIO, _MEAN_RE, _MEAN_IM, _MEAN_FIRST, _MEAN_SECOND = (
-    range(10)
+# The work arrays are rows of one record, sized for the most channels. With their distances known when it
+# compiles, LLVM need not check at every loop whether they overlap. An odd number of cache lines in each row
+# spreads the rows over the cache's sets.
+_SINGLE_ROWS = ("re", "im", "power", "weight", "log_power", "total", "rest")
+_PAIR_ROWS = ("cross_re", "cross_im", "first", "second", "both", "log_ratio")
+_MEAN_ROWS = ("mean_re", "mean_im", "mean_first", "mean_second")
+_WORK = np.dtype(
+    [(name, f32, (MAX_CHANNELS * _N_BANDS + _STEP,)) for name in _SINGLE_ROWS]
+    + [(name, f32, (math.comb(MAX_CHANNELS, 2) * _N_BANDS + _STEP,)) for name in _PAIR_ROWS + _MEAN_ROWS],
+    align=True,
 )
 _NO_VALUES = np.empty((0, 0), f32)
 
 
 class Measures:
     def __init__(self, n_channels: int) -> None:
-        self._n_pairs = n_channels * (n_channels - 1) // 2 * _N_BANDS
-        self._n_scores = 3 * (n_channels * _N_BANDS + self._n_pairs)
-        self._singles = _aligned(_REST + 1, n_channels * _N_BANDS + _STEP)
-        self._pairs = _aligned(_MEAN_SECOND + 1, self._n_pairs + _STEP)
-        self._map = _aligned(8, self._n_scores)
+        self._n_scores = 3 * _N_BANDS * (n_channels + math.comb(n_channels, 2))
+        self._work = _aligned(1, _WORK.itemsize // 4)[0].view(_WORK)
+        self._map = _aligned(3 + DEGREE, self._n_scores)
         self.set_zmap(ZMap.identity(self._n_scores))
 
     def set_zmap(self, zmap: ZMap) -> None:
         self._map[:, : self._n_scores] = np.vstack([zmap.centre, zmap.gain, zmap.coefficients])
 
     def reset(self) -> None:
-        self._pairs[:] = 0
+        for name in _MEAN_ROWS:
+            self._work[name] = 0
 
     def process(
         self, bands: NDArray[np.float32], status: NDArray[np.uint8], values: bool
@@ -70,9 +79,7 @@ class Measures:
         """Z scores and, if asked for, values, both (n, scores), from y shaped (n, 2, channels × bands)."""
         z = np.empty((len(bands), self._n_scores), f32)
         value = np.empty_like(z) if values else None
-        _measure(
-            bands, status, self._singles, self._pairs, self._map, z, _NO_VALUES if value is None else value
-        )
+        _measure(bands, status, self._work, self._map, z, _NO_VALUES if value is None else value)
         return z, value
 
 
@@ -86,7 +93,7 @@ def _aligned(rows: int, columns: int) -> NDArray[np.float32]:
 
 @inline
 def _polynomial(c: tuple[f32, ...], x: f32) -> f32:
-    return (((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]
+    return (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]
 
 
 @inline
@@ -105,21 +112,21 @@ def _clamp(x: f32, low: f32, high: f32) -> f32:
 
 
 @inline
-def _log_odds(part: f32, rest: f32) -> f32:
-    return _log(_clamp(part / abs(rest), _MIN_ODDS, _MAX_ODDS))
+def _log_odds(odds: f32) -> f32:
+    return _log(_clamp(odds, _MIN_ODDS, _MAX_ODDS))
 
 
 @inline
-def _half_tangent(re: f32, im: f32) -> f32:
-    """tan of half the angle to the nearer end of the real axis: 0 to 1, and free of cancellation."""
-    return abs(im) / (np.sqrt(re * re + im * im) + abs(re))
+def _half_angle_base(re: f32, im: f32) -> f32:
+    """|im| over this is tan of half the angle to the nearer end of the real axis, free of cancellation."""
+    return np.sqrt(re * re + im * im) + abs(re)
 
 
 @inline
-def _channel_links(bands: NDArray, status: NDArray, singles: NDArray, out: NDArray) -> None:
+def _channel_links(bands: NDArray, status: NDArray, work: np.void, out: NDArray) -> None:
     width = len(status)
-    re, im, power, log_power = singles[_RE], singles[_IM], singles[_POWER], singles[_LOG_POWER]
-    weight, total, rest = singles[_WEIGHT], singles[_TOTAL], singles[_REST]
+    re, im, power, log_power = work["re"], work["im"], work["power"], work["log_power"]
+    weight, total, rest = work["weight"], work["total"], work["rest"]
     for k in range(width):
         x, y = bands[0, k], bands[1, k]
         audible = _TWO * (x * x + y * y) > _MIN_POWER
@@ -142,11 +149,11 @@ def _channel_links(bands: NDArray, status: NDArray, singles: NDArray, out: NDArr
             marks[band] = withheld
             ratios[band] = logs[_RATIO_BANDS[band, 0]] - logs[_RATIO_BANDS[band, 1]]
     for k in range(width):
-        relative[k] = _log_odds(power[k], rest[k]) + _ZERO * (relative[k] + log_power[k])
+        relative[k] = _log_odds(power[k] / abs(rest[k])) + _ZERO * (relative[k] + log_power[k])
 
 
 @inline
-def _pair_up(singles: NDArray, width: int, pairs: NDArray) -> None:
+def _pair_up(work: np.void, width: int) -> None:
     """Combine each channel with the one `shift` further on; each such run of pairs is contiguous."""
     start = 0
     for shift in range(_N_BANDS, width, _N_BANDS):
@@ -154,42 +161,50 @@ def _pair_up(singles: NDArray, width: int, pairs: NDArray) -> None:
         here, there = np.uint64(start), np.uint64(shift)
         for k in range(np.uint64(length)):
             re1, im1, re2, im2 = (
-                singles[_RE, k],
-                singles[_IM, k],
-                singles[_RE, there + k],
-                singles[_IM, there + k],
+                work["re"][k],
+                work["im"][k],
+                work["re"][there + k],
+                work["im"][there + k],
             )
-            pairs[_CROSS_RE, here + k] = _TWO * (re1 * re2 + im1 * im2)
-            pairs[_CROSS_IM, here + k] = _TWO * (im1 * re2 - re1 * im2) + _TINY
-            pairs[_FIRST, here + k] = singles[_POWER, k]
-            pairs[_SECOND, here + k] = singles[_POWER, there + k]
-            pairs[_BOTH, here + k] = singles[_WEIGHT, k] * singles[_WEIGHT, there + k]
-            pairs[_LOG_RATIO, here + k] = _HALF * (singles[_LOG_POWER, k] - singles[_LOG_POWER, there + k])
+            work["cross_re"][here + k] = _TWO * (re1 * re2 + im1 * im2)
+            work["cross_im"][here + k] = _TWO * (im1 * re2 - re1 * im2) + _TINY
+            work["first"][here + k] = work["power"][k]
+            work["second"][here + k] = work["power"][there + k]
+            work["both"][here + k] = work["weight"][k] * work["weight"][there + k]
+            work["log_ratio"][here + k] = _HALF * (work["log_power"][k] - work["log_power"][there + k])
         start += width - shift
 
 
 @inline
-def _smooth(pairs: NDArray, mean: int, new: int, k: int) -> f32:
+def _smooth(mean: NDArray, new: NDArray, both: NDArray, k: int) -> f32:
     """The exponential average, which stands still while either channel is spoiled."""
-    value = pairs[mean, k] + _SMOOTHING * pairs[_BOTH, k] * (pairs[new, k] - pairs[mean, k])
-    pairs[mean, k] = value
-    return value
+    mean[k] += _SMOOTHING * both[k] * (new[k] - mean[k])
+    return mean[k]
 
 
 @inline
-def _pair_links(pairs: NDArray, out: NDArray) -> None:
+def _pair_links(work: np.void, out: NDArray) -> None:
+    """Short loops overlap more of their iterations in the processor than one long one would."""
     n = len(out) // 3
     coherence, phase = out[n:], out[2 * n :]
     for k in range(n):
-        re, im = _smooth(pairs, _MEAN_RE, _CROSS_RE, k), _smooth(pairs, _MEAN_IM, _CROSS_IM, k)
-        both = _smooth(pairs, _MEAN_FIRST, _FIRST, k) * _smooth(pairs, _MEAN_SECOND, _SECOND, k)
+        re, im = (
+            _smooth(work["mean_re"], work["cross_re"], work["both"], k),
+            _smooth(work["mean_im"], work["cross_im"], work["both"], k),
+        )
+        both = _smooth(work["mean_first"], work["first"], work["both"], k) * _smooth(
+            work["mean_second"], work["second"], work["both"], k
+        )
         shared = re * re + im * im
-        coherence[k] = _log_odds(shared, both - shared) + _ZERO * pairs[_LOG_RATIO, k]
+        coherence[k] = shared / abs(both - shared)
     for k in range(n):
-        re, asymmetry = pairs[_CROSS_RE, k], pairs[_LOG_RATIO, k]
-        near = _log(_clamp(_half_tangent(re, pairs[_CROSS_IM, k]), _MIN_ODDS, _ONE))
-        phase[k] = (near if re > 0 else -near) + _ZERO * asymmetry
-        out[k] = asymmetry
+        re, im = work["cross_re"][k], abs(work["cross_im"][k])
+        far = _half_angle_base(re, im)
+        phase[k] = (im if re > 0 else far) / (far if re > 0 else im)
+    for k in range(n):
+        out[k] = asymmetry = work["log_ratio"][k]
+        coherence[k] = _log_odds(coherence[k]) + _ZERO * asymmetry
+        phase[k] = _log_odds(phase[k]) + _ZERO * asymmetry
 
 
 @inline
@@ -204,22 +219,23 @@ def _to_z(table: NDArray, scores: NDArray) -> None:
 
 
 @inline
-def _values(singles: NDArray, width: int, pairs: NDArray, out: NDArray) -> None:
-    power = singles[_POWER]
-    for k in range(width):
-        start, band = k - k % _N_BANDS, k % _N_BANDS
-        out[k] = power[k]
-        out[width + k] = f32(100) * power[k] / singles[_TOTAL, k]
-        out[2 * width + k] = power[start:][_RATIO_BANDS[band, 0]] / power[start:][_RATIO_BANDS[band, 1]]
+def _values(work: np.void, width: int, out: NDArray) -> None:
+    power = work["power"]
+    for start in range(0, width, _N_BANDS):
+        own = power[start:]
+        for band in range(_N_BANDS):
+            out[start + band] = own[band]
+            out[width + start + band] = f32(100) * own[band] / work["total"][start]
+            out[2 * width + start + band] = own[_RATIO_BANDS[band, 0]] / own[_RATIO_BANDS[band, 1]]
     n = len(out) // 3 - width
     asymmetry, coherence, phase = out[3 * width :], out[3 * width + n :], out[3 * width + 2 * n :]
     for k in range(n):
-        first, second = np.sqrt(pairs[_FIRST, k]), np.sqrt(pairs[_SECOND, k])
+        first, second = np.sqrt(work["first"][k]), np.sqrt(work["second"][k])
         asymmetry[k] = f32(200) * (first - second) / (first + second)
-        re, im = pairs[_MEAN_RE, k], pairs[_MEAN_IM, k]
-        coherence[k] = (re * re + im * im) / (pairs[_MEAN_FIRST, k] * pairs[_MEAN_SECOND, k])
-        re, im = pairs[_CROSS_RE, k], pairs[_CROSS_IM, k]
-        tangent = _half_tangent(re, im)
+        re, im = work["mean_re"][k], work["mean_im"][k]
+        coherence[k] = (re * re + im * im) / (work["mean_first"][k] * work["mean_second"][k])
+        re, im = work["cross_re"][k], work["cross_im"][k]
+        tangent = abs(im) / _half_angle_base(re, im)
         degrees = f32(360 / np.pi) * tangent * _polynomial(_ATAN, tangent * tangent)
         degrees = degrees if re > 0 else f32(180) - degrees
         phase[k] = degrees if im > 0 else -degrees
@@ -229,17 +245,16 @@ def _values(singles: NDArray, width: int, pairs: NDArray, out: NDArray) -> None:
 def _measure(
     bands: NDArray,
     status: NDArray,
-    singles: NDArray,
-    pairs: NDArray,
+    memory: NDArray,
     table: NDArray,
     z: NDArray,
     values: NDArray,
 ) -> None:
-    width = status.shape[1]
+    work, width = memory[0], status.shape[1]
     for row in range(len(z)):
-        _channel_links(bands[row], status[row], singles, z[row])
-        _pair_up(singles, width, pairs)
-        _pair_links(pairs, z[row, 3 * width :])
+        _channel_links(bands[row], status[row], work, z[row])
+        _pair_up(work, width)
+        _pair_links(work, z[row, 3 * width :])
         _to_z(table, z[row])
         if len(values):
-            _values(singles, width, pairs, values[row])
+            _values(work, width, values[row])

@@ -37,7 +37,7 @@ _HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": 
 
 
 def open_recording(path: Path | str, options: InputOptions | None = None) -> Recording:
-    """Open EDF, BDF, BrainVision, EEGLAB, FIF, XDF, Lexicor or text. `options` supply what the file leaves out."""
+    """Open EDF, BDF, BrainVision, EEGLAB, FIF, XDF, Lexicor or text. `options` supply what is unstated."""
     path, options = Path(path), options or InputOptions()
     check_is_file(path)
     if not path.stat().st_size:

@@ -89,11 +89,11 @@ class Recording:
         """The length of the signal, without its gaps."""
         return self.n_samples / self.rate_hz
 
-    def chunks(self, seconds: float = 10) -> Iterator[Chunk]:
+    def chunks(self, seconds: float = 10, first_sample: int = 0) -> Iterator[Chunk]:
         """The signal in order, in pieces of at most this length. No piece spans a gap."""
         length = max(1, round(min(seconds * self.rate_hz, self._most_rows)))
         for segment in self.segments:
-            for start in range(segment.start, segment.stop, length):
+            for start in range(max(segment.start, first_sample), segment.stop, length):
                 stop = min(start + length, segment.stop)
                 times_s = segment.onset_s + (np.arange(start, stop) - segment.start) / self.rate_hz
                 samples_uv = self.layout.to_microvolts(self._read(start, stop))

@@ -1,5 +1,6 @@
 """XDF, as LabRecorder writes it: the EEG stream, with the marker streams as annotations."""
 
+import gzip
 import logging
 from pathlib import Path
 from typing import Any
@@ -78,8 +79,11 @@ def _load(path: Path) -> tuple[list[Element], dict[int, Spool], bool]:
     log.addHandler(damage)
     try:
         # pyxdf's own jitter removal would smear every dropout shorter than 500 samples.
-        with np.errstate(all="ignore"):
-            streams, _ = pyxdf.load_xdf(path, on_chunk=divert, dejitter_timestamps=False)
+        with (
+            np.errstate(all="ignore"),
+            gzip.open(path) if path.suffix == ".xdfz" else path.open("rb") as file,
+        ):
+            streams, _ = pyxdf.load_xdf(file, on_chunk=divert, dejitter_timestamps=False)
     finally:
         log.removeHandler(damage)
     return streams, spools, damage.found

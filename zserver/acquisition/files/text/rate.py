@@ -72,7 +72,7 @@ def _time_unit(name: str, label: str, stamps: NDArray[np.float64], known_hz: flo
         return next(fitting, math.nan)
     if step > 1 / MIN_RATE_HZ:
         raise ZServerError(
-            f"The times in {name} advance by {step:.4g} a row. If those are seconds, the rows are too few for "
+            f"The times in {name} advance by {step:.4g} a row. If those are seconds, there are too few for "
             f"spectral analysis: export every sample. If milliseconds, give --rate {1000 / step:.4g}."
         )
     return 1.0 if step > 1 / MAX_RATE_HZ else math.nan

@@ -7,7 +7,8 @@ from matplotlib.image import imread
 
 UNNAMED_CONTROLS = """() => [...document.querySelectorAll("button, a, input, select, textarea, canvas")]
   .filter((control) => control.checkVisibility())
-  .filter((control) => !(control.ariaLabel || control.labels?.length || control.matches("button, a") && control.innerText))
+  .filter((control) => !control.ariaLabel && !control.labels?.length)
+  .filter((control) => !(control.matches("button, a") && control.innerText))
   .map((control) => control.outerHTML)"""
 
 

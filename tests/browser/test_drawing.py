@@ -37,7 +37,7 @@ def test_the_spline_is_perrins_and_leaves_out_a_withheld_site(run):
         "draw/spline.js",
         """({fit, kernel}, [sites, values, places]) => {
           const {weights, offset} = fit(sites.map((a) => sites.map((b) => kernel(a, b))), values);
-          return places.map((p) => sites.reduce((sum, site, i) => sum + weights[i] * kernel(p, site), offset));
+          return places.map((p) => sites.reduce((sum, s, i) => sum + weights[i] * kernel(p, s), offset));
         }""",
         [sites.tolist(), values.tolist(), vectors.tolist()],
     )
@@ -86,7 +86,8 @@ def test_a_flickering_reward_cannot_flash_the_display(run, flicker_hz):
         "display/feedback.js",
         """({approach}, hz) => {
           let value = 0.5;
-          return Array.from({length: 600}, (_, i) => (value = approach(value, Math.floor((i * hz) / 30) % 2, 1 / 60)));
+          const step = (_, i) => (value = approach(value, Math.floor((i * hz) / 30) % 2, 1 / 60));
+          return Array.from({length: 600}, step);
         }""",
         flicker_hz,
     )
@@ -98,7 +99,7 @@ def test_the_display_does_not_jump_after_a_stall(run):
 
 
 def test_sound_follows_the_reward_without_clicks_and_dies_with_the_frames(run):
-    # Frames come every 50 ms: unrewarded, rewarded from 0.5 s, not from 1 s, rewarded from 1.5 s, and none after 2 s.
+    # Frames come every 50 ms until 2 s, rewarded from 0.5 to 1 s and again from 1.5 s.
     sound = np.array(
         run(
             "display/sound.js",

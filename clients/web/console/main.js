@@ -2,7 +2,8 @@
 
 import { Feed } from "../../js/zserver.js";
 import { api, token } from "../lib/api.js";
-import { button, clearFailure, empty, fail, field, h, notice, setText, show, whenChanged } from "../lib/dom.js";
+import { button, clearFailure, empty, fail, field, h, more, notice, setText, show, whenChanged } from "../lib/dom.js";
+import { count } from "../lib/names.js";
 import { shareDisplay } from "./share.js";
 
 const VIEWS = ["setup", "live", "people", "film", "assess"];
@@ -14,7 +15,12 @@ const state = { connected: false, hello: null, status: null, options: null };
 let feed;
 let view = { listeners: [] };
 
-const showNotices = whenChanged((notices) => show(byId("notices"), notices.map((parts) => notice(...parts))));
+// The gravest come first, and a long list must not push the work off the screen.
+const showNotices = whenChanged((parts) => {
+  const [first, second, ...rest] = parts.map(([kind, text]) => notice(kind, text));
+  const open = byId("notices").querySelector("details")?.open;
+  show(byId("notices"), first, second, rest.length > 0 && Object.assign(more(count(rest.length, "more warning"), rest), { open }));
+});
 
 function showConnection() {
   const { connected, status } = state;

@@ -118,7 +118,7 @@ export class RewardPanel {
     if (this.freshDetails || captions) this.bars.draw(this.details, protocol.target);
     this.historyMoved = this.freshDetails = false;
     if (!captions) return;
-    setText(this.rate, `Rewarded ${percent(this.history.rate)} of the last ${HISTORY_S} s`);
+    setText(this.rate, `Last ${HISTORY_S} s: ${percent(this.history.rate)} of clean time rewarded`);
     if (reward) setText(this.points, count(Math.floor(reward.points), "point"));
     const cut = this.bars.rows.length && this.bars.rows.length < protocol_ids.length;
     setText(this.heading, `${cut ? "Furthest of " : ""}${count(protocol_ids.length, "score")}`);

@@ -47,6 +47,8 @@ export class ScalpMap {
       const { kernels, cover, between } = this.geometry;
       const { weights, offset } = fit(between, z);
       const known = Uint8Array.from(z, Number.isFinite);
+      // A spline overshoots between sites, and would show a Z that no electrode had.
+      const [lowest, highest] = [Math.min, Math.max].map((end) => end(...z.filter(Number.isFinite)));
       for (let byte = 0, at = 0; byte < pixels.length; byte += 4) {
         let value = offset;
         let opacity = 0;
@@ -54,7 +56,7 @@ export class ScalpMap {
           value += weights[i] * kernels[at];
           if (cover[at] > opacity && known[i]) opacity = cover[at];
         }
-        const rgb = SCALE[zStep(value)];
+        const rgb = SCALE[zStep(Math.max(lowest, Math.min(highest, value)))];
         pixels[byte] = rgb[0];
         pixels[byte + 1] = rgb[1];
         pixels[byte + 2] = rgb[2];

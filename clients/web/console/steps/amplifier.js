@@ -14,30 +14,33 @@ function channelForm(app, found, given) {
     const name = given.channels?.length === found.channel_count ? given.channels[column] : "-";
     const known = new Set([...names, ...Object.values(devices).flat(), name]);
     known.delete("-");
-    return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name);
+    return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name, () => (device.value = ""));
   });
   const fitting = Object.keys(devices).filter((name) => devices[name].length <= found.channel_count);
-  const device = choice([["", "Choose…"], ...fitting.map((name) => [name, name])], "", (name) => {
-    columns.forEach((column, i) => (column.value = devices[name]?.[i] ?? "-"));
-  });
+  const fillIn = (name) => columns.forEach((column, i) => (column.value = devices[name]?.[i] ?? "-"));
+  const device = choice([["", "Choose…"], ...fitting.map((name) => [name, name])], "", fillIn);
+  if (fitting.includes(given.channels?.[0])) fillIn((device.value = given.channels[0]));
+  const scale = numberInput(given.scale, { min: 0, placeholder: "Only for raw counts" });
   const rate = numberInput(given.rate_hz, { min: 1, placeholder: "As the stream says" });
   const unit = choice([["", "Work it out"], ...units.map((name) => [name, name.replace("u", "µ")])], given.unit ?? "");
   const apply = () => {
     const chosen = columns.map((column) => column.value);
-    const channels = chosen.some((name) => name !== "-") ? chosen : null;
-    return api.put("/stream", { name: found.name, channels, rate_hz: readNumber(rate), unit: unit.value || null });
+    // A device goes by its name, which also tells the server its reference.
+    const channels = device.value ? [device.value] : chosen.some((name) => name !== "-") ? chosen : null;
+    const corrections = { rate_hz: readNumber(rate), unit: unit.value || null, scale: readNumber(scale) };
+    return api.put("/stream", { name: found.name, channels, ...corrections });
   };
   return [
     h("p", { class: "muted" }, "Say which electrode each channel carries. Leave them all unused to keep the stream's own labels."),
-    h("div", { class: "fields" }, field("Fill in from a device", device), field("Samples a second", rate), field("Unit", unit)),
+    h("div", { class: "fields" }, field("Fill in from a device", device), field("Samples a second", rate), field("Unit", unit), field("µV a count", scale)),
     h("div", { class: "fields column-names" }, columns.map((column, i) => field(`Channel ${i + 1}`, column, found.labels?.[i]))),
     h("div", null, button("Apply channels", apply)),
   ];
 }
 
-function describe({ channels, rate_hz, unit, unit_note, reference, left_out }) {
-  const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz, in ${unit.replace("u", "µ")}. Reference: ${reference}.`;
-  return `Receiving ${facts} ${unit_note} ${left_out.length ? `Left out: ${left_out.join(", ")}.` : ""}`;
+function describe({ channels, rate_hz, unit_note, reference, left_out }) {
+  const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz. Reference: ${reference}.`;
+  return `Receiving ${facts} Unit: ${unit_note}. ${left_out.length ? `Left out: ${left_out.join(", ")}.` : ""}`;
 }
 
 export function amplifierStep(app, setup) {

@@ -3,16 +3,6 @@ import { button, h, notice, show, whenChanged } from "../../lib/dom.js";
 import { count } from "../../lib/names.js";
 import { badChannels, liveTraces, signalArrives } from "../eeg.js";
 
-const REMEDIES = {
-  flat: "Check that the lead is plugged in.",
-  railed: "The electrode may be off; seat it again.",
-  missing: "Check the connection to the amplifier.",
-  mains: "Add gel, and move the leads away from power cables.",
-  muscle: "Ask for a loose jaw, neck and forehead.",
-  line: "This is electrical interference. Switch off nearby devices, one at a time.",
-  bridged: "Gel may join two electrodes; dry the scalp between them.",
-};
-
 export function signalStep(app, setup) {
   const [diagram, advice] = [h("div"), h("div", { class: "stack" })];
   const traces = liveTraces(app);
@@ -28,14 +18,8 @@ export function signalStep(app, setup) {
       return h("span", { class: kind, role: "img", "aria-label": label, title: label }, site);
     }));
     if (!channels.length) return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
-    const byFault = new Map();
-    for (const [channel, text] of bad) {
-      for (const fault of text.split(", ")) byFault.set(fault, [...(byFault.get(fault) ?? []), channel]);
-    }
-    show(advice, !bad.length && notice("info", "Every channel is clean."), [...byFault].map(([fault, where]) => {
-      const remedy = REMEDIES[fault];
-      return notice("warn", h("strong", null, `${where.join(", ")}: ${fault}. `), remedy);
-    }));
+    const list = bad.map(([channel, faults]) => `${channel} (${faults})`).join(", ");
+    show(advice, list ? notice("warn", `Check ${list}. The warnings above say what to do.`) : notice("info", "Every channel is clean."));
   });
   app.watch(() => render(measured(), badChannels(app.status)));
 

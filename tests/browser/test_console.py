@@ -1,0 +1,127 @@
+"""The practitioner's work, from an empty data folder and real EEG over LSL."""
+
+import re
+
+import edfio
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests import live
+from tests.browser.harness import TABLET
+from tests.browser.looking import check_usable, press
+from zserver.acquisition import lsl
+
+NAME = "<b>Ada</b> =1+1"
+
+
+def test_a_first_session_runs_from_an_empty_folder_to_its_progress_chart(data, serve, play, page):
+    stream = play(data / "recordings" / "eegmat-01_closed_500hz.edf")
+    server = serve()
+    page.goto(server.url)
+
+    press(page, stream.name)
+    expect(page.get_by_text("19 EEG channels at 500 Hz")).to_be_visible()
+    check_usable(page)
+    press(page, "Check the signal")
+    expect(page.get_by_role("img", name="Pz: good")).to_be_visible()
+    check_usable(page)
+
+    press(page, "Choose the person")
+    press(page, "New person")
+    page.keyboard.type(NAME)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("navigation", name="Steps")).to_contain_text(NAME)
+    page.get_by_label("Age in years").fill("21")
+    page.get_by_label("Eyes").first.select_option("closed")
+    press(page, "Use these norms")
+    expect(page.get_by_text(re.compile(r"Measured in \d+"))).to_be_visible()
+    check_usable(page)
+
+    press(page, "Choose the protocol")
+    expect(page.get_by_text("5,700 scores selected")).to_be_visible()
+    for name in ("Sites: none", "P3", "P4", "Bands: none", "Theta", "Beta 1"):
+        page.get_by_role("button", name=name, exact=True).press("Space")
+    # Two powers at two sites, and three measures of their one pair, in two bands.
+    expect(page.get_by_text("14 scores selected")).to_be_visible()
+    check_usable(page)
+    press(page, "Use this protocol")
+
+    for label, value in {"Rounds": "2", "Minutes a round": "0.1", "Seconds of rest": "1"}.items():
+        page.get_by_label(label).fill(value)
+    check_usable(page)
+    press(page, "Start session")
+    session = page.get_by_role("region", name="Session")
+    expect(session).to_contain_text("Round 1 of 2")
+    session.get_by_role("button", name="Pause").click()
+    expect(session).to_contain_text("paused")
+    page.get_by_role("slider", name="Threshold").press("ArrowRight")
+    live.until(lambda: server.call("GET", "/v1/protocol")["threshold"] == 2.05)
+    expect(page.get_by_text(re.compile(r"Filter delay 3\d\d to 4\d\d ms"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"Transport latency \d+ ms"))).to_be_visible()
+    check_usable(page)
+    session.get_by_role("button", name="Resume").click()
+    expect(session).to_contain_text("Round 2 of 2")
+
+    press(page, "See progress")
+    expect(page.get_by_role("heading", name=NAME)).to_be_visible()
+    (kept,) = server.call("GET", "/v1/sessions")
+    inside = round(100 * kept["summary"]["inside_fixed"])
+    expect(page.get_by_role("img", name=re.compile(rf"Scores within ±2\..*: {inside} %"))).to_be_visible()
+    expect(page.get_by_role("cell", name="0:06")).to_have_count(2)
+    page.set_viewport_size(TABLET)
+    check_usable(page)
+    with page.expect_download() as download:
+        press(page, "Export EDF")
+    assert edfio.read_edf(download.value.path()).duration == pytest.approx(kept["seconds"], abs=1)
+
+    press(page, "Delete person")
+    press(page, "Delete for good")
+    expect(page.get_by_text("Nobody yet")).to_be_visible()
+    assert server.call("GET", "/v1/sessions") == []
+
+
+def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the_next(serve, page, watched):
+    pylsl = lsl.library()
+    name = live.unique_name()
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 3, 128, "float32", name))
+    server = serve()
+    server.call("POST", "/v1/people", {"name": "Ada", "birth_year": 2000})
+    server.call("POST", "/v1/people", {"name": "Bo"})
+    rng = np.random.default_rng(0)
+
+    def send_until(locator):
+        def shown():
+            outlet.push_chunk((10 * rng.normal(size=(16, 3)) * [1, 1, 0]).tolist())
+            return locator.is_visible()
+
+        live.until(shown)
+
+    page.goto(server.url)
+    page.get_by_role("button", name=name).click()
+    send_until(page.get_by_label("Channel 1"))
+    for column, site in enumerate(("C3", "C4", "Pz"), start=1):
+        page.get_by_label(f"Channel {column}").select_option(site)
+    page.get_by_role("button", name="Apply channels").click()
+    page.get_by_role("button", name=re.compile("^Signal")).click()
+    send_until(page.get_by_role("img", name="Pz: flat"))
+    expect(page.get_by_role("img", name="O1: no signal")).to_be_visible()
+
+    page.get_by_role("button", name="Choose the person").click()
+    person = page.get_by_role("combobox", name="Person")
+    person.select_option(label="Ada (2000)")
+    expect(page.get_by_label("Age in years")).not_to_have_value("")
+    page.get_by_label("Eyes").first.select_option("closed")
+    page.get_by_role("button", name="Use these norms").click()
+    expect(page.get_by_role("button", name="Choose the protocol")).to_be_visible()
+    person.select_option(label="Bo")
+    expect(page.get_by_label("Age in years")).to_have_value("")
+
+    watched.excuse("status of 400")
+    page.get_by_label("Age in years").fill("2")
+    page.get_by_role("button", name="Use these norms").click()
+    expect(page.locator("#failure")).to_contain_text("baseline")
+    page.get_by_role("button", name=re.compile("^Start")).click()
+    page.get_by_role("button", name="Start session").click()
+    expect(page.locator("#failure")).to_contain_text(re.compile("Use these norms|No EEG"))
+    assert server.call("GET", "/v1/sessions") == []

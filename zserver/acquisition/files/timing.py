@@ -33,7 +33,7 @@ def measure_timing(stamps_s: NDArray[np.float64]) -> Timing:
     jumps = np.abs(steps_s) > limit_s
     rate_hz = _rate(steps_s, jumps)
     if rate_hz is not None:
-        jumps[jumps] = [_lasts(times_s, step + 1, rate_hz, limit_s) for step in np.flatnonzero(jumps)]
+        jumps[jumps] = [_lasts(times_s, int(step) + 1, rate_hz, limit_s) for step in np.flatnonzero(jumps)]
         rate_hz = _rate(steps_s[rows[0] : rows[-1]], jumps[rows[0] : rows[-1]])
     if rate_hz is None:
         return Timing(None, {}, np.zeros(len(stamps_s)))

@@ -105,7 +105,7 @@ def _markers(streams: list[Element], stamps_s: Any, timing: Timing, rate_hz: flo
         for stream in streams
         if _text(stream["info"], "channel_format") == "string" or _is_numeric_marker(stream["info"])
         for onset_s, values in zip(
-            np.interp(stream["time_stamps"], clock_s, times_s, left=np.nan, right=np.nan),
+            np.atleast_1d(np.interp(stream["time_stamps"], clock_s, times_s, left=np.nan, right=np.nan)),
             stream["time_series"],
             strict=True,
         )

@@ -32,7 +32,7 @@ class Protocol(BaseModel):
     name: str = Field(default="custom", max_length=100)
     description: str = Field(default="", max_length=1000)
     select: tuple[Pattern, ...] = Field(
-        default=("*",), max_length=MAX_PATTERNS, description="Patterns of score ids."
+        default=("abs_power/*",), max_length=MAX_PATTERNS, description="Patterns of score ids."
     )
     method: Literal["z-tune", "percent", "all-or-none"] = "z-tune"
     threshold: Number = Field(
@@ -64,7 +64,7 @@ class Protocol(BaseModel):
         default=0.1, ge=0.01, le=100, description="The automatic threshold's floor."
     )
     max_threshold: Number = Field(
-        default=6.0, ge=0.01, le=100, description="The automatic threshold's ceiling."
+        default=10.0, ge=0.01, le=100, description="The automatic threshold's ceiling."
     )
 
     @field_validator("version")
@@ -121,9 +121,9 @@ def parse_fields(model: type[Model], fields: Mapping[str, Any], what: str) -> Mo
 
 
 def load_protocol(file_or_preset: str | Path | None = None) -> Protocol:
-    """A preset by name, or a TOML file. None gives the default: z-tune on every score."""
+    """A preset by name, or a TOML file. None gives the default: z-tune on absolute power."""
     if file_or_preset is None:
-        return presets()["all-scores"]
+        return presets()["all-power"]
     path = Path(file_or_preset)
     if not path.is_file():
         known = presets()
@@ -150,6 +150,8 @@ def _read(path: Path) -> Protocol:
         raise ZServerError(
             f'{path} is not valid TOML: {error}. Write lines such as threshold = 2.0 and method = "percent".'
         ) from None
+    if not fields:
+        raise ZServerError(f'{path} has no settings. Write at least select = ["abs_power/*"], and save it.')
     return parse_fields(Protocol, {"name": path.stem[:100], **fields}, f"protocol {path.name}")
 
 

@@ -67,13 +67,14 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
             coarse.append(name)
 
     started = datetime.fromisoformat(recording.start["clock"]).astimezone()
-    file_type(
+    edf = file_type(
         signals,
         recording=edfio.Recording(startdate=started.date(), equipment_code="zserver"),
         starttime=started.time().replace(microsecond=0),
         data_record_duration=rate.denominator,
         annotations=annotations,
-    ).write(file)  # type: ignore[arg-type]  # Any binary file will do.
+    )
+    file.write(edf.to_bytes())
     if coarse:
         return [f"EDF's 16 bits give steps over {_COARSE_STEP_UV} µV on {', '.join(coarse)}. Export as .bdf."]
     return []

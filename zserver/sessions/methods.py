@@ -60,6 +60,10 @@ def _equipment(start: Event) -> str:
 def _processing(start: Event) -> str:
     norms, amplifier = start["norms"], start["scoring"]["amplifier"]
     matched = f" The amplifier was equalised with the profile {_code(amplifier)}." if amplifier else ""
+    sources = start["source_norms"]
+    source_table = (
+        f" Source scores used {_code(sources['name'])} (SHA-256 {sources['sha256']})." if sources else ""
+    )
     group = [f"age {norms['age']:g}"] if norms["age"] is not None and not norms["baseline"] else []
     group += [f"eyes {norms['eyes']}"] if norms["eyes"] else []
     return (
@@ -67,7 +71,7 @@ def _processing(start: Event) -> str:
         f"{norms['montage']} montage.{matched} Bands were extracted by {_FILTERS[norms['filter']]}. At every "
         f"sample, each measure became a Z score against the table {_code(norms['name'])} "
         f"({', '.join([*group, 'SHA-256 ' + norms['sha256']])}). Coverage was {norms['coverage']['status']}. "
-        f"{norms['coverage']['text']}\n\n"
+        f"{norms['coverage']['text']}{source_table}\n\n"
         "Artifacts were detected per channel and not corrected: blinks and other large deflections, muscle, "
         "flat or railed signal, and missing samples. Nothing was rewarded while one affected a selected "
         "score, nor until the filters had settled after it."

@@ -32,7 +32,7 @@ class Replay:
         self._recording = store.recording(session_id)
         start = self._recording.start
         first = protocol or parse_protocol(start["protocol"])
-        self.pipeline = Pipeline(start["channels"], start["rate_hz"], self._scoring(start), first)
+        self.pipeline = Pipeline(start["channels"], start["rate_hz"], scoring_of(store, start), first)
         self.pipeline.sample = start["sample"]
         yoke = None
         if self._session["allocation"] == "sham" and protocol is None:
@@ -74,19 +74,23 @@ class Replay:
                 yield *self._trainer.process(record.chunk, values), record.rewards
             elif isinstance(record, dict):
                 if record["kind"] == "scoring":
-                    self.pipeline.set_scoring(self._scoring(record))
+                    self.pipeline.set_scoring(scoring_of(self._store, record))
                 elif record["kind"] == "protocol" and self._protocol is None:
+                    # The first protocol with source scores brings their table with it.
+                    self.pipeline.scoring = scoring_of(self._store, record)
                     self.pipeline.set_protocol(parse_protocol(record["protocol"]))
                 self._trainer.apply(record)
 
-    def _scoring(self, event: Event) -> Scoring:
-        files = {key: self._store.kept_path(name) for key, name in event["kept"].items() if name}
-        if len(files) < len(event["kept"]) or not all(path.is_file() for path in files.values()):
-            raise ZServerError(
-                f"Session {self._session['id']} cannot be replayed: its copy of the norms is missing from "
-                f"{self._store.folder / 'kept'}. Restore it, or export the session and score the file."
-            )
-        return Scoring(**{**event["scoring"], **files})
+
+def scoring_of(store: Store, event: Event) -> Scoring:
+    """The settings in force at a start, protocol or scoring event, pointing at the store's own copies."""
+    files: dict[str, Any] = {key: name and store.kept_path(name) for key, name in event["kept"].items()}
+    if not all(path and path.is_file() for path in files.values()):
+        raise ZServerError(
+            f"The session cannot be replayed: its copy of the norms is missing from {store.folder / 'kept'}. "
+            "Restore it, or export the session and score the file."
+        )
+    return Scoring(**event["scoring"] | files)
 
 
 def _count_differences(replayed: NDArray[np.void], recorded: NDArray[np.void]) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ from zserver.bands import RATE_HZ
 from zserver.engine.engine import ENGINE_VERSION
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
-from zserver.norms.select import Norm
 from zserver.pipeline import Block, Pipeline, PreparedScoring
 from zserver.sessions.journal import Stretch, Yoke
 from zserver.sessions.plan import Phase, Plan
@@ -56,7 +55,6 @@ class Session:
         self._rate_hz = rate_hz
         self._phases, self._phase = plan.phases(), Phase("", 0, None)
         self._phase_samples = self._events = 0
-        self._kept: dict[Path, str] = {}
         self._copy_warning: str | None = None
 
         yoke = None if plan.sham_of is None else _yoke_of(store, plan.sham_of)
@@ -67,7 +65,7 @@ class Session:
 
         self.id, self._lock = store.open_session(person_id, protocol.name, allocation)
         try:
-            self._keep_files(scoring, self.pipeline.norm)
+            self._kept = {path: store.keep(self.id, path) for path in _files(self.pipeline).values()}
             self._recorder = Recorder(store.journal_path(self.id), self._lock.release)
         except (OSError, ZServerError) as error:
             self._lock.release()
@@ -134,10 +132,7 @@ class Session:
         """The slow half of `set_scoring`, which loads and copies the norms. It may run on any thread."""
         prepared = self.pipeline.prepare_scoring(scoring)
         if not self.finished:
-            try:
-                self._keep_files(prepared.scoring, prepared.norm)
-            except (OSError, ZServerError) as error:
-                self._copy_warning = f"The new norms were NOT saved, so replay will not work: {error}"
+            self._keep(_files(prepared).values())
         return prepared
 
     def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
@@ -225,39 +220,53 @@ class Session:
         self._events += 1
 
     def _settings(self) -> dict[str, Any]:
+        # Source norms are loaded when source scores are first selected, which may be at any time.
+        self._keep(path for path in _files(self.pipeline).values() if path not in self._kept)
         pipeline, norms = self.pipeline, self.pipeline.norm.describe()
         ids, given = pipeline.rewarder.selection.ids, dataclasses.asdict(pipeline.scoring)
         scoring = {key: value.name if isinstance(value, Path) else value for key, value in given.items()}
         # The age is left out: a birthday does not start a new series of sessions.
         measured = [sorted(ids), scoring["amplifier"], pipeline.protocol.window]
         measured += [norms[key] for key in ("sha256", "eyes", "montage", "filter")]
+        uses_sources = any(score_id.startswith("source_") for score_id in ids)
+        sources = pipeline.source_norm.describe() if pipeline.source_norm and uses_sources else None
+        measured.append(sources and sources["sha256"])
         return {
             "protocol": pipeline.protocol.model_dump(mode="json"),
             "n_scores": len(ids),
             "scored_channels": list(pipeline.channels),
             "scoring": scoring,
             "norms": norms,
-            "kept": {
-                key: self._kept.get(path) for key, path in _files(pipeline.scoring, pipeline.norm).items()
-            },
+            "source_norms": sources,
+            "kept": {key: self._kept.get(path) for key, path in _files(pipeline).items()},
             "delays_s": dict(pipeline.delays_s),
             "measured": fingerprint(measured),
         }
 
-    def _keep_files(self, scoring: Scoring, norm: Norm) -> None:
-        for path in _files(scoring, norm).values():
-            # Forgotten first: if the copy fails, an older file of this name must not stand in for it.
-            self._kept.pop(path, None)
-            self._kept[path] = self._store.keep(self.id, path)
+    def _keep(self, paths: Iterable[Path]) -> None:
+        """Copy files during the session, where a full disk must not stop the training."""
+        for path in paths:
+            try:
+                self._kept[path] = self._store.keep(self.id, path)
+            except (OSError, ZServerError) as error:
+                # An older file of this name must not stand in for it.
+                self._kept.pop(path, None)
+                self._copy_warning = f"{path.name} was NOT saved, so replay will not work: {error}"
 
     def _check_running(self) -> None:
         if self.finished:
             raise ZServerError("The session has finished. Start a new one.")
 
 
-def _files(scoring: Scoring, norm: Norm) -> dict[str, Path]:
+def _files(settings: Pipeline | PreparedScoring) -> dict[str, Path]:
     """The files that scores depend on, by their field in `Scoring`."""
-    return {key: Path(path) for key, path in (("norms", norm.path), ("amplifier", scoring.amplifier)) if path}
+    scoring, sources = settings.scoring, settings.source_norm
+    files = {
+        "norms": settings.norm.path,
+        "amplifier": scoring.amplifier,
+        "source_norms": sources.path if sources else scoring.source_norms,
+    }
+    return {key: Path(path) for key, path in files.items() if path}
 
 
 def _yoke_of(store: Store, session_id: str) -> Yoke:

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from contextlib import contextmanager
@@ -131,3 +132,32 @@ def subscribe(feed, *select, **fields):
     """Subscribes, and returns the ids."""
     feed.send(json.dumps({"type": "subscribe", "select": select, **fields}))
     return receive(feed, "subscribed")["ids"]
+
+
+@contextmanager
+def amplifier(name, channels=None, samples_per_push=2, seed=0):
+    """Simulated EEG over LSL from a thread of this process. `channels` relabels the first few sites."""
+    from zserver.acquisition import lsl, simulator
+    from zserver.acquisition.outlet import Outlet
+    from zserver.sites import SITES
+
+    channels, stopping = channels or SITES, threading.Event()
+
+    def send(outlet):
+        start_s = lsl.clock()
+        for chunk in simulator.simulate(seed, excess=0):
+            for first in range(0, len(chunk.times_s), samples_per_push):
+                rows = slice(first, first + samples_per_push)
+                times_s = start_s + chunk.times_s[rows]
+                if stopping.wait(max(0, times_s[-1] - lsl.clock())):
+                    return
+                outlet.push(chunk.samples_uv[rows, : len(channels)].copy(), times_s)
+
+    with Outlet(name, channels, simulator.RATE_HZ, reference="linked-ears") as outlet:
+        thread = threading.Thread(target=send, args=(outlet,))
+        thread.start()
+        try:
+            yield name
+        finally:
+            stopping.set()
+            thread.join()

@@ -62,7 +62,7 @@ class Baseline:
         }
 
     def _submit(self) -> None:
-        samples_uv, self._samples_uv = self._samples_uv, np.empty(0)
+        samples_uv, self._samples_uv = self._samples_uv, np.empty((0, 0))
         arguments = (samples_uv, self._channels, self._rate_hz, self._scoring, self._path)
         worker.submit(_build, *arguments).add_done_callback(self._finish)
 

@@ -1,6 +1,6 @@
 """The gate before every route. A route under /v1 is private unless it is named here."""
 
-import time
+from time import monotonic
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -32,10 +32,10 @@ class Allowance:
     def __init__(self, per_s: float) -> None:
         self._per_s = per_s
         self._left = 2 * per_s
-        self._at_s = time.monotonic()
+        self._at_s = monotonic()
 
     def take(self) -> bool:
-        now_s = time.monotonic()
+        now_s = monotonic()
         self._left = min(2 * self._per_s, self._left + (now_s - self._at_s) * self._per_s)
         self._at_s = now_s
         if self._left < 1:

@@ -32,10 +32,10 @@ def listen(address: Address) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise ZServerError(
-                f"Port {address.port} is in use, perhaps by another zserver; stop that, or give another --port."
+                f"Port {address.port} is in use, perhaps by another zserver. Stop it, or change --port."
             ) from None
         raise ZServerError(
-            f"Cannot listen on {address.host}, port {address.port}: {error.strerror}. Check --host and --port."
+            f"Cannot listen on {address.host}:{address.port}: {error.strerror}. Check --host and --port."
         ) from None
     # Accepted connections inherit both. Without the second, small frames wait for each other.
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)

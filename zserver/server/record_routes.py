@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends
 from fastapi.responses import FileResponse
 
-from zserver.errors import ZServerError
 from zserver.feedback.protocol import parse_protocol
 from zserver.server import record_jobs
 from zserver.server.bodies import Body
@@ -65,13 +64,10 @@ def change_person(person_id: int, body: PersonBody, store: Records) -> Message:
 @router.delete("/people/{person_id}", status_code=204)
 def delete_person(person_id: int, store: Records, station: Live) -> None:
     """Delete the person with all their sessions and baselines."""
-    baselines, scoring = NORMS.folder_of(store.folder, person_id), station.training.scoring
-    if scoring and scoring.norms and scoring.norms.parent == baselines:
-        raise ZServerError("This person's baseline is in use. Choose other norms first.")
     store.delete_person(person_id)
     with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(baselines)
-    station.training.forget_deleted()
+        shutil.rmtree(NORMS.folder_of(store.folder, person_id))
+    station.forget_deleted()
 
 
 @router.get("/people/{person_id}/export")
@@ -101,7 +97,7 @@ def get_session(session_id: str, store: Records) -> Message:
 @router.delete("/sessions/{session_id}", status_code=204)
 def delete_session(session_id: str, store: Records, station: Live) -> None:
     store.delete_session(session_id)
-    station.training.forget_deleted()
+    station.forget_deleted()
 
 
 @router.put("/sessions/{session_id}/notes")

@@ -80,9 +80,7 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         server = uvicorn.Server(configure(app, setup.address))
         _tune_interpreter()
         _await_stream(station)
-        say(
-            f"Console: {console_url}\nDisplay: {display_url}\nData:    {store.folder}\nCtrl+C stops the server."
-        )
+        say(f"Console: {console_url}\nDisplay: {display_url}\nData:    {store.folder}\nCtrl+C stops it.")
         if access.beyond_loopback and not setup.address.tls_cert:
             say("Warning: without --tls-cert, others on this network can read the tokens and the data.")
         stack.enter_context(_narrating(station, say))

@@ -75,6 +75,14 @@ class Station:
                 raise ZServerError("A baseline is under way. Wait for it, or cancel it.")
             self.baseline = Baseline(path, seconds, scoring, self.training.layout, self._announce)
 
+    def forget_deleted(self) -> None:
+        self.training.forget_deleted()
+        if self.training.pipeline is None:
+            self._withdraw()
+        if self.baseline and self.baseline.state == "done":
+            self.baseline = None
+        self.changed()
+
     def changed(self) -> None:
         """Follow up any change of set-up, and tell the clients."""
         with self.training.changing:
@@ -113,7 +121,8 @@ class Station:
     def _follow(self, layout: Layout | None) -> None:
         if self.monitor:
             self.monitor.stop()
-        self.monitor, self._preview = layout and Monitor(layout, self._announce), None
+        self.monitor = Monitor(layout, self._announce) if layout else None
+        self._preview = None
         if self.baseline:
             self.baseline.follow(layout)
         self.training.set_layout(layout)

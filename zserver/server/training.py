@@ -13,7 +13,7 @@ from zserver.bands import RATE_HZ
 from zserver.engine.sources.live import names_sources
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
-from zserver.feedback.rewards import Details, Reason
+from zserver.feedback.rewards import Details, Reason, Rewards
 from zserver.norms.table import load_table
 from zserver.pipeline import Block, Pipeline
 from zserver.scores import Selection
@@ -189,7 +189,7 @@ class Training:
 
     def session_status(self) -> dict[str, Any] | None:
         with self._flowing:
-            return self.session and {**self.session.status(), "person": self.person}
+            return {**self.session.status(), "person": self.person} if self.session else None
 
     def finish(self, reason: str = "stopped") -> None:
         """Stop any session, and wait until all of it is on disk."""
@@ -200,11 +200,16 @@ class Training:
             session.wait()
 
     def forget_deleted(self) -> None:
-        """Stop showing the last session, and its person's name, once it has been deleted."""
+        """Let go of the last session, its person's name and a baseline, if they have been deleted."""
         with self.changing:
-            if self.session and not self.running and not self.store.journal_path(self.session.id).exists():
+            if self.running:
+                return
+            if self.session and not self.store.journal_path(self.session.id).exists():
                 with self._flowing:
                     self.session, self.person = None, ""
+            if self.scoring and self.scoring.norms and not self.scoring.norms.exists():
+                self.scoring = self._stand_in = None
+                self._start_scoring()
 
     def _start_scoring(self) -> None:
         pipeline, self.problem = None, ""
@@ -243,7 +248,7 @@ def _stand_in(scoring: Scoring) -> Pipeline:
 
 
 def _withheld(block: Block) -> Block:
-    rewards = type(block.rewards)(*(column[-1:].copy() for column in block.rewards))
+    rewards = Rewards._make(column[-1:].copy() for column in block.rewards)
     rewards.valid[:], rewards.on[:], rewards.level[:], rewards.reason[:] = False, False, 0, Reason.INVALID
     rewards.inside[:] = rewards.inside_fixed[:] = rewards.mean_abs_z[:] = np.nan
     return block._replace(

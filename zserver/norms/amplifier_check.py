@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-#: A brain raises some bands at some places; a gain raises them all.
-FAR_Z = 0.75
-SHARE = 0.85
+#: A disorder moves some bands at some places; a gain moves them all.
+SHARE = 0.9
+#: Nobody in the normative cohort has a median beyond 0.8.
+FAR_MEDIAN_Z = 0.85
 #: Fewer scores than one channel gives say too little.
 MIN_SCORES = 10
 
@@ -21,12 +22,13 @@ def unmatched_amplifier(ids: Sequence[str], mean_z: NDArray[np.floating]) -> str
     power = power[np.isfinite(power)]
     if len(power) < MIN_SCORES:
         return None
-    for sign, direction in ((1, "high"), (-1, "low")):
-        share = np.mean(sign * power > FAR_Z)
-        if share >= SHARE:
-            return (
-                f"{share:.0%} of the absolute-power scores are {direction} (median Z {np.median(power):+.1f}), "
-                "which suggests an unmatched amplifier or a wrong unit. Check --unit, or run `zserver "
-                "calibrate` and give its profile with --amplifier. Until then, do not train absolute power."
-            )
-    return None
+    median = np.median(power)
+    share = np.mean(power * median > 0)
+    if abs(median) < FAR_MEDIAN_Z or share < SHARE:
+        return None
+    return (
+        f"{share:.0%} of the absolute-power scores are {'high' if median > 0 else 'low'} "
+        f"(median Z {median:+.1f}). That is rare in people, and suggests an unmatched amplifier or a wrong "
+        "unit. Check --unit, or run `zserver calibrate` and give its profile with --amplifier, before "
+        "training absolute power."
+    )

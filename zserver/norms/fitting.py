@@ -92,7 +92,8 @@ def fit_age(
 
         def standardised() -> Iterable[tuple[Array, Array]]:
             for quantiles, weight, _, x in on_curves():
-                yield (quantiles - (mean + slope * x).astype(np.float32)) / sd.astype(np.float32), weight
+                residual = quantiles - (mean + slope * x).astype(np.float32)
+                yield residual / sd.astype(np.float32), weight * np.isfinite(sd)
 
         line = ZMap.identity(len(mean)).coefficients
         plain = Fit(mean, 1 / sd, line, variance / sd**2, spread / sd**2 * people / (people - 1), people)
@@ -123,7 +124,7 @@ def _fit_shape(
     """Fit the transform to (quantiles, weights) pairs, then measure its two variances on them."""
     histogram = Histogram(len(mean))
     for quantiles, weight in standardised():
-        histogram.add(quantiles, weight * np.isfinite(sd))
+        histogram.add(quantiles, weight)
     fitted = histogram.gaussianiser(families, np.nan_to_num(family_share))
     transform = ZMap(
         *(array.astype(np.float32) for array in (fitted.centre, fitted.gain, fitted.coefficients))

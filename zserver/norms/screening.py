@@ -17,7 +17,7 @@ from zserver.norms.instantaneous import run_engine
 #: Only the start of a long recording is screened.
 SCREENED_S = 600
 MIN_CLEAN_S = 30
-#: The typical channel's RMS from 1 to 30 Hz. Healthy EEG has about 5 to 40 µV in any montage but the Laplacian.
+#: The typical channel's RMS from 1 to 30 Hz, which is about 5 to 40 µV in healthy people.
 SCALE_UV = (1.5, 100.0)
 #: Children have about three times an adult's amplitude, so only a larger ratio to the cohort is a fault.
 SCALE_RATIO = 5.0
@@ -63,7 +63,7 @@ def screen(engine: Engine, recording: Recording) -> Screen:
     faults = _lines_and_bridges(samples_uv, engine.channels)
     if not SCALE_UV[0] <= scale_uv <= SCALE_UV[1]:
         faults = [
-            f"wrong scale: {scale_uv:.3g} µV RMS, where EEG has {SCALE_UV[0]:g} to {SCALE_UV[1]:g}; check the unit"
+            f"wrong scale: {scale_uv:.3g} µV RMS, outside {SCALE_UV[0]:g} to {SCALE_UV[1]:g}; check the unit"
         ]
     elif clean_s < MIN_CLEAN_S:
         faults.append(too_little)

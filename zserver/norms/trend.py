@@ -35,7 +35,8 @@ class Trend:
         """(bands + 1, sites + 1): the last row, for no curve, is zero; the last column is the sites' mean."""
         # No Laplacian curves are published; the average reference is the nearer of the two that are.
         reference = "linked-ears" if montage == "linked-ears" else "average"
-        share = np.array([np.interp(age, self.ages, one) for one in np.eye(len(self.ages))])
+        rows = np.arange(len(self.ages))
+        share = np.maximum(1 - np.abs(rows - np.interp(age, self.ages, rows)), 0)
         levels = np.zeros((len(BANDS) + 1, len(SITES)))
         for (curve_eyes, curve_reference, band), curve in zip(self.curves, self.ln_power, strict=True):
             if (curve_eyes, curve_reference) == (eyes, reference) and band in _BAND_ROW:

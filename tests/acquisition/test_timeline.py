@@ -53,7 +53,8 @@ def test_bursts_jitter_and_foreign_clocks_lose_nothing(chunk, jitter_s, stamps, 
 def test_a_short_hole_is_bridged_with_as_many_nan_in_its_place(chunk, lost):
     sent = list(pushes(5, chunk))
     del sent[100 : 100 + lost]
-    _, passed = replay(sent)
+    timeline, passed = replay(sent)
+    assert timeline.lost_recently
     measured_s, given_s = joined(passed)
     assert np.flatnonzero(np.isnan(measured_s)).tolist() == list(range(100 * chunk, (100 + lost) * chunk))
     assert np.allclose(np.diff(given_s), 1 / RATE_HZ)
@@ -104,7 +105,7 @@ def test_a_sender_whose_clock_stood_still_is_taken_up_again():
 def test_a_wrong_declared_rate_is_measured_and_not_taken_for_losses(stamps, rate_hz):
     timeline, passed = replay(pushes(rate_hz=rate_hz, jitter_s=0.005, stamps=stamps))
     assert timeline.measured_rate_hz == pytest.approx(rate_hz, abs=0.5)
-    assert (timeline.bridged_samples, gaps_s(passed)) == (0, [])
+    assert (timeline.lost_recently, gaps_s(passed)) == (False, [])
 
 
 def test_stamps_that_are_not_numbers_do_no_lasting_harm():

@@ -257,6 +257,8 @@ def _timing_warnings(timeline: Timeline, rate_hz: float) -> tuple[str, ...]:
             f"Samples come in bursts {timeline.burst_s:.1f} s apart, which delays feedback as much. "
             "Set the connector to send smaller chunks."
         )
-    if timeline.bridged_samples:
-        warnings.append("Samples have been lost on the way. Check the radio link, the cable and the network.")
+    if timeline.lost_recently:
+        warnings.append(
+            "Samples were lost in the last minute. Check the radio link, the cable and the network."
+        )
     return tuple(warnings)

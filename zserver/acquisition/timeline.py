@@ -22,6 +22,7 @@ LONGEST_BURST_S = 3.0
 #: Arrivals are summed up in beats of at least this length.
 BEAT_S = 0.25
 RATE_AFTER_S = 10.0
+RECENT_S = 60.0
 
 
 class Timeline:
@@ -42,7 +43,11 @@ class Timeline:
         self._after_gap = True
         #: How long the sender usually keeps its samples before it sends them.
         self.burst_s = 0.0
-        self.bridged_samples = 0
+        self._last_hole_s = -math.inf
+
+    @property
+    def lost_recently(self) -> bool:
+        return self._last_time_s - self._last_hole_s < RECENT_S
 
     @property
     def silence_s(self) -> float:
@@ -133,7 +138,7 @@ class Timeline:
         counts = np.round(missing_s * self._rate_hz).astype(int)
         rows = np.repeat(np.arange(len(counts)), counts)
         back_s = (np.cumsum(counts)[rows] - np.arange(len(rows))) / self._rate_hz
-        self.bridged_samples += len(rows)
+        self._last_hole_s = float(times_s[-1])
         return np.insert(samples_uv, rows, np.nan, axis=0), np.insert(times_s, rows, times_s[rows] - back_s)
 
     def restart(self) -> None:

@@ -70,6 +70,13 @@ def test_changes_leave_no_gap_in_the_feed_and_take_effect_at_their_logged_sample
     assert changed == events["protocol"]["sample"]
 
 
+def test_rewards_end_with_the_session_and_scores_go_on(server, finished):
+    with server.feed() as feed:
+        subscribe(feed, "abs_power/alpha/O1")
+        frame = receive(feed, "frame", lambda frame: frame["z"] != [None])
+    assert (frame["reward"]["on"], frame["reward"]["reason"]) == (False, "not-training")
+
+
 def test_a_past_session_replays_exports_and_counts_toward_progress(server, finished, folder):
     session, _ = finished
     path = f"/v1/sessions/{session['id']}"

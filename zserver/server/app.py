@@ -13,7 +13,7 @@ from fastapi.staticfiles import StaticFiles
 
 from zserver.errors import ZServerError
 from zserver.folders import shipped
-from zserver.server import feed, record_routes, recordings, session_routes, setup_routes
+from zserver.server import assessments, feed, record_routes, recordings, session_routes, setup_routes
 from zserver.server.access import Access
 from zserver.server.bodies import explain
 from zserver.server.guard import Guard
@@ -51,7 +51,7 @@ def create_app(station: Station, access: Access, display_url: str | None) -> Fas
             "display_qr": display_url and segno.make(display_url).svg_data_uri(scale=4, light="white"),
         }
 
-    for part in (feed, setup_routes, session_routes, record_routes, recordings):
+    for part in (feed, setup_routes, session_routes, record_routes, recordings, assessments):
         app.include_router(part.router, prefix="/v1")
     _add_pages(app)
     for kind in (ZServerError, RequestValidationError, OSError):

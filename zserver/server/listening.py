@@ -58,6 +58,8 @@ def configure(app: ASGIApp, address: Address) -> uvicorn.Config:
         ws_max_size=MAX_MESSAGE_BYTES,
         # Scores do not compress, and trying would cost each client its own encoding.
         ws_per_message_deflate=False,
+        # The status that goes out each second finds dead peers, and a stalled client may come back.
+        ws_ping_interval=None,
         limit_concurrency=MAX_CONNECTIONS,
         # The access log would hold tokens and people's ids.
         access_log=False,

@@ -9,19 +9,20 @@ from zserver.server.shelves import NORMS
 from zserver.sessions.store import Store
 
 
-def export_session(data_dir: Path, session_id: str, path: Path, table: str) -> None:
+def export_session(data_dir: Path, session_id: str, path: Path, table: str) -> list[str]:
     from zserver.sessions import export
 
-    export.export_session(Store(data_dir), session_id, path, table)
+    return export.export_session(Store(data_dir), session_id, path, table)
 
 
-def export_person(data_dir: Path, person_id: int, path: Path) -> None:
+def export_person(data_dir: Path, person_id: int, path: Path) -> list[str]:
     from zserver.sessions import export
 
-    export.export_person(Store(data_dir), person_id, path)
+    warnings = export.export_person(Store(data_dir), person_id, path)
     with zipfile.ZipFile(path, "a") as archive:
         for baseline in NORMS.folder_of(data_dir, person_id).glob(f"*{NORMS.suffix}"):
             archive.write(baseline, f"baselines/{baseline.name}")
+    return warnings
 
 
 def replay(data_dir: Path, session_id: str, protocol: Protocol | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Routes for people and their past sessions. Whatever reads a whole recording runs in the worker."""
 
 import contextlib
+import json
 import shutil
 import tempfile
 from collections.abc import AsyncIterator
@@ -40,6 +41,10 @@ async def _scratch(data_dir: DataDir) -> AsyncIterator[Path]:
 Scratch = Annotated[Path, Depends(_scratch)]
 
 
+def _download(path: Path, name: str, warnings: list[str]) -> FileResponse:
+    return FileResponse(path, filename=name, headers={"ZServer-Warnings": json.dumps(warnings)})
+
+
 @router.get("/people")
 def list_people(store: Records) -> list[Message]:
     return store.people()
@@ -74,8 +79,8 @@ def delete_person(person_id: int, store: Records, station: Live) -> None:
 async def export_person(person_id: int, data_dir: DataDir, scratch: Scratch) -> FileResponse:
     """A zip file of everything that is kept about the person."""
     path = scratch / "export.zip"
-    await run_apart(record_jobs.export_person, data_dir, person_id, path)
-    return FileResponse(path, filename=f"person-{person_id}.zip")
+    warnings = await run_apart(record_jobs.export_person, data_dir, person_id, path)
+    return _download(path, f"person-{person_id}.zip", warnings)
 
 
 @router.get("/people/{person_id}/progress")
@@ -115,8 +120,8 @@ async def export_session(
 ) -> FileResponse:
     """`table` chooses what a CSV file holds."""
     path = scratch / f"export.{format}"
-    await run_apart(record_jobs.export_session, data_dir, session_id, path, table)
-    return FileResponse(path, filename=f"{session_id}{'' if table == 'samples' else '-' + table}.{format}")
+    warnings = await run_apart(record_jobs.export_session, data_dir, session_id, path, table)
+    return _download(path, f"{session_id}{'' if table == 'samples' else '-' + table}.{format}", warnings)
 
 
 @router.post("/sessions/{session_id}/replay")

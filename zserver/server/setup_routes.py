@@ -40,7 +40,7 @@ class StreamBody(InputBody):
 class BaselineBody(Body):
     name: Name
     person_id: int | None = None
-    seconds: float = Field(180, ge=10, le=1200)
+    seconds: float = Field(180, ge=35, le=1200)
     eyes: str | None = None
     montage: str | None = None
     filter: str = FILTERS[0]

@@ -91,14 +91,15 @@ class Training:
 
     def process(self, chunk: Chunk, values: bool, details: bool) -> Update | None:
         with self._flowing:
-            pipeline, session = self.pipeline, self.running
-            if pipeline is None:
+            if (pipeline := self.pipeline) is None:
                 return None
+            # A finished session still has the say, so that rewards end with it, until norms are chosen anew.
+            session = self.session if self.session and self.session.pipeline is pipeline else None
             block = (session or pipeline).process(chunk, values=values)
             if not len(block.z):
                 return None
             due = details and block.first_sample // DETAILS_EVERY != pipeline.sample // DETAILS_EVERY
-            if session and session.blinded:
+            if session and session.blinded and not session.finished:
                 # Scores beside rewards would show whether the rewards are sham.
                 block, due = block._replace(z=block.z[:, :0], value=None), False
             self._last = Update(block, pipeline, self.revision, pipeline.rewarder.details() if due else None)

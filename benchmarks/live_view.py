@@ -2,7 +2,7 @@
 
     python -m benchmarks.live_view [--minutes 10] [--screenshot docs/console.png]
 
-It watches `zserver demo` (19 channels) in headless Chromium without a GPU, so every pixel is drawn by the CPU.
+It watches `zserver demo` (19 channels) in headless Chromium without a GPU, so the CPU draws every pixel.
 """
 
 import argparse

@@ -39,6 +39,7 @@ def test_a_first_session_runs_from_an_empty_folder_to_its_progress_chart(data, s
     check_usable(page)
 
     press(page, "Choose the protocol")
+    page.get_by_label("Start from a preset").select_option("all-scores")
     expect(page.get_by_text("5,700 scores selected")).to_be_visible()
     for name in ("Sites: none", "P3", "P4", "Bands: none", "Theta", "Beta 1"):
         page.get_by_role("button", name=name, exact=True).press("Space")
@@ -116,6 +117,10 @@ def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the
     expect(page.get_by_role("button", name="Choose the protocol")).to_be_visible()
     person.select_option(label="Bo")
     expect(page.get_by_label("Age in years")).to_have_value("")
+    page.reload()
+    page.get_by_role("button", name=re.compile("^Person")).click()
+    expect(page.get_by_role("navigation", name="Steps")).to_contain_text("Ada")
+    person.select_option(label="Bo")
 
     watched.excuse("status of 400")
     page.get_by_label("Age in years").fill("2")

@@ -32,7 +32,8 @@ function timing(app) {
     const range = [...new Set([Math.min, Math.max].map((end) => end(...delays.map(([, ms]) => ms))))];
     setText(filter, `Filter delay ${range.join(" to ")} ms`);
     filter.title = delays.map(([name, ms]) => `${bandName(name)} ${ms} ms`).join(", ");
-    setText(norms, `Norms: ${[used.age != null && `age ${used.age}`, `eyes ${used.eyes}`, used.montage].filter(Boolean).join(", ")}`);
+    const about = [used.coverage.status, used.age != null && `age ${used.age}`, used.eyes && `eyes ${used.eyes}`, used.montage];
+    setText(norms, `Norms: ${about.filter(Boolean).join(", ")}`);
     norms.title = used.coverage.text;
   });
   transport.title = "From the newest sample's time stamp to this page: the slowest frame of the last second";

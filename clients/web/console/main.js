@@ -4,6 +4,7 @@ import { Feed } from "../../js/zserver.js";
 import { api, token } from "../lib/api.js";
 import { button, clearFailure, empty, fail, field, h, more, notice, setText, show, whenChanged } from "../lib/dom.js";
 import { count } from "../lib/names.js";
+import { sessionRuns } from "./session.js";
 import { shareDisplay } from "./share.js";
 
 const VIEWS = ["setup", "live", "people", "film", "assess"];
@@ -31,6 +32,8 @@ function showConnection() {
   byId("signal").classList.toggle("good", live);
   byId("simulated").hidden = !status.simulated;
   if (!connected) showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
+  // Above a past recording, they would seem to be about it.
+  else if (!["setup", "live"].includes(view.name) && !sessionRuns(status)) showNotices([]);
   else {
     const kind = ["searching", "connecting"].includes(stream?.state) ? "info" : "error";
     const trouble = status.state === "waiting" ? [[kind, status.message]] : [];
@@ -65,6 +68,7 @@ async function route() {
   clearFailure();
   feed.subscribe({ select: [], rate: 1 });
   const own = (view = { name, listeners: [] });
+  showConnection();
   for (const link of document.querySelectorAll("header nav a")) {
     link.ariaCurrent = link.hash === `#/${name}` ? "page" : null;
   }

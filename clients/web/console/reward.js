@@ -8,6 +8,7 @@ import { count, percent } from "../lib/names.js";
 import { badChannels } from "./eeg.js";
 
 const NAMED_CHANNELS = 3;
+const UNCLEAN = "An artifact, or the filters are settling";
 const AUTOMATIC_RATE = 60;
 
 /** A slider for one field of the running protocol. It follows the server except while it is being moved. */
@@ -96,12 +97,13 @@ export class RewardPanel {
     const { connected, status, hello } = this.app;
     if (!connected) return "The server does not answer";
     if (!this.frame || status.state !== "scoring") return status.state === "no-norms" ? status.message : "No EEG is arriving";
-    const { text } = hello.reasons.find(({ name }) => name === this.frame.reward.reason);
-    if (this.frame.valid) return this.frame.reward.on ? "The protocol's rule is met" : text;
+    const { reason } = this.frame.reward;
+    if (reason === "rewarded") return "The protocol's rule is met";
+    if (this.frame.valid) return hello.reasons.find(({ name }) => name === reason).text;
     const trained = new Set(hello.protocol_ids.flatMap((id) => id.split("/")[2].split("-")));
     const bad = badChannels(status).filter(([channel]) => trained.has(channel));
     const named = bad.slice(0, NAMED_CHANNELS).map(([channel, faults]) => `${channel} (${faults})`);
-    return bad.length ? `Check ${named.join(", ")}${bad.length > NAMED_CHANNELS ? " and more" : ""}` : text;
+    return bad.length ? `Check ${named.join(", ")}${bad.length > NAMED_CHANNELS ? " and more" : ""}` : UNCLEAN;
   }
 
   /** Figures change only with `captions`, slowly enough to be read. */

@@ -1,7 +1,7 @@
 // Chooses scores by site, band and measure.
 
 import { siteHead } from "../draw/head.js";
-import { button, h, show } from "../lib/dom.js";
+import { button, h } from "../lib/dom.js";
 import { BANDS, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore } from "../lib/names.js";
 
 /** Patterns for every score that the choice allows. A pair needs both its sites, and a ratio both its bands. */
@@ -46,11 +46,9 @@ export class Selector {
       const bar = h("div", { class: "bar" }, h("h3", null, title), set("All", true), set("None", false));
       return h("div", { role: "group", "aria-label": title }, bar, content ?? h("div", { class: "chips" }, [...this.toggles[kind].values()]));
     };
-    this.element = show(
-      h("div", { class: "beside" }),
-      group("sites", "Sites", siteHead(allSites, (site) => this.toggles.sites.get(site))),
-      h("div", { class: "stack" }, group("bands", "Bands"), group("measures", "Measures")),
-    );
+    const sites = group("sites", "Sites", siteHead(allSites, (site) => this.toggles.sites.get(site)));
+    this.aside = h("div", { class: "stack" }, group("bands", "Bands"), group("measures", "Measures"));
+    this.element = h("div", { class: "beside" }, sites, this.aside);
   }
 
   get chosen() {

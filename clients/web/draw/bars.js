@@ -34,7 +34,9 @@ export class Bars {
   draw(details, target) {
     const { width, height } = this.surface;
     const context = this.surface.clear();
-    if (details?.z.length !== this.ids.length) return;
+    context.fillStyle = PAINT.muted;
+    context.textAlign = "center";
+    if (details?.z.length !== this.ids.length) return context.fillText("No scores now", width / 2, height / 2);
     const { z, lower, upper } = details;
     if (z[0] != null && performance.now() - this.rankedAt > RANK_EVERY_MS) this.rank(z, target);
     const span = Math.max(4, -1.25 * lower, 1.25 * upper);

@@ -7,11 +7,14 @@ import { sessionRuns } from "../session.js";
 const LOOK_EVERY_MS = 2000;
 
 /** Lets the user say which electrode each column holds, and correct the rate and unit. */
-function channelForm(app, found, given) {
+function channelForm(app, found, given, leftOut) {
   const { sites, devices, units } = app.options;
   const names = [...sites, "A1", "A2"];
-  const columns = Array.from({ length: found.channel_count }, (_, column) => {
-    const name = given.channels?.length === found.channel_count ? given.channels[column] : "-";
+  const own = Array.from({ length: found.channel_count }, (_, column) => {
+    const label = found.labels[column];
+    return label && !leftOut.includes(label) ? label : "-";
+  });
+  const columns = (given.channels?.length === own.length ? given.channels : own).map((name) => {
     const known = new Set([...names, ...Object.values(devices).flat(), name]);
     known.delete("-");
     return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name, () => (device.value = ""));
@@ -26,14 +29,14 @@ function channelForm(app, found, given) {
   const apply = () => {
     const chosen = columns.map((column) => column.value);
     // A device goes by its name, which also tells the server its reference.
-    const channels = device.value ? [device.value] : chosen.some((name) => name !== "-") ? chosen : null;
+    const channels = device.value ? [device.value] : chosen.join() === own.join() ? null : chosen;
     const corrections = { rate_hz: readNumber(rate), unit: unit.value || null, scale: readNumber(scale) };
     return api.put("/stream", { name: found.name, channels, ...corrections });
   };
   return [
-    h("p", { class: "muted" }, "Say which electrode each channel carries. Leave them all unused to keep the stream's own labels."),
+    h("p", { class: "muted" }, "Say which electrode each channel carries."),
     h("div", { class: "fields" }, field("Fill in from a device", device), field("Samples a second", rate), field("Unit", unit), field("µV a count", scale)),
-    h("div", { class: "fields column-names" }, columns.map((column, i) => field(`Channel ${i + 1}`, column, found.labels?.[i]))),
+    h("div", { class: "fields column-names" }, columns.map((column, i) => field(`Channel ${i + 1}`, column))),
     h("div", null, button("Apply channels", apply)),
   ];
 }
@@ -60,8 +63,9 @@ export function amplifierStep(app, setup) {
     }));
   });
   const showReport = whenChanged((text) => show(report, text && notice("info", text)));
-  const showNaming = whenChanged((found, given) => {
-    show(naming, found && more("Name the channels", channelForm(app, found, given)));
+  const showNaming = whenChanged((found, given, leftOut) => {
+    const open = naming.firstChild?.open;
+    show(naming, found && Object.assign(more("Name the channels", channelForm(app, found, given, leftOut)), { open }));
   });
   const offerNaming = whenChanged((needed) => needed && (naming.firstChild.open = true));
   let chosen = null;
@@ -76,7 +80,7 @@ export function amplifierStep(app, setup) {
     // One search that misses the stream must not wipe a half-filled form.
     chosen = streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
     showReport(signalArrives(app) && describe(stream));
-    showNaming(chosen, stream?.options);
+    showNaming(chosen, stream?.options, stream?.left_out);
     const unnamed = stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
     offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);
     next.disabled = !signalArrives(app);

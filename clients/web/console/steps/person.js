@@ -13,16 +13,16 @@ function setOptions(select, options, value) {
 
 /** Records the person's own EEG as norms, and calls `recorded` with their name. */
 function baselineRecorder(app, setup, settings, recorded) {
-  const minutes = numberInput(3, { min: 0.5, max: 30, required: true });
+  const minutes = numberInput(3, { min: 1, max: 20, required: true });
   const progress = h("div");
   let awaited = null;
   const record = button("Record baseline", async () => {
-    const { eyes, montage, filter } = settings();
+    const { eyes, montage, filter, amplifier } = settings();
     if (!setup.person || !eyes) throw new Error("Choose the person and whether their eyes are closed or open first.");
     const when = new Date().toLocaleString("sv").replaceAll(":", ".");
     // It becomes a file's name.
     const name = `${setup.person.name.replace(/[^\p{L}\p{N} ]/gu, "").slice(0, 40)} ${eyes} ${when}`.trim();
-    const body = { name, person_id: setup.person.id, seconds: 60 * readNumber(minutes), eyes, montage, filter };
+    const body = { name, person_id: setup.person.id, seconds: 60 * readNumber(minutes), eyes, montage, filter, amplifier };
     awaited = (await api.post("/baseline", body)).baseline.name;
   });
   const [bar, cancel] = [h("progress", { "aria-label": "Baseline recorded" }), button("Cancel", () => api.delete("/baseline"), "quiet")];
@@ -52,7 +52,7 @@ export async function personStep(app, setup) {
   const amplifiers = await api.get("/amplifiers");
   const used = app.status.scoring ?? {};
   const controls = {
-    age: numberInput(used.age, { min: 0, max: 120 }),
+    age: numberInput(used.age, { min: 0, max: 120, oninput: update }),
     eyes: choice([["", "Choose…"], ...named(app.options.eyes)], used.eyes ?? ""),
     norms: choice([], ""),
     montage: choice([["", "As the norms have it"], ...named(app.options.montages)], used.montage ?? ""),
@@ -72,7 +72,7 @@ export async function personStep(app, setup) {
   if (used.norms && !tables.some(({ name }) => name === used.norms)) tables.push({ name: used.norms });
   function listNorms(chosen) {
     const own = tables.filter(({ person_id }) => person_id == null || person_id === setup.person?.id);
-    const options = [["", "People of the same age"], ...own.map(({ name }) => [name, name])];
+    const options = [["", "People of this age"], ...own.map(({ name }) => [name, name])];
     setOptions(controls.norms, options, own.some(({ name }) => name === chosen) ? chosen : "");
   }
 
@@ -80,7 +80,6 @@ export async function personStep(app, setup) {
   const person = choice([], "", choose);
   function choose(id) {
     setup.person = people.find((one) => String(one.id) === id) ?? null;
-    sessionStorage.setItem("person", id);
     // The last person's age or baseline must never be carried over to the next.
     controls.age.value = setup.person?.birth_year ? new Date().getFullYear() - setup.person.birth_year : "";
     listNorms(null);
@@ -111,6 +110,8 @@ export async function personStep(app, setup) {
   function update() {
     const [ready, hadFocus] = [applied(), document.activeElement === apply];
     showCoverage(ready && app.hello.norms || null, ready && app.status.state === "no-norms" && app.status.message);
+    // Only the person whom the running norms are for is remembered, or they would pass for another's.
+    if (ready) sessionStorage.setItem("person", person.value);
     [apply.hidden, next.hidden] = [ready, !ready];
     if (ready && hadFocus) next.focus();
     person.disabled = add.disabled = sessionRuns(app.status);
@@ -130,7 +131,7 @@ export async function personStep(app, setup) {
   return {
     element: h(
       "div",
-      { class: "stack", oninput: update, onchange: update },
+      { class: "stack", onchange: update },
       h("h1", null, "Who is training?"),
       h("div", { class: "row" }, field("Person", person), add),
       h("div", { class: "fields" }, field("Age in years", controls.age), field("Eyes", controls.eyes), field("Compare with", controls.norms)),

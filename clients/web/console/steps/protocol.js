@@ -111,14 +111,13 @@ export async function protocolStep(app, setup) {
     else load(protocol, false);
   });
   app.watch(() => follow(app.hello.protocol, app.hello.channels));
-  selector.element.lastChild.append(tally);
+  selector.aside.append(tally, h("div", { class: "fields" }, field("Rule", method, rule), fieldsOf(USUAL)));
 
   return {
     element: [
       h("h1", null, "What is rewarded?"),
       field("Start from a preset", preset, about),
       selector.element,
-      h("div", { class: "fields" }, field("Rule", method, rule), fieldsOf(USUAL)),
       more(
         "More settings",
         h("div", { class: "fields" }, fieldsOf(FURTHER)),

@@ -18,8 +18,8 @@ export function signalStep(app, setup) {
       return h("span", { class: kind, role: "img", "aria-label": label, title: label }, site);
     }));
     if (!channels.length) return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
-    const list = bad.map(([channel, faults]) => `${channel} (${faults})`).join(", ");
-    show(advice, list ? notice("warn", `Check ${list}. The warnings above say what to do.`) : notice("info", "Every channel is clean."));
+    const check = `Check ${count(bad.length, "channel")}, marked amber. The warnings above say what to do.`;
+    show(advice, bad.length ? notice("warn", check) : notice("info", "Every channel is clean."));
   });
   app.watch(() => render(measured(), badChannels(app.status)));
 

@@ -1,5 +1,6 @@
 import { api } from "../../lib/api.js";
-import { button, clock, field, h, numberInput, readNumber, setText } from "../../lib/dom.js";
+import { button, field, h, numberInput, readNumber, setText } from "../../lib/dom.js";
+import { count } from "../../lib/names.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 
@@ -12,7 +13,7 @@ export function startStep(app, setup) {
   const total = h("p", { class: "muted" });
   function addUp() {
     const seconds = Number(baseline.value) + 60 * minutes.value * rounds.value + rest.value * (rounds.value - 1);
-    setText(total, `The session takes ${clock(seconds)} minutes, and is recorded on the server's computer.`);
+    setText(total, `The session takes about ${count(Math.ceil(seconds / 60), "minute")}, and is recorded on the server's computer.`);
   }
   addUp();
 

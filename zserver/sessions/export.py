@@ -23,11 +23,16 @@ def export_session(store: Store, session_id: str, path: Path | str, table: str =
     check_choice("--table", table, TABLES)
     if table != "samples" and suffix != ".csv":
         raise ZServerError(f"--table {table} is for CSV; end the file's name in .csv.")
-    state = store.session(session_id)["state"]
+    session = store.session(session_id)
     with atomic_write(path) as file:
         warnings = _write(store, session_id, suffix, table, file)
-    if state != "finished":
-        warnings.append(f"The session is {state}; the export holds all that reached the disk.")
+    if session["state"] != "finished":
+        warnings.append(f"The session is {session['state']}; the export holds all that reached the disk.")
+    elif (seconds := store.recording(session_id).digest()["seconds"]) < session["seconds"]:
+        warnings.append(
+            f"The recording has been damaged: only {seconds:.0f} of its {session['seconds']:.0f} s can be "
+            f"read. Restore {store.journal_path(session_id)} from a backup."
+        )
     return warnings
 
 

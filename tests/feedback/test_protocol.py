@@ -1,0 +1,69 @@
+import pytest
+
+from zserver import ZServerError
+from zserver.feedback.protocol import Protocol, load_protocol, parse_protocol, presets
+from zserver.scores import surface_scores
+from zserver.sites import SITES
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_documented_file_loads_as_any_editor_saves_it(tmp_path, encoding):
+    text = (
+        'select = ["abs_power/*/P4"]\r\nmethod = "percent"\r\nthreshold = 2\r\npercent = 80\r\nwindow = 0.5'
+    )
+    (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
+    expected = Protocol(name="mine", select=["abs_power/*/P4"], method="percent", percent=80, window=0.5)
+    assert load_protocol(tmp_path / "mine.toml") == expected
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ({"threshold": 0}, "threshold is 0"),
+        ({"threshold": float("nan")}, "threshold is nan"),
+        ({"threshold": True}, "threshold is True"),
+        ({"percent": 101}, "percent is 101"),
+        ({"window": 1e9}, "window"),
+        ({"method": "ztune"}, "method is 'ztune'.*z-tune"),
+        ({"select": []}, "select"),
+        ({"select": [3]}, "select"),
+        ({"treshold": 2}, "treshold is not a field; use threshold"),
+        ({"upper": -1}, "upper"),
+        ({"target": -1, "lower": -1}, "lower"),
+        ({"reward_rate": 0.6}, "reward_rate"),
+        ({"reward_rate": 60, "max_threshold": 1}, "max_threshold"),
+        ({"version": 2}, "upgrade"),
+    ],
+)
+def test_a_bad_field_is_named(fields, named):
+    with pytest.raises(ZServerError, match=named):
+        parse_protocol(fields)
+
+
+def test_broken_toml_and_unknown_names_say_what_to_do(tmp_path):
+    (tmp_path / "bad.toml").write_text("method = percent")
+    with pytest.raises(ZServerError, match=r"not valid TOML.*line 1"):
+        load_protocol(tmp_path / "bad.toml")
+    (tmp_path / "empty.toml").write_text("")
+    with pytest.raises(ZServerError, match="no settings"):
+        load_protocol(tmp_path / "empty.toml")
+    with pytest.raises(ZServerError, match="posterior-power"):
+        load_protocol("posterior")
+
+
+def test_presets_select_what_they_say_and_survive_saving(tmp_path):
+    scores = surface_scores(SITES)
+    assert {name: len(scores.select(preset.select).ids) for name, preset in presets().items()} == {
+        "all-scores": 5700,
+        "all-power": 190,
+        "low-delay": 190,
+        "all-coherence": 1710,
+        "central-parietal": 300,
+        "central-power": 30,
+        "posterior-power": 50,
+        "posterior-power-auto": 50,
+        "theta-beta-cz": 1,
+    }
+    for preset in presets().values():
+        (tmp_path / "saved.toml").write_text(preset.to_toml(), encoding="utf-8")
+        assert load_protocol(tmp_path / "saved.toml") == preset

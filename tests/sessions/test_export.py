@@ -1,0 +1,125 @@
+import csv
+import json
+import zipfile
+
+import mne
+import numpy as np
+import pytest
+
+from zserver import ZServerError
+from zserver.acquisition.files import open_recording
+from zserver.feedback.protocol import Protocol
+from zserver.sessions.export import export_person, export_session
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(("suffix", "bits"), [("edf", 16), ("bdf", 24)])
+@pytest.mark.parametrize("rate_hz", [256, 250.5, 1000 / 3])
+def test_mne_reads_the_samples_to_the_formats_resolution_with_the_events(
+    store, begin, feed, eeg, tmp_path, suffix, bits, rate_hz
+):
+    sent = eeg[:3200] + np.array([0, 60_000, -60_000, 0])
+    sent[3000:3010, 3] = np.nan
+    session = begin("Zebedee", rate_hz=rate_hz)
+    feed(session, 0, 5, samples_uv=sent)
+    session.marker("Zoë\nblinks")
+    feed(session, 5, 12.5, samples_uv=sent, stop=True)
+    path = tmp_path / f"out.{suffix}"
+    assert export_session(store, session.id, path) == []
+
+    raw = mne.io.read_raw(path, verbose="warning")
+    assert raw.ch_names == ["C3", "C4", "P3", "P4"] and raw.info["sfreq"] == pytest.approx(rate_hz)
+    steps_uv = (np.nanmax(sent, axis=0) - np.nanmin(sent, axis=0) + 2) / (2**bits - 1)
+    assert (np.nanmax(abs(raw.get_data().T[:3200] * 1e6 - sent), axis=0) <= 0.51 * steps_uv).all()
+    spans = {
+        a["description"]: [round(a[key] * rate_hz) for key in ("onset", "duration")] for a in raw.annotations
+    }
+    assert spans["Zoë blinks"] == [1280, 0] and spans["BAD_missing"] == [3000, 10]
+    assert spans["BAD_ACQ_SKIP"] == [3200, raw.n_times - 3200]
+    rewarded_s = raw.annotations.duration[raw.annotations.description == "reward"].sum()
+    assert rewarded_s == pytest.approx(store.session(session.id)["summary"]["points"], abs=0.05)
+    assert b"Zebedee" not in path.read_bytes()
+
+
+def test_edf_warns_when_a_spike_coarsens_its_steps(store, begin, feed, eeg, tmp_path):
+    sent = eeg.copy()
+    sent[100, 1] = 200_000
+    session = begin()
+    feed(session, 0, 1, samples_uv=sent, stop=True)
+    (warning,) = export_session(store, session.id, tmp_path / "out.edf")
+    assert "on C4. Export as .bdf" in warning
+
+
+def test_csv_holds_samples_rewards_and_events_and_no_formulas(store, begin, feed, eeg, tmp_path):
+    session = begin()
+    live = feed(session, 0, 8)
+    session.marker("=1+1")
+    session.stop()
+    session.wait()
+    for table in ("samples", "rewards", "events", "rounds"):
+        export_session(store, session.id, tmp_path / f"{table}.csv", table)
+
+    samples = rows_of(tmp_path / "samples.csv")
+    np.testing.assert_allclose([float(row["P4"]) for row in samples], eeg[:2048, 3], rtol=1e-8)
+    assert [row["reward"] == "1" for row in samples[1::2]] == live.on.tolist()
+    assert (samples[0]["event"], samples[-1]["event"]) == ("start | round 1", "'=1+1 | stop: stopped")
+    assert [row["reward"] == "1" for row in rows_of(tmp_path / "rewards.csv")] == live.on.tolist()
+    assert rows_of(tmp_path / "events.csv")[2]["text"] == "'=1+1"
+    assert float(rows_of(tmp_path / "rounds.csv")[0]["points"]) == live.points[-1]
+    again = open_recording(tmp_path / "samples.csv")
+    assert (again.channels, again.rate_hz) == (("C3", "C4", "P3", "P4"), 256)
+
+
+def test_a_failed_export_leaves_the_old_file(store, begin, tmp_path):
+    session = begin()
+    session.stop()
+    session.wait()
+    (tmp_path / "out.edf").write_text("older")
+    with pytest.raises(ZServerError, match="no EEG"):
+        export_session(store, session.id, tmp_path / "out.edf")
+    assert (tmp_path / "out.edf").read_text() == "older"
+
+
+def test_a_persons_export_has_all_of_theirs_and_nothing_of_others(store, begin, feed, tmp_path):
+    own, other = begin("../x", protocol=Protocol(sustain=0.5, upper=1.5)), begin("Ada")
+    feed(own, 0, 2)
+    own.set_protocol(Protocol(sustain=0.5, upper=1.25))
+    feed(own, 2, 5, stop=True)
+    assert export_person(store, own.person_id, tmp_path / "all.zip") == []
+    with zipfile.ZipFile(tmp_path / "all.zip") as archive:
+        assert not [name for name in archive.namelist() if ".." in name or other.id in name]
+        assert json.loads(archive.read("person.json"))["person"]["name"] == "../x"
+        assert (
+            archive.read(f"sessions/{own.id}/recording.zsession") == store.journal_path(own.id).read_bytes()
+        )
+        assert any(name.startswith("kept/") for name in archive.namelist())
+        methods = archive.read(f"sessions/{own.id}/methods.md").decode()
+    for fact in ("Z = -2 to 1.5", "28 of the 40", "hold for 0.5 s", "At 2.0 s, `protocol: upper = 1.25`"):
+        assert fact in methods
+
+
+def test_the_commands_list_export_replay_and_delete(store, begin, feed, cli, tmp_path):
+    session = begin("[red]<b>")
+    feed(session, 0, 6, stop=True)
+    folder = ("--data-dir", store.folder)
+    (listed,) = json.loads(cli("sessions", "list", "--json", *folder).stdout)
+    assert (listed["id"], listed["person"], listed["seconds"]) == (session.id, "[red]<b>", 6)
+    cli("sessions", "export", session.id, "--out", tmp_path / "out.bdf", *folder)
+    assert open_recording(tmp_path / "out.bdf").duration_s == 6
+    assert "768 of 768 samples" in cli("sessions", "replay", session.id, *folder).stdout
+    cli("sessions", "delete-person", "[red]<b>", "--yes", *folder)
+    assert "sessions list" in cli("sessions", "replay", session.id, *folder, fails=True).stderr
+
+
+def test_a_recording_damaged_later_is_not_exported_as_if_whole(store, begin, feed, tmp_path):
+    session = begin()
+    feed(session, 0, 4, stop=True)
+    assert store.session(session.id)["state"] == "finished"
+    path = store.journal_path(session.id)
+    path.write_bytes(path.read_bytes()[:20_000])
+    (warning,) = export_session(store, session.id, tmp_path / "out.csv")
+    assert "damaged" in warning

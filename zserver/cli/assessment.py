@@ -106,9 +106,10 @@ def report(
             | {name: about for name, (_, about) in sections.items()}
         )
         return
-    chance = summary["chance"]
     print(
-        f"{chance['beyond']} of {chance['scores']} scores are beyond 2 SD; chance gives about {chance['expected']:.0f}."
+        "{beyond} of {scores} scores are beyond 2 SD; chance gives {expected:.0f}.".format(
+            **summary["chance"]
+        )
     )
     rows = ((d["id"], f"{d['z']:+.1f}", "yes" if d["reliable"] else "no") for d in summary["deviations"][:10])
     print_table(("Score", "Z", "Reliable"), rows)

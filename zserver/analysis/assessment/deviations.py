@@ -45,8 +45,10 @@ def largest(scores: Iterable[Scored]) -> list[Scored]:
     """The largest deviations of each measure, by |Z|.
 
     Those at single sites come first, since an excess at one site echoes in the 18 pairs that hold it.
+    Gamma is left out: it is largely muscle, and cannot be trained live.
     """
-    deviant = [one for one in scores if abs(one.z) >= DEVIANT_Z]
+    gamma = [band.name for band in GAMMA_BANDS]
+    deviant = [one for one in scores if abs(one.z) >= DEVIANT_Z and one.score.band not in gamma]
     deviant.sort(key=lambda one: (one.score.measure in PAIR_MEASURES, -abs(one.z)))
     taken: Counter[str] = Counter()
     kept = []
@@ -61,12 +63,10 @@ def suggest_protocol(
     scores: Sequence[Scored], sites: Collection[str], absolute_power: bool
 ) -> Protocol | None:
     """The largest reliable deviations within these sites that can be trained live, if there are any."""
-    gamma = [band.name for band in GAMMA_BANDS]
     chosen = largest(
         one
         for one in scores
         if one.reliable
-        and one.score.band not in gamma
         and all(place in sites for place in one.score.places)
         and (absolute_power or one.score.measure != "abs_power")
         # Training a live score toward zero would otherwise push the deviation further out.

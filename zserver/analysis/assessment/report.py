@@ -14,7 +14,7 @@ from zserver.analysis.assessment.assess import Assessment
 from zserver.analysis.assessment.deviations import DEVIANT_Z, Scored, largest
 from zserver.analysis.fft.maps import TITLES, map_grid, panels_by_measure
 from zserver.analysis.fft.measures import BIN_BANDS, UNITS, power_spectra
-from zserver.analysis.fft.spectra import FREQUENCIES_HZ
+from zserver.analysis.fft.spectra import BIN_HZ, FREQUENCIES_HZ
 from zserver.analysis.fft.tables import tab_separated
 from zserver.analysis.sources import section as sources
 from zserver.errors import ZServerError
@@ -128,7 +128,7 @@ def _spectra(assessment: Assessment) -> str:
         for one in assessment.bins
         if one.score.measure == "abs_power"
     }
-    shown = (FREQUENCIES_HZ >= 1) & (spectra.top_hz > FREQUENCIES_HZ)
+    shown = (FREQUENCIES_HZ >= 1) & (spectra.top_hz - BIN_HZ > FREQUENCIES_HZ)
     regions = {
         "Frontal": [name for name in power if POSITIONS[name][1] > 0],
         "Central and temporal": [name for name in power if POSITIONS[name][1] == 0],

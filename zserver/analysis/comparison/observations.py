@@ -56,7 +56,7 @@ def observe_recordings(
     """
     (value_a, a), (value_b, b) = (_pseudo_values(one, table, channels) for one in (first, second))
     phase = table.measure == "phase"
-    # The chord, unlike the angle, does not overstate a difference between two directions that are mostly noise.
+    # The chord, unlike the angle, does not overstate the gap between directions that are mostly noise.
     a[:, phase] += 2 * np.sin(np.radians(wrap(value_a - value_b)[phase]) / 2)
     unknown = np.full(len(value_a), np.nan)
     return [

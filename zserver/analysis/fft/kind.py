@@ -12,12 +12,14 @@ from zserver.norms.kinds import Kind, Links
 
 #: Fewer seconds would add their own sampling noise to the spread between people.
 MIN_NORM_S = 20
+#: All but gamma3, which amplifiers' low-pass and mains filters shape more than people do.
+NORMED_BANDS = FFT_BANDS[:-1]
 
 
 def spectra_links(spectra: CrossSpectra, part: slice = slice(None)) -> Links:
     """The links that have norms: every measure per band, and power per bin."""
     cross = spectra.mean(part)
-    tables = Measures(spectra.channels, FFT_BANDS), Measures(spectra.channels, BIN_BANDS, POWER_MEASURES)
+    tables = Measures(spectra.channels, NORMED_BANDS), Measures(spectra.channels, BIN_BANDS, POWER_MEASURES)
     row = np.concatenate([table.links(table.values(cross, spectra.top_hz)) for table in tables])
     return Links([name for table in tables for name in table.scores.ids], row[None], spectra.channels)
 

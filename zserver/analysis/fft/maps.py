@@ -5,14 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from numpy.typing import NDArray
 
-from zserver.pages import figure_uri, scalp_map
-from zserver.pages.figures import POSITIONS, draw_head
+from zserver.pages import figure_uri
+from zserver.pages.figures import POSITIONS, _spline
 from zserver.scores import Score
 
 #: One map's values, by place.
@@ -29,6 +32,8 @@ TITLES = {
 }
 COLOURS = "RdBu_r"
 _WIDTH_IN, _BAR_IN = 9.0, 0.75
+_CIRCLE = np.column_stack([turn(np.linspace(0, 2 * np.pi, 80)) for turn in (np.cos, np.sin)])
+_NOSE = np.array([(-0.13, 0.99), (0, 1.14), (0.13, 0.99)])
 
 
 def panels_by_measure(scores: Iterable[Score], values: Iterable[float]) -> dict[str, dict[str, Panel]]:
@@ -43,20 +48,32 @@ def panels_by_measure(scores: Iterable[Score], values: Iterable[float]) -> dict[
 def map_grid(
     panels: dict[str, Panel], channels: Sequence[str], label: str, limit: float | None, least: float = 0
 ) -> str:
-    """A data URI. Colours span ±limit; with None, each map's own range. Lines under `least` are not drawn."""
+    """A data URI. Colours span ±limit; with None, each map's own range. Lines under `least` are not drawn.
+
+    All the heads share one set of axes, since a report has over a hundred and each set costs 25 ms.
+    """
     columns = 5 if len(panels) == 10 else 7 if len(panels) < 20 else 10
     rows, side_in = math.ceil(len(panels) / columns), min((_WIDTH_IN - _BAR_IN) / columns, 1.35)
-    row_in = side_in + (0.2 if limit else 0.35)
-    figure = Figure(figsize=(_WIDTH_IN, rows * row_in))
-    for index, (band, panel) in enumerate(panels.items()):
-        row, column = divmod(index, columns)
-        box = column * side_in / _WIDTH_IN, 1 - (row + 1) / rows, side_in / _WIDTH_IN, side_in / row_in / rows
-        axes = figure.add_axes(box, xticks=[], yticks=[])
+    cell = np.array([2.2, 2.3 + (0.17 if limit else 0.32) * 2.2 / side_in])
+    height_in = rows * side_in * cell[1] / cell[0]
+    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    axes = figure.add_axes((0, 0, columns * side_in / _WIDTH_IN, 1))
+    centres = np.array([(index % columns, -(index // columns)) for index in range(len(panels))]) * cell
+    for centre, (band, panel) in zip(centres, panels.items(), strict=True):
         reach = limit or max(map(abs, panel.values())) or 1.0
-        _draw(axes, panel, channels, Normalize(-reach, reach), least)
+        _draw(axes, centre, panel, Normalize(-reach, reach), least)
         title = band.replace("Hz", " Hz") + ("" if limit else f"\n±{reach:.3g}")
-        axes.text(0.5, 1.02, title, ha="center", va="bottom", fontsize=8, transform=axes.transAxes)
-    height = min(0.8, 1.6 / (rows * row_in))
+        axes.text(centre[0], centre[1] + 1.18, title, ha="center", va="bottom", fontsize=8)
+    outlines = [line + centre for centre in centres for line in (_CIRCLE, _NOSE)]
+    axes.add_collection(LineCollection(outlines, colors="0.2", linewidths=0.8))
+    sites = np.array([POSITIONS[name] for name in channels if name in POSITIONS]).reshape(-1, 2)
+    axes.plot(*(sites + centres[:, None]).reshape(-1, 2).T, ".", markersize=2, color="0.2")
+    for x, side in ((-0.95, "L"), (0.95, "R")):
+        axes.text(x, 0.85, side, ha="center", fontsize=7, color="0.35")
+    axes.set(xlim=np.array([-0.5, columns - 0.5]) * cell[0], ylim=np.array([1 - rows, 1]) * cell[1] - 1.05)
+    axes.set_axis_off()
+
+    height = min(0.8, 1.6 / height_in)
     bar = figure.add_axes(((columns * side_in + 0.1) / _WIDTH_IN, (1 - height) / 2, 0.011, height))
     figure.colorbar(ScalarMappable(Normalize(-(limit or 1), limit or 1), COLOURS), cax=bar)
     if not limit:
@@ -66,13 +83,21 @@ def map_grid(
     return figure_uri(figure)
 
 
-def _draw(axes: Axes, panel: Panel, channels: Sequence[str], scale: Normalize, least: float) -> None:
-    if len(next(iter(panel))) == 1:
-        scalp_map(axes, [place for (place,) in panel], list(panel.values()), norm=scale, cmap=COLOURS)
+def _draw(axes: Axes, centre: NDArray[np.float64], panel: Panel, scale: Normalize, least: float) -> None:
+    placed = {places: value for places, value in panel.items() if set(places) <= POSITIONS.keys()}
+    if not placed:
         return
-    shown = [pair for pair, value in panel.items() if abs(value) >= least and set(pair) <= set(POSITIONS)]
-    shown.sort(key=lambda pair: abs(panel[pair]))
-    lines = [[POSITIONS[site] for site in pair] for pair in shown]
-    values = np.array([panel[pair] for pair in shown])
+    if len(next(iter(placed))) == 1:
+        pixels = _spline(tuple(site for (site,) in placed)) @ list(placed.values())
+        colours = colormaps[COLOURS](scale(pixels.reshape(math.isqrt(len(pixels)), -1)), bytes=True)
+        x, y = centre
+        extent = (x - 1.04, x + 1.04, y - 1.04, y + 1.04)
+        image = axes.imshow(colours, extent=extent, origin="lower", aspect="auto", interpolation="bilinear")
+        image.set_clip_path(Circle((x, y), 1, transform=axes.transData))
+        return
+    pairs = sorted(
+        (pair for pair in placed if abs(placed[pair]) >= least), key=lambda pair: abs(placed[pair])
+    )
+    lines = [centre + [POSITIONS[site] for site in pair] for pair in pairs]
+    values = np.array([placed[pair] for pair in pairs])
     axes.add_collection(LineCollection(lines, array=values, cmap=COLOURS, norm=scale, linewidths=0.9))
-    draw_head(axes, channels)

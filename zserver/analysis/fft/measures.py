@@ -112,14 +112,15 @@ def _diagonal(cross: NDArray[np.complexfloating]) -> NDArray[np.float64]:
 
 
 #: Unlike instantaneous values, averages come arbitrarily near zero coherence and zero phase by chance.
-#: A logarithm would make such chances look extreme, so coherence takes Fisher's z and phase an offset.
-PHASE_OFFSET_DEG = 2.0
+#: A logarithm would make such chances look extreme, so phase takes an offset, and coherence the root of
+#: Fisher's z, which is skewed without it.
+PHASE_OFFSET_DEG = 0.5
 
 _LINKS = {
     "abs_power": np.log,
     "rel_power": lambda percent: np.log(percent / (100 - percent)),
     "ratio": np.log,
     "asymmetry": lambda percent: np.log((200 + percent) / (200 - percent)),
-    "coherence": lambda coherence: np.arctanh(np.sqrt(np.minimum(coherence, 1 - 1e-9))),
+    "coherence": lambda coherence: np.sqrt(np.arctanh(np.sqrt(np.minimum(coherence, 1 - 1e-9)))),
     "phase": lambda deg: np.log((np.abs(deg) + PHASE_OFFSET_DEG) / (180 + PHASE_OFFSET_DEG - np.abs(deg))),
 }

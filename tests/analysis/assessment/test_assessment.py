@@ -1,0 +1,113 @@
+import json
+
+import edfio
+import numpy as np
+import pytest
+from scipy import signal
+
+from zserver.acquisition.files import Recording, open_recording
+from zserver.analysis.assessment.assess import AssessmentOptions, assess
+from zserver.analysis.fft.kind import KIND
+from zserver.analysis.fft.spectra import FftOptions
+from zserver.errors import ZServerError
+from zserver.feedback.protocol import load_protocol
+from zserver.norms.instantaneous import INSTANTANEOUS
+from zserver.norms.select import select_norm, shipped_table
+from zserver.scores import surface_scores
+from zserver.settings import Scoring
+from zserver.sites import SITES
+
+SCORING = Scoring(age=21, eyes="closed")
+P4_C4 = [SITES.index("P4"), SITES.index("C4")]
+
+
+@pytest.fixture(scope="module")
+def eeg(data):
+    return open_recording(data / "cohort" / "eegmat-06_closed.edf").read()[: 80 * 128]
+
+
+def with_theta(eeg, start=0):
+    noise = np.random.default_rng(0).normal(size=len(eeg) - start)
+    theta = signal.sosfilt(signal.butter(4, (5, 7), "bandpass", fs=128, output="sos"), noise)
+    samples = eeg.copy()
+    samples[start:, P4_C4] += 12 * theta[:, None] / theta.std()
+    return samples
+
+
+def recording_of(samples, channels=SITES):
+    return Recording.from_array(samples, channels, 128, "linked-ears")
+
+
+def test_a_theta_excess_at_p4_and_c4_tops_the_report_and_its_protocol(eeg, cli, tmp_path):
+    traces = zip(SITES, with_theta(eeg).T, strict=True)
+    file, page = tmp_path / "a&b.edf", tmp_path / "report.html"
+    edfio.Edf([edfio.EdfSignal(x, 128, label=site, physical_dimension="uV") for site, x in traces]).write(
+        file
+    )
+    report = json.loads(cli("report", file, "--age", 21, "--eyes", "closed", "--out", page, "--json").stdout)
+
+    power = sorted(
+        (s["z"], name) for name, s in report["scores"].items() if name.startswith("abs_power") and s["z"]
+    )
+    assert {name for _, name in power[-2:]} == {"abs_power/theta/P4", "abs_power/theta/C4"}
+    protocol = load_protocol(tmp_path / "report-protocol.toml")
+    for first in ([row["id"] for row in report["deviations"][:4]], protocol.select[:4]):
+        assert all("theta" in name and name.endswith(("/P4", "/C4")) for name in first)
+    assert {name for _, name in power[-2:]} <= set(surface_scores(SITES).select(protocol.select).ids)
+    excess = report["scores"]["abs_power/theta/P4"]
+    assert excess["z"] > excess["instantaneous_z"] > 1
+    assert report["bins"]["abs_power/6Hz/P4"]["z"] > 3
+
+    html = page.read_text(encoding="utf-8")
+    assert "a&amp;b.edf" in html and 'src="http' not in html and "<script" not in html
+    assert f"abs_power/theta/P4\t{excess['value']:.6g}\t" in page.with_suffix(".tsv").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_the_protocol_stays_within_the_named_sites(eeg):
+    protocol = assess(recording_of(with_theta(eeg)), SCORING, AssessmentOptions(sites=("p4",))).protocol
+    assert "abs_power/theta/P4" in protocol.select and all(name.endswith("/P4") for name in protocol.select)
+
+
+def test_an_excess_in_only_one_half_is_reported_but_not_suggested(eeg):
+    assessment = assess(recording_of(with_theta(eeg, start=42 * 128)), SCORING)
+    excess = next(one for one in assessment.scores if one.score.id == "abs_power/theta/P4")
+    assert excess.z > 2 and not excess.reliable
+    assert not assessment.protocol or "abs_power/theta/P4" not in assessment.protocol.select
+
+
+def test_interference_gives_a_warning_and_no_protocol(data):
+    recording = open_recording(data / "recordings" / "mumtaz-21_closed_interference.edf")
+    assessment = assess(recording, Scoring(28, "closed"))
+    assert assessment.protocol is None and "interference" in assessment.warnings[-1]
+
+
+def test_an_unmatched_amplifier_keeps_absolute_power_out_of_the_protocol(eeg):
+    assessment = assess(recording_of(with_theta(eeg) * 0.3), SCORING)
+    assert any("unmatched amplifier" in warning for warning in assessment.warnings)
+    assert not any(name.startswith("abs_power") for name in assessment.protocol.select)
+
+
+def test_fft_options_change_the_values_and_never_the_z_scores(eeg):
+    recording = recording_of(eeg[:, :1], SITES[:1])
+    usual, other = (
+        assess(recording, SCORING, AssessmentOptions(fft=FftOptions(on, on))).scores[0]
+        for on in (True, False)
+    )
+    assert other.value > usual.value and other.z == usual.z
+
+
+@pytest.mark.parametrize(("wanted", "given"), [(KIND, INSTANTANEOUS), (INSTANTANEOUS, KIND)])
+def test_fft_and_instantaneous_norms_cannot_be_mixed(wanted, given):
+    with pytest.raises(ZServerError, match="cannot be mixed"):
+        select_norm(Scoring(21, "closed", norms=shipped_table(given)), SITES, wanted)
+
+
+def test_the_shipped_table_is_current_and_holds_between_person_variance_only(data):
+    norm = select_norm(SCORING, SITES, KIND)
+    assert not np.nansum(norm.fit.within)
+    files = sorted((data / "cohort").glob("eegmat-[12]*"))
+    links = [KIND.links(open_recording(file), "linked-ears", None, "") for file in files]
+    z = norm.zmap_for(links[0].ids)(np.concatenate([one.rows for one in links]))
+    assert abs(np.nanmean(z)) < 0.1 and 0.8 < np.nanstd(z) < 1.1

@@ -1,0 +1,33 @@
+import pytest
+
+from tests.live import serve
+
+
+def test_recordings_are_assessed_compared_and_their_protocol_taken(data, tmp_path):
+    with serve(tmp_path) as server:
+        made = {}
+        for eyes in ("closed", "open"):
+            content = (data / "recordings" / f"mumtaz-01_{eyes}_256hz.edf").read_bytes()
+            upload = server.http.post("/v1/recordings", params={"name": "eeg.edf"}, content=content).json()
+            source = {"recording": upload["id"], "scoring": {"age": 24, "eyes": eyes}}
+            traces = server.call("POST", "/v1/assessments/traces", source | {"start_s": 5, "seconds": 2})
+            assert [len(trace) for trace in traces["samples_uv"]] == [256] * 19
+            chosen = {"name": f"<i>{eyes}", "selections": traces["clean"][:-1]}
+            made[eyes] = server.call("POST", "/v1/assessments", source | chosen)
+            assert made[eyes]["clean_s"] == pytest.approx(sum(b - a for a, b in chosen["selections"]))
+
+        closed, pair = made["closed"], {"a": made["closed"]["id"], "b": made["open"]["id"]}
+        assert (
+            server.call("PUT", "/v1/protocol", closed["protocol"])["select"] == closed["protocol"]["select"]
+        )
+        assert "&lt;i&gt;closed" in server.http.get(f"/v1/assessments/{closed['id']}/report.html").text
+        planned = pair | {"select": ["abs_power/alpha/O?"]}
+        largest = server.call("POST", "/v1/assessments/compare", planned)["largest"]
+        assert len(largest) == 2 and all(row["difference"] > 0 and row["p"] < 0.05 for row in largest)
+        assert "<img" in server.http.post("/v1/assessments/compare", json=planned | {"format": "html"}).text
+
+        refused = server.http.post("/v1/assessments", json=source | {"selections": [[1, 1.2]]})
+        assert refused.status_code == 400 and "too short" in refused.json()["detail"]
+        server.call("DELETE", f"/v1/assessments/{closed['id']}")
+        assert [one["name"] for one in server.call("GET", "/v1/assessments")] == ["<i>open"]
+        assert server.http.post("/v1/assessments/compare", json=pair).status_code == 404

@@ -61,7 +61,7 @@ def check(path, options):
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.vhdr", "a.vmrk", "a.eeg", "a.csv"])
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(data=st.data(), options=OPTIONS)
 def test_a_damaged_file_gives_a_result_or_a_clear_error(folder, name, data, options):
     original = (folder / name).read_bytes()

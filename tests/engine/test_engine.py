@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import Reference
 from zserver.acquisition.files import open_recording
 from zserver.bands import BANDS
+from zserver.bench.reference import Reference
 from zserver.engine import measures
 from zserver.engine.engine import Engine
 from zserver.engine.frontend import FrontEnd

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import assessment, info, norms, score, serve, sessions, sources, spectra, streams
+from zserver.cli import assessment, bench, info, norms, score, serve, sessions, sources, spectra, streams
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -23,6 +23,7 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 # Commands
+app.command("bench")(bench.bench)
 app.command("demo")(serve.demo)
 app.command("serve")(with_groups(serve.serve))
 app.command("score")(with_groups(score.score))

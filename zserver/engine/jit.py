@@ -11,13 +11,22 @@ Compiler = Callable[[Callable[..., Any]], Any]
 # Without the runtime (_nrt) a kernel cannot allocate, and a slice costs no reference count.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
+
+def _cached(**options: Any) -> Compiler:
+    def compile_lazily(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(cache=True, nogil=True, **options)(function)
+        except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
+            return numba.njit(nogil=True, **options)(function)
+
+    return compile_lazily
+
+
 #: An entry point, cached on disk. numba checks only the kernel's own file for changes, so a kernel's
 #: helpers stay in that file.
-kernel: Compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
+kernel = _cached(**_OPTIONS)
 #: As `kernel`, but free to reorder a sum so that dot products vectorise.
-summing_kernel: Compiler = numba.njit(
-    cache=True, nogil=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}}
-)
+summing_kernel = _cached(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 #: A helper that is merged into the kernels that call it.
 inline: Compiler = numba.njit(forceinline=True, **_OPTIONS)
 

@@ -19,7 +19,7 @@ from zserver.bands import MAIN_BANDS
 from zserver.scores import Score
 
 #: Floors that keep a link finite: on power in µV², and on odds and tangents or their inverses.
-MIN_POWER, MIN_ODDS = 1e-12, 1e-6
+MIN_POWER, MIN_ODDS = 1e-12, 1e-9
 
 _MAIN = {band.name for band in MAIN_BANDS}
 

@@ -1,0 +1,1 @@
+"""Speed and delay, measured side by side with a baseline in one run, on simulated EEG."""

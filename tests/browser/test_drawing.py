@@ -56,8 +56,9 @@ def test_a_map_leaves_unmeasured_scalp_blank(run):
         """({ScalpMap}) => {
           const map = new ScalpMap("map", ["Fp1", "C3", "O2"]);
           map.draw([NaN, 2, -2]);
-          const at = (x, y) => map.context.getImageData(x, y, 1, 1).data[3];
-          return {Fp1: at(24, 7), C3: at(19, 32), O2: at(40, 57), T4: at(58, 32)};
+          const size = map.image.width;
+          const at = (x, y) => map.context.getImageData(x * size, y * size, 1, 1).data[3];
+          return {Fp1: at(0.37, 0.1), C3: at(0.3, 0.5), O2: at(0.63, 0.9), T4: at(0.92, 0.5)};
         }""",
     )
     assert opacity == {"Fp1": 0, "C3": 255, "O2": 255, "T4": 0}
@@ -125,3 +126,36 @@ def test_sound_follows_the_reward_without_clicks_and_dies_with_the_frames(run):
     # A click spreads over the whole spectrum, and the chord ends at 554 Hz.
     power = np.abs(np.fft.rfft(sound)) ** 2
     assert power[np.fft.rfftfreq(len(sound), 1 / 16000) > 2000].sum() < 1e-7 * power.sum()
+
+
+@pytest.mark.parametrize(
+    ("valid", "age_s", "session", "words"),
+    [
+        (True, 0.1, {"phase": "round"}, "None"),
+        (False, 0.1, None, "not clear"),
+        (True, 0.6, None, "Waiting for the EEG"),
+        (True, 0.1, {"phase": "rest"}, "Rest"),
+        (True, 0.1, {"phase": "round", "paused": True}, "Paused"),
+    ],
+)
+def test_only_a_fresh_clean_frame_in_a_round_gives_feedback(run, valid, age_s, session, words):
+    link = {"connected": True, "status": {"state": "scoring", "session": session}, "frame": {"valid": valid}}
+    assert words in str(run("display/feedback.js", "(m, given) => m.neutralReason(...given)", [link, age_s]))
+
+
+@pytest.mark.parametrize("scene", ["Calm", "Game"])
+def test_a_scene_stands_still_under_reduced_motion(run, scene):
+    moves = run(
+        f"display/{scene.lower()}.js",
+        """(module, name) => [false, true].map((still) => {
+          const scene = new module[name]();
+          Object.assign(scene.surface, {width: 300, height: 150});
+          const [first, second] = [0, 1].map(() => {
+            scene.draw({level: 0.5, on: 1, step_s: 1, still});
+            return scene.element.toDataURL();
+          });
+          return first !== second;
+        })""",
+        scene,
+    )
+    assert moves == [True, False]

@@ -28,11 +28,19 @@ function timing(app) {
     const { bands, protocol_ids, norms: used } = app.hello;
     if (!used) return;
     const trained = bands.filter(({ name }) => protocol_ids.some((id) => id.split(/[/:]/).includes(name)));
-    const delays = (trained.length ? trained : bands).map(({ name, delay_s }) => [name, Math.round(1000 * delay_s)]);
+    const delays = (trained.length ? trained : bands).map(({ name, delay_s }) => [
+      name,
+      Math.round(1000 * delay_s),
+    ]);
     const range = [...new Set([Math.min, Math.max].map((end) => end(...delays.map(([, ms]) => ms))))];
     setText(filter, `Filter delay ${range.join(" to ")} ms`);
     filter.title = delays.map(([name, ms]) => `${bandName(name)} ${ms} ms`).join(", ");
-    const about = [used.coverage.status, used.age != null && `age ${used.age}`, used.eyes && `eyes ${used.eyes}`, used.montage];
+    const about = [
+      used.coverage.status,
+      used.age != null && `age ${used.age}`,
+      used.eyes && `eyes ${used.eyes}`,
+      used.montage,
+    ];
     setText(norms, `Norms: ${about.filter(Boolean).join(", ")}`);
     norms.title = used.coverage.text;
   });
@@ -48,17 +56,22 @@ function timing(app) {
 
 export function mount(root, app) {
   const subscribe = () => {
-    const select = panels.flatMap((panel) => panel.patterns).filter((pattern) => {
-      // One channel has no pairs, and a pattern that matches nothing is refused.
-      return app.hello.channels.length > 1 || !PAIR_MEASURES.includes(pattern.split("/")[0]);
-    });
+    const select = panels
+      .flatMap((panel) => panel.patterns)
+      .filter((pattern) => {
+        // One channel has no pairs, and a pattern that matches nothing is refused.
+        return app.hello.channels.length > 1 || !PAIR_MEASURES.includes(pattern.split("/")[0]);
+      });
     app.subscribe({ select, rate: FRAMES_PER_S, encoding: "binary", traces: true, details: true });
   };
   const panels = [
     new MapPanel(subscribe, SITE_MEASURES, "Power"),
     new MapPanel(subscribe, ["coherence", "phase", "asymmetry"], "Connections"),
   ];
-  const averaging = choice([0.25, 1, 4, 16].map((s) => [s, `${s} s average`]), 1);
+  const averaging = choice(
+    [0.25, 1, 4, 16].map((s) => [s, `${s} s average`]),
+    1,
+  );
   averaging.ariaLabel = "Averaging of the maps";
   averaging.title = "Steadies the maps only; the reward has its own window";
   panels[0].page.after(averaging);
@@ -101,7 +114,12 @@ export function mount(root, app) {
   const live = h(
     "div",
     { class: "live" },
-    h("div", null, box(panels.map((panel) => panel.element)), box([traces.element, h("p", { class: "timing" }, delays.parts)], "grows")),
+    h(
+      "div",
+      null,
+      box(panels.map((panel) => panel.element)),
+      box([traces.element, h("p", { class: "timing" }, delays.parts)], "grows"),
+    ),
     h("div", { class: "panel" }, reward.verdictCard, sessionCard(app), reward.scoresCard),
   );
   const arrange = whenChanged((missing) => {

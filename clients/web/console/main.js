@@ -2,7 +2,19 @@
 
 import { Feed } from "../../js/zserver.js";
 import { api, token } from "../lib/api.js";
-import { button, clearFailure, empty, fail, field, h, more, notice, setText, show, whenChanged } from "../lib/dom.js";
+import {
+  button,
+  clearFailure,
+  empty,
+  fail,
+  field,
+  h,
+  more,
+  notice,
+  setText,
+  show,
+  whenChanged,
+} from "../lib/dom.js";
 import { count } from "../lib/names.js";
 import { sessionRuns } from "./session.js";
 import { shareDisplay } from "./share.js";
@@ -20,18 +32,36 @@ let view = { listeners: [] };
 const showNotices = whenChanged((parts) => {
   const [first, second, ...rest] = parts.map(([kind, text]) => notice(kind, text));
   const open = byId("notices").querySelector("details")?.open;
-  show(byId("notices"), first, second, rest.length > 0 && Object.assign(more(count(rest.length, "more warning"), rest), { open }));
+  show(
+    byId("notices"),
+    first,
+    second,
+    rest.length > 0 && Object.assign(more(count(rest.length, "more warning"), rest), { open }),
+  );
 });
 
 function showConnection() {
   const { connected, status } = state;
   const stream = status.stream;
   const live = connected && stream?.state === "live";
-  const words = { live: "", searching: "Looking for ", connecting: "Connecting to ", refused: "Cannot read " };
-  setText(byId("signal"), !connected ? "No server" : stream ? (words[stream.state] ?? "No signal from ") + stream.name : "No amplifier");
+  const words = {
+    live: "",
+    searching: "Looking for ",
+    connecting: "Connecting to ",
+    refused: "Cannot read ",
+  };
+  setText(
+    byId("signal"),
+    !connected
+      ? "No server"
+      : stream
+        ? (words[stream.state] ?? "No signal from ") + stream.name
+        : "No amplifier",
+  );
   byId("signal").classList.toggle("good", live);
   byId("simulated").hidden = !status.simulated;
-  if (!connected) showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
+  if (!connected)
+    showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
   // Above a past recording, they would seem to be about it.
   else if (!["setup", "live"].includes(view.name) && !sessionRuns(status)) showNotices([]);
   else {
@@ -91,7 +121,14 @@ async function route() {
     own.leave = await mount(root, app);
     if (view !== own) own.leave?.();
   } catch (error) {
-    show(root, empty("This view did not open", error.message, button("Try again", () => location.reload())));
+    show(
+      root,
+      empty(
+        "This view did not open",
+        error.message,
+        button("Try again", () => location.reload()),
+      ),
+    );
   }
 }
 
@@ -101,7 +138,12 @@ function askForToken(reason) {
     event.preventDefault();
     location.hash = `token=${encodeURIComponent(input.value.trim())}`;
   };
-  const form = h("form", { class: "row", onsubmit }, field("Access token", input), h("button", { class: "primary" }, "Open"));
+  const form = h(
+    "form",
+    { class: "row", onsubmit },
+    field("Access token", input),
+    h("button", { class: "primary" }, "Open"),
+  );
   setText(byId("signal"), "Locked");
   show(main, empty("This console is locked", reason, form));
 }
@@ -120,7 +162,8 @@ async function connect() {
   feed.on("status", (status) => change({ status, connected: true }));
   feed.on("close", () => change({ connected: false }));
   feed.on("error", fail);
-  for (const type of ["subscribed", "frame", "traces", "details", "pong"]) feed.on(type, (message) => tell(type, message));
+  for (const type of ["subscribed", "frame", "traces", "details", "pong"])
+    feed.on(type, (message) => tell(type, message));
   addEventListener("hashchange", () => view.name && route());
 }
 

@@ -45,9 +45,19 @@ export class RewardPanel {
     this.bars = new Bars();
     [this.verdict, this.why, this.rate] = [h("strong"), h("p", { class: "muted", id: "why" }), h("small")];
     [this.inside, this.points, this.heading] = [h("small"), h("span", { class: "push" }), h("h2")];
-    this.threshold = slider("Threshold", "threshold", { min: 0.1, max: 5, step: 0.05 }, (z) => `±${z.toFixed(2)}`);
+    this.threshold = slider(
+      "Threshold",
+      "threshold",
+      { min: 0.1, max: 5, step: 0.05 },
+      (z) => `±${z.toFixed(2)}`,
+    );
     this.percent = slider("Needed inside", "percent", { min: 0, max: 100 }, (share) => `${share} %`);
-    this.aim = slider("Reward aimed at", "reward_rate", { min: 5, max: 95, step: 5 }, (share) => `${share} %`);
+    this.aim = slider(
+      "Reward aimed at",
+      "reward_rate",
+      { min: 5, max: 95, step: 5 },
+      (share) => `${share} %`,
+    );
     const onchange = () => {
       // Going back to a fixed threshold keeps the one that was reached.
       const reached = this.frame?.reward.threshold ?? app.hello.protocol.threshold;
@@ -90,20 +100,24 @@ export class RewardPanel {
     this.frame = frame;
     if (!frame) this.details = null;
     const { on, level } = frame?.reward ?? { on: false, level: 0 };
-    if (this.history.push(performance.now() / 1000, frame?.valid ?? false, on, level)) this.historyMoved = true;
+    if (this.history.push(performance.now() / 1000, frame?.valid ?? false, on, level))
+      this.historyMoved = true;
   }
 
   explain() {
     const { connected, status, hello } = this.app;
     if (!connected) return "The server does not answer";
-    if (!this.frame || status.state !== "scoring") return status.state === "no-norms" ? status.message : "No EEG is arriving";
+    if (!this.frame || status.state !== "scoring")
+      return status.state === "no-norms" ? status.message : "No EEG is arriving";
     const { reason } = this.frame.reward;
     if (reason === "rewarded") return "The protocol's rule is met";
     if (this.frame.valid) return hello.reasons.find(({ name }) => name === reason).text;
     const trained = new Set(hello.protocol_ids.flatMap((id) => id.split("/")[2].split("-")));
     const bad = badChannels(status).filter(([channel]) => trained.has(channel));
     const named = bad.slice(0, NAMED_CHANNELS).map(([channel, faults]) => `${channel} (${faults})`);
-    return bad.length ? `Check ${named.join(", ")}${bad.length > NAMED_CHANNELS ? " and more" : ""}` : UNCLEAN;
+    return bad.length
+      ? `Check ${named.join(", ")}${bad.length > NAMED_CHANNELS ? " and more" : ""}`
+      : UNCLEAN;
   }
 
   /** Figures change only with `captions`, slowly enough to be read. */
@@ -125,7 +139,10 @@ export class RewardPanel {
     const cut = this.bars.rows.length && this.bars.rows.length < protocol_ids.length;
     setText(this.heading, `${cut ? "Furthest of " : ""}${count(protocol_ids.length, "score")}`);
     setText(this.inside, `${percent(reward?.inside)} inside`);
-    this.threshold.follow(reward?.threshold ?? protocol.threshold, protocol.upper == null || protocol.lower == null);
+    this.threshold.follow(
+      reward?.threshold ?? protocol.threshold,
+      protocol.upper == null || protocol.lower == null,
+    );
     this.percent.follow(protocol.percent, protocol.method !== "all-or-none");
     this.aim.follow(protocol.reward_rate, protocol.reward_rate != null);
   }

@@ -10,8 +10,12 @@ export function patternsFor({ sites, bands, measures }, allSites) {
   const pairs = sites.flatMap((first, i) => sites.slice(i + 1).map((second) => `${first}-${second}`));
   return measures.flatMap((measure) => {
     const places = PAIR_MEASURES.includes(measure) ? pairs : sites;
-    const own = measure === "ratio" ? RATIOS.filter((ratio) => ratio.split(":").every((band) => bands.includes(band))) : bands;
-    if (!whole || !places.length) return own.flatMap((band) => places.map((place) => `${measure}/${band}/${place}`));
+    const own =
+      measure === "ratio"
+        ? RATIOS.filter((ratio) => ratio.split(":").every((band) => bands.includes(band)))
+        : bands;
+    if (!whole || !places.length)
+      return own.flatMap((band) => places.map((place) => `${measure}/${band}/${place}`));
     return (bands.length === BANDS.length ? ["*"] : own).map((band) => `${measure}/${band}/*`);
   });
 }
@@ -21,14 +25,17 @@ export class Selector {
   constructor(allSites, onchange) {
     this.allSites = allSites;
     const changed = () => onchange(patternsFor(this.chosen, this.available));
-    const toggles = (labels) => new Map(labels.map(([key, label]) => {
-      const toggle = h("button", { type: "button", "aria-pressed": "false" }, label);
-      toggle.addEventListener("click", () => {
-        toggle.ariaPressed = String(toggle.ariaPressed !== "true");
-        changed();
-      });
-      return [key, toggle];
-    }));
+    const toggles = (labels) =>
+      new Map(
+        labels.map(([key, label]) => {
+          const toggle = h("button", { type: "button", "aria-pressed": "false" }, label);
+          toggle.addEventListener("click", () => {
+            toggle.ariaPressed = String(toggle.ariaPressed !== "true");
+            changed();
+          });
+          return [key, toggle];
+        }),
+      );
     this.toggles = {
       sites: toggles(allSites.map((site) => [site, site])),
       bands: toggles(BANDS.map((band) => [band, bandName(band)])),
@@ -36,24 +43,41 @@ export class Selector {
     };
     const group = (kind, title, content) => {
       const set = (label, pressed) => {
-        const element = button(label, () => {
-          for (const toggle of this.toggles[kind].values()) toggle.ariaPressed = String(pressed && !toggle.disabled);
-          return changed();
-        }, "quiet");
+        const element = button(
+          label,
+          () => {
+            for (const toggle of this.toggles[kind].values())
+              toggle.ariaPressed = String(pressed && !toggle.disabled);
+            return changed();
+          },
+          "quiet",
+        );
         element.ariaLabel = `${title}: ${label.toLowerCase()}`;
         return element;
       };
       const bar = h("div", { class: "bar" }, h("h3", null, title), set("All", true), set("None", false));
-      return h("div", { role: "group", "aria-label": title }, bar, content ?? h("div", { class: "chips" }, [...this.toggles[kind].values()]));
+      return h(
+        "div",
+        { role: "group", "aria-label": title },
+        bar,
+        content ?? h("div", { class: "chips" }, [...this.toggles[kind].values()]),
+      );
     };
-    const sites = group("sites", "Sites", siteHead(allSites, (site) => this.toggles.sites.get(site)));
+    const sites = group(
+      "sites",
+      "Sites",
+      siteHead(allSites, (site) => this.toggles.sites.get(site)),
+    );
     this.aside = h("div", { class: "stack" }, group("bands", "Bands"), group("measures", "Measures"));
     this.element = h("div", { class: "beside" }, sites, this.aside);
   }
 
   get chosen() {
-    const pressed = (toggles) => [...toggles].filter(([, toggle]) => toggle.ariaPressed === "true" && !toggle.disabled);
-    return Object.fromEntries(Object.entries(this.toggles).map(([kind, toggles]) => [kind, pressed(toggles).map(([key]) => key)]));
+    const pressed = (toggles) =>
+      [...toggles].filter(([, toggle]) => toggle.ariaPressed === "true" && !toggle.disabled);
+    return Object.fromEntries(
+      Object.entries(this.toggles).map(([kind, toggles]) => [kind, pressed(toggles).map(([key]) => key)]),
+    );
   }
 
   /** The sites that the amplifier has; with none known yet, all are offered. */

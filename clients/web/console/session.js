@@ -6,15 +6,21 @@ export const sessionRuns = ({ session }) => Boolean(session) && session.phase !=
 
 function writeNote() {
   const text = h("textarea", { rows: 3, autofocus: true });
-  const keep = button("Save note", async () => {
-    await api.post("/session/notes", { text: text.value });
-    box.close();
-  }, "primary");
+  const keep = button(
+    "Save note",
+    async () => {
+      await api.post("/session/notes", { text: text.value });
+      box.close();
+    },
+    "primary",
+  );
   const box = dialog("A note in the recording", field("Note", text), h("div", null, keep));
 }
 
 const confirmStop = () =>
-  confirm("Stop the session?", "What is recorded so far is kept.", "Stop and save", () => api.post("/session/stop"));
+  confirm("Stop the session?", "What is recorded so far is kept.", "Stop and save", () =>
+    api.post("/session/stop"),
+  );
 
 /** The round clock, and the buttons that steer the session. */
 export function sessionCard(app) {
@@ -29,16 +35,42 @@ export function sessionCard(app) {
     setTimeout(() => setText(mark, "Mark"), 1500);
   });
   const arrange = whenChanged((running, id) => {
-    if (running) return show(controls, pause, skip, button("Note", writeNote), mark, button("Stop", confirmStop, "danger push"));
-    const results = id && h("a", { class: "button primary", href: `#/people?session=${encodeURIComponent(id)}` }, "See progress");
-    show(controls, results, h("a", { class: "button", href: "#/setup" }, id ? "New session" : "Set up a session"));
+    if (running)
+      return show(
+        controls,
+        pause,
+        skip,
+        button("Note", writeNote),
+        mark,
+        button("Stop", confirmStop, "danger push"),
+      );
+    const results =
+      id &&
+      h("a", { class: "button primary", href: `#/people?session=${encodeURIComponent(id)}` }, "See progress");
+    show(
+      controls,
+      results,
+      h("a", { class: "button", href: "#/setup" }, id ? "New session" : "Set up a session"),
+    );
   });
   app.watch(() => {
     const { session } = app.status;
     const running = sessionRuns(app.status);
     arrange(running, session?.id);
-    setText(title, !session ? "No session" : running ? phaseName(session) + (session.paused ? ", paused" : "") : "Session finished");
-    setText(who, session ? session.person + (session.blinded ? " · blinded, so scores are hidden" : "") : "Nothing is being recorded");
+    setText(
+      title,
+      !session
+        ? "No session"
+        : running
+          ? phaseName(session) + (session.paused ? ", paused" : "")
+          : "Session finished",
+    );
+    setText(
+      who,
+      session
+        ? session.person + (session.blinded ? " · blinded, so scores are hidden" : "")
+        : "Nothing is being recorded",
+    );
     setText(time, running ? clock(session.remaining_s ?? session.elapsed_s) : "");
     setText(pause, session?.paused ? "Resume" : "Pause");
   });

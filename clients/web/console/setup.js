@@ -46,8 +46,24 @@ export async function mount(root, app) {
     setup.steps[name] = { ...built[i], tab, panel, mark, note, number: i + 1 };
   });
   const steps = Object.values(setup.steps);
-  const rail = h("nav", { class: "steps", "aria-label": "Steps" }, steps.map(({ tab }) => tab));
-  show(root, h("div", { class: "split" }, rail, h("div", null, steps.map(({ panel }) => panel))));
+  const rail = h(
+    "nav",
+    { class: "steps", "aria-label": "Steps" },
+    steps.map(({ tab }) => tab),
+  );
+  show(
+    root,
+    h(
+      "div",
+      { class: "split" },
+      rail,
+      h(
+        "div",
+        null,
+        steps.map(({ panel }) => panel),
+      ),
+    ),
+  );
   const asked = app.params.get("step");
   setup.open(asked in setup.steps ? asked : setup.steps.amplifier.done() ? "person" : "amplifier");
   app.watch(setup.refresh);

@@ -5,19 +5,37 @@ import { dialog, field, h } from "../lib/dom.js";
 export async function shareDisplay() {
   const { display_token, display_url, display_qr } = await api.get("/access");
   const here = `/display${display_token ? `#token=${encodeURIComponent(display_token)}` : ""}`;
-  const open = h("a", { class: "button primary", href: here, target: "_blank", rel: "noopener" }, "Open the display");
+  const open = h(
+    "a",
+    { class: "button primary", href: here, target: "_blank", rel: "noopener" },
+    "Open the display",
+  );
   open.addEventListener("click", () => box.close());
   const address = h("input", { readonly: true, value: display_url, onfocus: () => address.select() });
   const box = dialog(
     "The trainee's display",
-    h("p", null, "It shows the feedback and no personal data. Drag it to a second monitor and choose Full screen."),
+    h(
+      "p",
+      null,
+      "It shows the feedback and no personal data. Drag it to a second monitor and choose Full screen.",
+    ),
     h("div", null, open),
     h("h2", null, "On a tablet"),
     display_url
       ? [
           display_qr && h("img", { src: display_qr, alt: "The link as a QR code", width: 200, height: 200 }),
-          field("Open this link on a tablet on the same network", address, "Whoever has it can see the feedback, and nothing else."),
+          field(
+            "Open this link on a tablet on the same network",
+            address,
+            "Whoever has it can see the feedback, and nothing else.",
+          ),
         ]
-      : h("p", { class: "muted" }, "The server answers only this computer. Start it with ", h("code", null, "zserver serve --host 0.0.0.0"), " and a link for the tablet appears here."),
+      : h(
+          "p",
+          { class: "muted" },
+          "The server answers only this computer. Start it with ",
+          h("code", null, "zserver serve --host 0.0.0.0"),
+          " and a link for the tablet appears here.",
+        ),
   );
 }

@@ -39,7 +39,8 @@ function paint(now) {
     setText(byId("message"), reason);
   }
   document.body.dataset.neutral = now - neutralAt < MESSAGE_MS;
-  if (link.frame) setText(byId("points"), mode === modes.Game ? count(Math.floor(link.frame.reward.points), "point") : "");
+  if (link.frame)
+    setText(byId("points"), mode === modes.Game ? count(Math.floor(link.frame.reward.points), "point") : "");
   requestAnimationFrame(paint);
 }
 
@@ -60,7 +61,10 @@ function connect() {
     Object.assign(link, { status, connected: true, refused: false });
     const { session } = status;
     const running = session && session.phase !== "finished";
-    setText(byId("round"), running ? `${phaseName(session)} · ${clock(session.remaining_s ?? session.elapsed_s)}` : "");
+    setText(
+      byId("round"),
+      running ? `${phaseName(session)} · ${clock(session.remaining_s ?? session.elapsed_s)}` : "",
+    );
     byId("simulated").hidden = !status.simulated;
     hear();
   });
@@ -69,7 +73,10 @@ function connect() {
     setText(byId("round"), "");
     hear();
     // A WebSocket never says why it was refused. This route, which holds nothing personal, does.
-    link.refused = await api.get("/options").then(() => false, (error) => error.status === 401);
+    link.refused = await api.get("/options").then(
+      () => false,
+      (error) => error.status === 401,
+    );
   });
 }
 
@@ -93,7 +100,8 @@ function buildControls() {
     speaker.ariaPressed = String(audible);
   });
   speaker.ariaPressed = "false";
-  const toggleScreen = () => (document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen());
+  const toggleScreen = () =>
+    document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
 
   function choose(name) {
     mode = modes[name];
@@ -103,7 +111,14 @@ function buildControls() {
     browse.hidden = mode !== media;
     show(byId("stage"), mode.element);
   }
-  show(byId("controls"), picks, browse, file, speaker, document.fullscreenEnabled && button("Full screen", toggleScreen));
+  show(
+    byId("controls"),
+    picks,
+    browse,
+    file,
+    speaker,
+    document.fullscreenEnabled && button("Full screen", toggleScreen),
+  );
   const last = localStorage.getItem("display-mode");
   choose(last in modes ? last : "Calm");
 }

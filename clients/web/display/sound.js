@@ -3,7 +3,12 @@ import { STALE_S } from "./feedback.js";
 // Quick enough to feel immediate, slow enough not to click.
 const GLIDE_S = 0.04;
 // An A major chord as [Hz, the level at which the note joins]: the better the level, the fuller the sound.
-const NOTES = [[220, 0], [329.63, 0.2], [440, 0.4], [554.37, 0.6]];
+const NOTES = [
+  [220, 0],
+  [329.63, 0.2],
+  [440, 0.4],
+  [554.37, 0.6],
+];
 const NOTE_GAIN = 0.07;
 const [MUFFLED_HZ, CLEAR_HZ, QUIET_GAIN] = [500, 18_000, 0.15];
 
@@ -38,7 +43,11 @@ export class Sound {
       this.glide(gain, on && chord ? NOTE_GAIN * share : 0, 0);
     }
     this.glide(this.volume.gain, on ? 1 : QUIET_GAIN, QUIET_GAIN);
-    this.glide(this.muffle.frequency, on ? Math.min(CLEAR_HZ, 0.45 * this.context.sampleRate) : MUFFLED_HZ, MUFFLED_HZ);
+    this.glide(
+      this.muffle.frequency,
+      on ? Math.min(CLEAR_HZ, 0.45 * this.context.sampleRate) : MUFFLED_HZ,
+      MUFFLED_HZ,
+    );
   }
 
   adopt(mediaElement) {

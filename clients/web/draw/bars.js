@@ -9,7 +9,10 @@ const RANK_EVERY_MS = 3000;
 /** The protocol's scores against its limits: all of them if they fit, else those furthest from the target. */
 export class Bars {
   constructor() {
-    this.surface = new Surface("The selected scores against the threshold", () => (this.rankedAt = -Infinity));
+    this.surface = new Surface(
+      "The selected scores against the threshold",
+      () => (this.rankedAt = -Infinity),
+    );
     this.element = this.surface.canvas;
     this.setScores([]);
   }
@@ -36,18 +39,23 @@ export class Bars {
     const context = this.surface.clear();
     context.fillStyle = PAINT.muted;
     context.textAlign = "center";
-    if (details?.z.length !== this.ids.length) return context.fillText("No scores now", width / 2, height / 2);
+    if (details?.z.length !== this.ids.length)
+      return context.fillText("No scores now", width / 2, height / 2);
     const { z, lower, upper } = details;
     if (z[0] != null && performance.now() - this.rankedAt > RANK_EVERY_MS) this.rank(z, target);
     const span = Math.max(4, -1.25 * lower, 1.25 * upper);
-    const x = (value) => NAME_PX + ((width - NAME_PX - VALUE_PX) * (1 + Math.max(-1, Math.min(1, value / span)))) / 2;
+    const x = (value) =>
+      NAME_PX + ((width - NAME_PX - VALUE_PX) * (1 + Math.max(-1, Math.min(1, value / span)))) / 2;
 
     context.fillStyle = PAINT.soft;
     context.fillRect(x(lower), AXIS_PX, x(upper) - x(lower), height);
     context.fillStyle = PAINT.muted;
     context.fillRect(x(target) - 0.5, AXIS_PX, 1, height);
     context.textBaseline = "middle";
-    for (const [limit, side] of [[lower, "right"], [upper, "left"]]) {
+    for (const [limit, side] of [
+      [lower, "right"],
+      [upper, "left"],
+    ]) {
       context.textAlign = side;
       context.fillText(signed(limit), x(limit) + (side === "left" ? -4 : 4), 7);
     }

@@ -12,14 +12,23 @@ export function lineChart(title, points, top, format) {
   const every = Math.ceil(points.length / MAX_LABELS);
   const picture = svg(
     "svg",
-    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${title}. ${known.map(words).join("; ")}` },
+    {
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      role: "img",
+      "aria-label": `${title}. ${known.map(words).join("; ")}`,
+    },
     [0, top / 2, top].map((tick) => [
       svg("line", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(tick), y2: y(tick) }),
       svg("text", { x: LEFT - 6, y: y(tick) + 4, "text-anchor": "end" }, format(tick)),
     ]),
-    points.map(({ label }, i) => i % every === 0 && svg("text", { x: x(i), y: HEIGHT - 7, "text-anchor": "middle" }, label)),
+    points.map(
+      ({ label }, i) =>
+        i % every === 0 && svg("text", { x: x(i), y: HEIGHT - 7, "text-anchor": "middle" }, label),
+    ),
     svg("polyline", { points: known.map(({ i, value }) => `${x(i)},${y(value)}`).join(" ") }),
-    known.map((point) => svg("circle", { cx: x(point.i), cy: y(point.value), r: 4 }, svg("title", null, words(point)))),
+    known.map((point) =>
+      svg("circle", { cx: x(point.i), cy: y(point.value), r: 4 }, svg("title", null, words(point))),
+    ),
   );
   return h("figure", { class: "chart" }, h("figcaption", null, title), picture);
 }

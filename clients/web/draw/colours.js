@@ -1,10 +1,22 @@
 // The fixed Z scale: blue below the norm, red above. These two hues stay apart in the common colour blindnesses.
 
 export const Z_LIMIT = 3;
-export const PAINT = { ink: "#1d2b36", muted: "#5a6b78", line: "#dde4e9", good: "#0f766e", soft: "#d3ece8", warn: "#b45309", fault: "#fde7c2" };
+export const PAINT = {
+  ink: "#1d2b36",
+  muted: "#5a6b78",
+  line: "#dde4e9",
+  good: "#0f766e",
+  soft: "#d3ece8",
+  warn: "#b45309",
+  fault: "#fde7c2",
+};
 
 // ColorBrewer's seven-class RdBu (Cynthia Brewer, Apache 2.0), one class for each whole Z.
-const STOPS = [[33, 102, 172], [103, 169, 207], [209, 229, 240], [247, 247, 247], [253, 219, 199], [239, 138, 98], [178, 24, 43]];
+// prettier-ignore
+const STOPS = [
+  [33, 102, 172], [103, 169, 207], [209, 229, 240], [247, 247, 247],
+  [253, 219, 199], [239, 138, 98], [178, 24, 43],
+];
 const STEPS = 255;
 
 /** Red, green and blue for each step from −3 to +3. */

@@ -3,6 +3,7 @@
 import { h, svg } from "../lib/dom.js";
 
 // Each site's angle from the vertex and its azimuth clockwise from the nose, in degrees, on an ideal sphere.
+// prettier-ignore
 const ANGLES = {
   Fp1: [90, -18], Fp2: [90, 18],
   F7: [90, -54], F3: [58, -40], Fz: [45, 0], F4: [58, 40], F8: [90, 54],
@@ -46,14 +47,18 @@ export function head(layers, ...marks) {
 
 /** A head with an element of the caller's making at each site. */
 export function siteHead(sites, build) {
-  const pins = sites.filter((site) => site in POSITIONS).map((site) => {
-    const pin = build(site);
-    pin.classList.add("pin");
-    [pin.style.left, pin.style.top] = POSITIONS[site].map((at) => `${50 + 50 * at}%`);
-    return pin;
-  });
+  const pins = sites
+    .filter((site) => site in POSITIONS)
+    .map((site) => {
+      const pin = build(site);
+      pin.classList.add("pin");
+      [pin.style.left, pin.style.top] = POSITIONS[site].map((at) => `${50 + 50 * at}%`);
+      return pin;
+    });
   return head(pins);
 }
 
 export const siteDots = (sites) =>
-  sites.map((site) => svg("circle", { cx: 100 * POSITIONS[site][0], cy: 100 * POSITIONS[site][1], r: 2, class: "dot" }));
+  sites.map((site) =>
+    svg("circle", { cx: 100 * POSITIONS[site][0], cy: 100 * POSITIONS[site][1], r: 2, class: "dot" }),
+  );

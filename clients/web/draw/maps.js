@@ -1,5 +1,14 @@
 import { choice, h, setText, show } from "../lib/dom.js";
-import { BANDS, BAND_HZ, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore, signed } from "../lib/names.js";
+import {
+  BANDS,
+  BAND_HZ,
+  MEASURES,
+  PAIR_MEASURES,
+  RATIOS,
+  bandName,
+  parseScore,
+  signed,
+} from "../lib/names.js";
 import { zColour } from "./colours.js";
 import { POSITIONS, head } from "./head.js";
 import { LINK_FLOOR, LinkMap } from "./links.js";
@@ -27,8 +36,19 @@ export class MapPanel {
       this.setScores([]);
       onchange();
     };
-    this.measure = choice(measures.map((measure) => [measure, MEASURES[measure]]), measures[0], changed);
-    this.page = choice([[0, ""], [1, ""]], 0, changed);
+    this.measure = choice(
+      measures.map((measure) => [measure, MEASURES[measure]]),
+      measures[0],
+      changed,
+    );
+    this.page = choice(
+      [
+        [0, ""],
+        [1, ""],
+      ],
+      0,
+      changed,
+    );
     this.measure.ariaLabel = `${title}: measure`;
     this.page.ariaLabel = `${title}: bands`;
     this.heads = h("div", { class: "heads" });
@@ -53,21 +73,33 @@ export class MapPanel {
     const paired = PAIR_MEASURES.includes(measure);
     const pages = measure === "ratio" ? ["Ratios 1 to 5", "Ratios 6 to 10"] : ["Main bands", "Sub-bands"];
     pages.forEach((name, i) => setText(this.page.options[i], name));
-    show(this.key, paired ? h("span", { class: "legend" }, `Lines show pairs beyond Z ±${LINK_FLOOR}`) : null, legend());
+    show(
+      this.key,
+      paired ? h("span", { class: "legend" }, `Lines show pairs beyond Z ±${LINK_FLOOR}`) : null,
+      legend(),
+    );
     const scores = ids
       .map((id, column) => ({ ...parseScore(id), column }))
       .filter((score) => score.measure === measure && score.places.every((place) => place in POSITIONS));
     this.maps = [];
-    show(this.heads, this.bands.map((band) => {
-      const own = scores.filter((score) => score.band === band);
-      const places = own.map((score) => score.places);
-      const label = `${bandName(band)} ${MEASURES[measure].toLowerCase()} map`;
-      const map = own.length && (paired ? new LinkMap(label, places) : new ScalpMap(label, places.flat()));
-      const peak = h("small", { class: "peak", title: "Furthest from the norm" }, "–");
-      if (map) this.maps.push({ map, peak, places, columns: own.map((score) => score.column) });
-      const name = h("span", null, bandName(band), band in BAND_HZ && h("small", null, ` ${BAND_HZ[band]} Hz`));
-      return h("figure", null, map ? map.element : head(), h("figcaption", null, name, peak));
-    }));
+    show(
+      this.heads,
+      this.bands.map((band) => {
+        const own = scores.filter((score) => score.band === band);
+        const places = own.map((score) => score.places);
+        const label = `${bandName(band)} ${MEASURES[measure].toLowerCase()} map`;
+        const map = own.length && (paired ? new LinkMap(label, places) : new ScalpMap(label, places.flat()));
+        const peak = h("small", { class: "peak", title: "Furthest from the norm" }, "–");
+        if (map) this.maps.push({ map, peak, places, columns: own.map((score) => score.column) });
+        const name = h(
+          "span",
+          null,
+          bandName(band),
+          band in BAND_HZ && h("small", null, ` ${BAND_HZ[band]} Hz`),
+        );
+        return h("figure", null, map ? map.element : head(), h("figcaption", null, name, peak));
+      }),
+    );
   }
 
   /** Null or NaN marks a withheld score, and a null array blanks every map. `captions` may be spared at speed. */

@@ -4,7 +4,7 @@ import { POSITIONS, head, onSphere, siteDots } from "./head.js";
 import { fit, kernel } from "./spline.js";
 
 // The browser enlarges the small image smoothly, at no cost to the page.
-const SIZE = 64;
+const SIZE = 40;
 // Colour fades out between these distances from the nearest scored site, so that a few electrodes, or a
 // withheld one, never paint scalp that was not measured. All 19 sites cover the head.
 const [SOLID_REACH, FADED_REACH] = [0.32, 0.44];
@@ -23,10 +23,16 @@ function geometry(sites) {
     const vector = onSphere([x, y]);
     for (let i = 0; i < sites.length; i++, at++) {
       kernels[at] = kernel(vector, vectors[i]);
-      cover[at] = (255 * (FADED_REACH - Math.hypot(x - points[i][0], y - points[i][1]))) / (FADED_REACH - SOLID_REACH);
+      cover[at] =
+        (255 * (FADED_REACH - Math.hypot(x - points[i][0], y - points[i][1]))) / (FADED_REACH - SOLID_REACH);
     }
   }
-  latest = { key: sites.join(), kernels, cover, between: vectors.map((a) => vectors.map((b) => kernel(a, b))) };
+  latest = {
+    key: sites.join(),
+    kernels,
+    cover,
+    between: vectors.map((a) => vectors.map((b) => kernel(a, b))),
+  };
   return latest;
 }
 

@@ -14,10 +14,20 @@ export class Traces {
       this.draw();
     };
     this.surface = new Surface(`The last ${SECONDS} seconds of EEG`, redraw);
-    this.scale = choice([25, 50, 100, 200].map((uv) => [uv, `${uv} µV between lines`]), 50, redraw);
+    this.scale = choice(
+      [25, 50, 100, 200].map((uv) => [uv, `${uv} µV between lines`]),
+      50,
+      redraw,
+    );
     this.scale.ariaLabel = "EEG scale";
     this.labels = h("div", { class: "labels", "aria-hidden": "true" });
-    const key = h("span", { class: "legend push" }, `${SECONDS} s`, h("span", { class: "swatch fault" }), "artifact");
+    const key = h(
+      "span",
+      { class: "legend push" },
+      `${SECONDS} s`,
+      h("span", { class: "swatch fault" }),
+      "artifact",
+    );
     this.element = h(
       "div",
       { class: "traces" },
@@ -31,7 +41,10 @@ export class Traces {
     this.names = names;
     this.samples = new Float32Array(LENGTH * names.length);
     this.faults = new Uint8Array(LENGTH * names.length);
-    show(this.labels, names.map((name) => h("span", null, name)));
+    show(
+      this.labels,
+      names.map((name) => h("span", null, name)),
+    );
     this.clear();
   }
 
@@ -73,7 +86,8 @@ export class Traces {
       const left = Math.floor(x(sample - 1));
       context.fillStyle = PAINT.fault;
       for (let channel = 0; channel < n; channel++) {
-        if (this.faults[at(sample, channel)]) context.fillRect(left, channel * lane, Math.ceil(x(sample)) - left, lane);
+        if (this.faults[at(sample, channel)])
+          context.fillRect(left, channel * lane, Math.ceil(x(sample)) - left, lane);
       }
       context.fillStyle = PAINT.line;
       if (sample % RATE_HZ === 0) context.fillRect(left, 0, 1, height);

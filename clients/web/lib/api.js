@@ -21,7 +21,9 @@ addEventListener("hashchange", () => location.hash.startsWith("#token=") && loca
 
 async function explain(response) {
   const { detail } = await response.json().catch(() => ({}));
-  return typeof detail === "string" ? detail : `The server answered ${response.status} ${response.statusText}.`;
+  return typeof detail === "string"
+    ? detail
+    : `The server answered ${response.status} ${response.statusText}.`;
 }
 
 async function request(method, path, body) {
@@ -48,12 +50,21 @@ export const api = {
   put: json("PUT"),
   patch: json("PATCH"),
   delete: json("DELETE"),
-  blob: async (path, method = "GET", body = undefined) => (await request(method, path, body)).blob(),
+  /** A file, with the `warnings` that the server sent along with it. */
+  async blob(path, method = "GET", body = undefined) {
+    const response = await request(method, path, body);
+    return Object.assign(await response.blob(), {
+      warnings: JSON.parse(response.headers.get("ZServer-Warnings")) ?? [],
+    });
+  },
 };
 
 /** Hands a file to the browser's downloads. A plain link could not carry the token. */
 export function save(blob, filename) {
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: filename });
+  const link = Object.assign(document.createElement("a"), {
+    href: URL.createObjectURL(blob),
+    download: filename,
+  });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

@@ -33,7 +33,12 @@ export function setText(element, text) {
 export const card = (title, ...children) => h("section", { class: "card" }, h("h2", null, title), children);
 
 export const field = (label, control, hint) =>
-  h("div", { class: "field" }, h("label", null, h("span", null, label), control), hint && h("small", null, hint));
+  h(
+    "div",
+    { class: "field" },
+    h("label", null, h("span", null, label), control),
+    hint && h("small", null, hint),
+  );
 
 export function choice(options, value, onchange) {
   const items = options.map(([key, label]) => h("option", { value: key }, label));
@@ -73,8 +78,18 @@ export function button(label, action, kind) {
 }
 
 export function table(header, rows) {
-  const head = h("tr", null, header.map((title) => h("th", { scope: "col" }, title)));
-  const body = rows.map((row) => h("tr", null, row.map((cell) => h("td", null, cell))));
+  const head = h(
+    "tr",
+    null,
+    header.map((title) => h("th", { scope: "col" }, title)),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      null,
+      row.map((cell) => h("td", null, cell)),
+    ),
+  );
   const element = h("table", { class: "table" }, h("thead", null, head), h("tbody", null, body));
   return h("div", { class: "scrolls" }, element);
 }

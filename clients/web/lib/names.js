@@ -11,12 +11,15 @@ export const MEASURES = {
 export const SITE_MEASURES = ["abs_power", "rel_power", "ratio"];
 export const PAIR_MEASURES = ["asymmetry", "coherence", "phase"];
 
+// prettier-ignore
 export const BAND_HZ = {
   delta: "1–4", theta: "4–8", alpha: "8–12", beta: "12–25", high_beta: "25–30",
   alpha1: "8–10", alpha2: "10–12", beta1: "12–15", beta2: "15–18", beta3: "18–25",
 };
 export const BANDS = Object.keys(BAND_HZ);
-export const RATIOS = BANDS.slice(0, 5).flatMap((slow, i) => BANDS.slice(i + 1, 5).map((fast) => `${slow}:${fast}`));
+export const RATIOS = BANDS.slice(0, 5).flatMap((slow, i) =>
+  BANDS.slice(i + 1, 5).map((fast) => `${slow}:${fast}`),
+);
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -42,6 +45,9 @@ export const percent = (share) => (share == null ? "–" : `${Math.round(100 * s
 export const signed = (z) => `${z < 0 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
 
 /** Where a session stands, such as "Round 1 of 4". */
-export const phaseName = ({ phase, round, rounds }) => (phase === "round" ? `Round ${round} of ${rounds}` : capital(phase));
+export const phaseName = ({ phase, round, rounds }) =>
+  phase === "round" ? `Round ${round} of ${rounds}` : capital(phase);
 
 export const protocolName = (name) => capital(name.replaceAll("-", " "));
+
+export const when = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

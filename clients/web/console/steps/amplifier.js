@@ -1,5 +1,16 @@
 import { api } from "../../lib/api.js";
-import { button, choice, field, h, more, notice, numberInput, readNumber, show, whenChanged } from "../../lib/dom.js";
+import {
+  button,
+  choice,
+  field,
+  h,
+  more,
+  notice,
+  numberInput,
+  readNumber,
+  show,
+  whenChanged,
+} from "../../lib/dom.js";
 import { count } from "../../lib/names.js";
 import { signalArrives } from "../eeg.js";
 import { sessionRuns } from "../session.js";
@@ -17,7 +28,11 @@ function channelForm(app, found, given, leftOut) {
   const columns = (given.channels?.length === own.length ? given.channels : own).map((name) => {
     const known = new Set([...names, ...Object.values(devices).flat(), name]);
     known.delete("-");
-    return choice([["-", "Not used"], ...[...known].map((site) => [site, site])], name, () => (device.value = ""));
+    return choice(
+      [["-", "Not used"], ...[...known].map((site) => [site, site])],
+      name,
+      () => (device.value = ""),
+    );
   });
   const fitting = Object.keys(devices).filter((name) => devices[name].length <= found.channel_count);
   const fillIn = (name) => columns.forEach((column, i) => (column.value = devices[name]?.[i] ?? "-"));
@@ -25,7 +40,10 @@ function channelForm(app, found, given, leftOut) {
   if (fitting.includes(given.channels?.[0])) fillIn((device.value = given.channels[0]));
   const scale = numberInput(given.scale, { min: 0, placeholder: "Only for raw counts" });
   const rate = numberInput(given.rate_hz, { min: 1, placeholder: "As the stream says" });
-  const unit = choice([["", "Work it out"], ...units.map((name) => [name, name.replace("u", "µ")])], given.unit ?? "");
+  const unit = choice(
+    [["", "Work it out"], ...units.map((name) => [name, name.replace("u", "µ")])],
+    given.unit ?? "",
+  );
   const apply = () => {
     const chosen = columns.map((column) => column.value);
     // A device goes by its name, which also tells the server its reference.
@@ -35,8 +53,19 @@ function channelForm(app, found, given, leftOut) {
   };
   return [
     h("p", { class: "muted" }, "Say which electrode each channel carries."),
-    h("div", { class: "fields" }, field("Fill in from a device", device), field("Samples a second", rate), field("Unit", unit), field("µV a count", scale)),
-    h("div", { class: "fields column-names" }, columns.map((column, i) => field(`Channel ${i + 1}`, column))),
+    h(
+      "div",
+      { class: "fields" },
+      field("Fill in from a device", device),
+      field("Samples a second", rate),
+      field("Unit", unit),
+      field("µV a count", scale),
+    ),
+    h(
+      "div",
+      { class: "fields column-names" },
+      columns.map((column, i) => field(`Channel ${i + 1}`, column)),
+    ),
     h("div", null, button("Apply channels", apply)),
   ];
 }
@@ -54,18 +83,26 @@ export function amplifierStep(app, setup) {
   const showList = whenChanged((streams, trouble) => {
     if (trouble) return show(list, notice("error", trouble));
     if (!streams) return show(list, h("p", { class: "muted" }, "Looking for amplifiers…"));
-    const help = "No amplifier is sending yet. Switch it on and start its Lab Streaming Layer (LSL) program; it then " +
+    const help =
+      "No amplifier is sending yet. Switch it on and start its Lab Streaming Layer (LSL) program; it then " +
       "appears here by itself. If it does not, check that the firewall lets that program and zserver through.";
-    show(list, !streams.length && notice("info", help), streams.map(({ name, channel_count, rate, host }) => {
-      const about = h("small", null, `${count(channel_count, "channel")} · ${rate} Hz · ${host}`);
-      const choose = () => name !== app.status.stream?.name && api.put("/stream", { name });
-      return Object.assign(button([name, about], choose, "pick"), { value: name });
-    }));
+    show(
+      list,
+      !streams.length && notice("info", help),
+      streams.map(({ name, channel_count, rate, host }) => {
+        const about = h("small", null, `${count(channel_count, "channel")} · ${rate} Hz · ${host}`);
+        const choose = () => name !== app.status.stream?.name && api.put("/stream", { name });
+        return Object.assign(button([name, about], choose, "pick"), { value: name });
+      }),
+    );
   });
   const showReport = whenChanged((text) => show(report, text && notice("info", text)));
   const showNaming = whenChanged((found, given, leftOut) => {
     const open = naming.firstChild?.open;
-    show(naming, found && Object.assign(more("Name the channels", channelForm(app, found, given, leftOut)), { open }));
+    show(
+      naming,
+      found && Object.assign(more("Name the channels", channelForm(app, found, given, leftOut)), { open }),
+    );
   });
   const offerNaming = whenChanged((needed) => needed && (naming.firstChild.open = true));
   let chosen = null;
@@ -78,17 +115,22 @@ export function amplifierStep(app, setup) {
       pick.disabled = sessionRuns(app.status);
     }
     // One search that misses the stream must not wipe a half-filled form.
-    chosen = streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
+    chosen =
+      streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
     showReport(signalArrives(app) && describe(stream));
     showNaming(chosen, stream?.options, stream?.left_out);
-    const unnamed = stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
+    const unnamed =
+      stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
     offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);
     next.disabled = !signalArrives(app);
   }
 
   async function look() {
     if (app.connected && (!streams || list.offsetParent)) {
-      [streams, trouble] = await api.get("/streams").then((found) => [found, null], (error) => [[], error.message]);
+      [streams, trouble] = await api.get("/streams").then(
+        (found) => [found, null],
+        (error) => [[], error.message],
+      );
       update();
     }
     if (!left) timer = setTimeout(look, LOOK_EVERY_MS);
@@ -97,7 +139,13 @@ export function amplifierStep(app, setup) {
   look();
 
   return {
-    element: [h("h1", null, "Choose the amplifier"), list, report, naming, h("div", { class: "actions" }, next)],
+    element: [
+      h("h1", null, "Choose the amplifier"),
+      list,
+      report,
+      naming,
+      h("div", { class: "actions" }, next),
+    ],
     done: () => signalArrives(app),
     summary: () => app.status.stream?.name ?? "Not chosen",
     leave() {

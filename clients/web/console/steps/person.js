@@ -1,51 +1,29 @@
 import { api } from "../../lib/api.js";
-import { button, choice, clock, fail, field, h, more, notice, numberInput, readNumber, show, tick, whenChanged } from "../../lib/dom.js";
+import {
+  button,
+  choice,
+  field,
+  h,
+  more,
+  notice,
+  numberInput,
+  readNumber,
+  show,
+  tick,
+  whenChanged,
+} from "../../lib/dom.js";
 import { capital } from "../../lib/names.js";
-import { signalArrives } from "../eeg.js";
 import { editPerson } from "../person-form.js";
 import { sessionRuns } from "../session.js";
+import { baselineRecorder } from "./baseline.js";
 
 const named = (names) => names.map((name) => [name, capital(name)]);
 
 function setOptions(select, options, value) {
-  show(select, options.map(([key, label]) => h("option", { value: key }, label))).value = value;
-}
-
-/** Records the person's own EEG as norms, and calls `recorded` with their name. */
-function baselineRecorder(app, setup, settings, recorded) {
-  const minutes = numberInput(3, { min: 1, max: 20, required: true });
-  const progress = h("div");
-  let awaited = null;
-  const record = button("Record baseline", async () => {
-    const { eyes, montage, filter, amplifier } = settings();
-    if (!setup.person || !eyes) throw new Error("Choose the person and whether their eyes are closed or open first.");
-    const when = new Date().toLocaleString("sv").replaceAll(":", ".");
-    // It becomes a file's name.
-    const name = `${setup.person.name.replace(/[^\p{L}\p{N} ]/gu, "").slice(0, 40)} ${eyes} ${when}`.trim();
-    const body = { name, person_id: setup.person.id, seconds: 60 * readNumber(minutes), eyes, montage, filter, amplifier };
-    awaited = (await api.post("/baseline", body)).baseline.name;
-  });
-  const [bar, cancel] = [h("progress", { "aria-label": "Baseline recorded" }), button("Cancel", () => api.delete("/baseline"), "quiet")];
-  const remaining = h("span");
-  const render = whenChanged((state, message) => {
-    if (state === "recording") show(progress, h("div", { class: "row" }, "Recording. Ask for stillness.", bar, remaining, cancel));
-    else if (state === "building") show(progress, notice("info", "Computing the baseline…"));
-    else show(progress, state && notice(state === "failed" ? "error" : "info", message || "The baseline is ready."));
-  });
-  app.watch(() => {
-    const { baseline } = app.status;
-    render(baseline?.state, baseline?.message);
-    record.disabled = !signalArrives(app) || ["recording", "building"].includes(baseline?.state);
-    if (!baseline) return;
-    bar.value = baseline.seconds / baseline.total_s;
-    remaining.textContent = clock(baseline.total_s - baseline.seconds);
-    if (baseline.state === "done" && baseline.name === awaited) {
-      awaited = null;
-      recorded(baseline.name).catch(fail);
-    }
-  });
-  const why = "Scores then show change from this person's own resting EEG. Use it where the norms do not cover their age, or the amplifier is not matched.";
-  return more("Record a personal baseline", h("p", { class: "muted" }, why), h("div", { class: "row" }, field("Baseline minutes", minutes), record), progress);
+  show(
+    select,
+    options.map(([key, label]) => h("option", { value: key }, label)),
+  ).value = value;
 }
 
 export async function personStep(app, setup) {
@@ -65,7 +43,8 @@ export async function personStep(app, setup) {
     age: controls.age.value === "" ? null : controls.age.valueAsNumber,
     extrapolate: controls.extrapolate.checked,
   });
-  const applied = () => Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
+  const applied = () =>
+    Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
 
   let tables = await api.get("/norms");
   // A table named on the command line is not in the data folder.
@@ -87,29 +66,42 @@ export async function personStep(app, setup) {
   async function listPeople(id) {
     people = await api.get("/people");
     setup.person = people.find((one) => String(one.id) === id) ?? null;
-    const options = people.map((one) => [one.id, one.birth_year ? `${one.name} (${one.birth_year})` : one.name]);
+    const options = people.map((one) => [
+      one.id,
+      one.birth_year ? `${one.name} (${one.birth_year})` : one.name,
+    ]);
     setOptions(person, [["", "Choose…"], ...options], setup.person ? id : "");
   }
-  const add = button("New person", () => editPerson(null, async ({ id }) => {
-    await listPeople(String(id));
-    choose(String(id));
-    update();
-  }));
+  const add = button("New person", () =>
+    editPerson(null, async ({ id }) => {
+      await listPeople(String(id));
+      choose(String(id));
+      update();
+    }),
+  );
 
   const coverage = h("div");
   const showCoverage = whenChanged((norms, misfit) => {
     const kind = ["measured", "baseline"].includes(norms?.coverage.status) ? "info" : "warn";
     show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
   });
-  const apply = button("Use these norms", async () => {
-    const { eyes, norms } = settings();
-    if (!norms && (readNumber(controls.age) == null || !eyes)) throw new Error("Give the age, and whether the eyes are closed or open.");
-    await api.put("/scoring", settings());
-  }, "primary");
+  const apply = button(
+    "Use these norms",
+    async () => {
+      const { eyes, norms } = settings();
+      if (!norms && (readNumber(controls.age) == null || !eyes))
+        throw new Error("Give the age, and whether the eyes are closed or open.");
+      await api.put("/scoring", settings());
+    },
+    "primary",
+  );
   const next = button("Choose the protocol", () => setup.open("protocol"), "primary");
   function update() {
     const [ready, hadFocus] = [applied(), document.activeElement === apply];
-    showCoverage(ready && app.hello.norms || null, ready && app.status.state === "no-norms" && app.status.message);
+    showCoverage(
+      (ready && app.hello.norms) || null,
+      ready && app.status.state === "no-norms" && app.status.message,
+    );
     // Only the person whom the running norms are for is remembered, or they would pass for another's.
     if (ready) sessionStorage.setItem("person", person.value);
     [apply.hidden, next.hidden] = [ready, !ready];
@@ -118,7 +110,9 @@ export async function personStep(app, setup) {
     setup.refresh();
   }
 
-  await listPeople(sessionRuns(app.status) ? String(app.status.session.person_id) : sessionStorage.getItem("person"));
+  await listPeople(
+    sessionRuns(app.status) ? String(app.status.session.person_id) : sessionStorage.getItem("person"),
+  );
   listNorms(used.norms);
   if (setup.person && !app.status.scoring) choose(person.value);
   app.watch(update);
@@ -127,17 +121,31 @@ export async function personStep(app, setup) {
     listNorms(name);
     await api.put("/scoring", settings());
   });
-  const advanced = [field("Montage", controls.montage), field("Filter", controls.filter), field("Amplifier profile", controls.amplifier)];
+  const advanced = [
+    field("Montage", controls.montage),
+    field("Filter", controls.filter),
+    field("Amplifier profile", controls.amplifier),
+  ];
   return {
     element: h(
       "div",
       { class: "stack", onchange: update },
       h("h1", null, "Who is training?"),
       h("div", { class: "row" }, field("Person", person), add),
-      h("div", { class: "fields" }, field("Age in years", controls.age), field("Eyes", controls.eyes), field("Compare with", controls.norms)),
+      h(
+        "div",
+        { class: "fields" },
+        field("Age in years", controls.age),
+        field("Eyes", controls.eyes),
+        field("Compare with", controls.norms),
+      ),
       coverage,
       recorder,
-      more("More settings", h("div", { class: "fields" }, advanced), tick("Allow ages 5 to 15, for which the norms are not validated", controls.extrapolate)),
+      more(
+        "More settings",
+        h("div", { class: "fields" }, advanced),
+        tick("Allow ages 5 to 15, for which the norms are not validated", controls.extrapolate),
+      ),
       h("div", { class: "actions" }, apply, next),
     ),
     done: () => Boolean(setup.person) && applied(),

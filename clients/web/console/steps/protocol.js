@@ -1,5 +1,18 @@
 import { api, save } from "../../lib/api.js";
-import { button, choice, fail, field, h, more, notice, numberInput, readNumber, setText, show, whenChanged } from "../../lib/dom.js";
+import {
+  button,
+  choice,
+  fail,
+  field,
+  h,
+  more,
+  notice,
+  numberInput,
+  readNumber,
+  setText,
+  show,
+  whenChanged,
+} from "../../lib/dom.js";
 import { count, protocolName } from "../../lib/names.js";
 import { Selector } from "../selector.js";
 import { sessionRuns } from "../session.js";
@@ -27,26 +40,44 @@ export async function protocolStep(app, setup) {
   // `draft` holds the fields that have no control. Nothing reaches the server until it is applied.
   let [draft, edited, asked] = [null, false, 0];
 
-  const inputs = Object.fromEntries(Object.entries({ ...USUAL, ...FURTHER }).map(([name, [, blank]]) => {
-    return [name, numberInput(null, { placeholder: blank, required: !blank, oninput: edit })];
-  }));
+  const inputs = Object.fromEntries(
+    Object.entries({ ...USUAL, ...FURTHER }).map(([name, [, blank]]) => {
+      return [name, numberInput(null, { placeholder: blank, required: !blank, oninput: edit })];
+    }),
+  );
   const fieldsOf = (labels) => Object.entries(labels).map(([name, [label]]) => field(label, inputs[name]));
   const rule = h("span");
-  const method = choice(Object.entries(METHODS).map(([name, [label]]) => [name, label]), null, edit);
-  const patterns = h("textarea", { rows: 3, spellcheck: "false", onchange: () => {
-    edit();
-    countScores(true);
-  } });
+  const method = choice(
+    Object.entries(METHODS).map(([name, [label]]) => [name, label]),
+    null,
+    edit,
+  );
+  const patterns = h("textarea", {
+    rows: 3,
+    spellcheck: "false",
+    onchange: () => {
+      edit();
+      countScores(true);
+    },
+  });
   const selector = new Selector(app.options.sites, (select) => {
     patterns.value = select.join("\n");
     edit();
     countScores(false);
   });
-  const preset = choice([["", "Custom"], ...Object.keys(presets).map((name) => [name, protocolName(name)])], "", (name) => {
-    if (name) load(presets[name], true);
-  });
+  const preset = choice(
+    [["", "Custom"], ...Object.keys(presets).map((name) => [name, protocolName(name)])],
+    "",
+    (name) => {
+      if (name) load(presets[name], true);
+    },
+  );
   const [about, tally] = [h("span"), h("div", { role: "status" })];
-  const select = () => patterns.value.split("\n").map((line) => line.trim()).filter(Boolean);
+  const select = () =>
+    patterns.value
+      .split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean);
 
   function describe() {
     preset.value = draft.name in presets ? draft.name : "";
@@ -63,13 +94,21 @@ export async function protocolStep(app, setup) {
 
   async function countScores(pressToggles) {
     const mine = ++asked;
-    const nothing = "No scores selected. Choose a site, a band and a measure. Connections need two sites, and ratios two main bands.";
+    const nothing =
+      "No scores selected. Choose a site, a band and a measure. Connections need two sites, and ratios two main bands.";
     try {
       if (!select().length) throw new Error(nothing);
       const { ids } = await api.post("/selection", { select: select() });
       if (mine !== asked) return;
       if (pressToggles) selector.setScores(ids);
-      show(tally, notice("info", h("strong", null, `${count(ids.length, "score")} selected.`), " An artifact at any of their sites pauses the reward."));
+      show(
+        tally,
+        notice(
+          "info",
+          h("strong", null, `${count(ids.length, "score")} selected.`),
+          " An artifact at any of their sites pauses the reward.",
+        ),
+      );
     } catch (error) {
       if (mine === asked) show(tally, notice("warn", error.message));
     }
@@ -87,23 +126,36 @@ export async function protocolStep(app, setup) {
   async function apply() {
     if (!select().length) throw new Error("Select at least one score.");
     const numbers = Object.entries(inputs).map(([name, input]) => [name, readNumber(input)]);
-    await api.put("/protocol", { ...draft, ...Object.fromEntries(numbers), method: method.value, select: select() });
+    await api.put("/protocol", {
+      ...draft,
+      ...Object.fromEntries(numbers),
+      method: method.value,
+      select: select(),
+    });
     edited = false;
   }
 
-  const file = h("input", { type: "file", accept: ".toml", onchange: async () => {
-    await api.put("/protocol.toml", file.files[0]).then((protocol) => load(protocol, false), fail);
-    file.value = "";
-  } });
+  const file = h("input", {
+    type: "file",
+    accept: ".toml",
+    onchange: async () => {
+      await api.put("/protocol.toml", file.files[0]).then((protocol) => load(protocol, false), fail);
+      file.value = "";
+    },
+  });
   const download = button("Use and save as a file", async () => {
     await apply();
     save(await api.blob("/protocol.toml"), "protocol.toml");
   });
-  const use = button("Use this protocol", async () => {
-    if (edited) await apply();
-    if (sessionRuns(app.status) || app.params.get("step") === "protocol") location.hash = "#/live";
-    else setup.open("start");
-  }, "primary");
+  const use = button(
+    "Use this protocol",
+    async () => {
+      if (edited) await apply();
+      if (sessionRuns(app.status) || app.params.get("step") === "protocol") location.hash = "#/live";
+      else setup.open("start");
+    },
+    "primary",
+  );
 
   const follow = whenChanged((protocol, channels) => {
     selector.setChannels(channels);

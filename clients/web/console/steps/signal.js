@@ -12,12 +12,16 @@ export function signalStep(app, setup) {
   const measured = () => (signalArrives(app) ? Object.keys(app.status.quality ?? {}) : []);
   const render = whenChanged((channels, bad) => {
     const faults = new Map(bad);
-    show(diagram, siteHead(app.options.sites, (site) => {
-      const kind = !channels.includes(site) ? "unknown" : faults.has(site) ? "bad" : "good";
-      const label = `${site}: ${{ unknown: "no signal", good: "good", bad: faults.get(site) }[kind]}`;
-      return h("span", { class: kind, role: "img", "aria-label": label, title: label }, site);
-    }));
-    if (!channels.length) return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
+    show(
+      diagram,
+      siteHead(app.options.sites, (site) => {
+        const kind = !channels.includes(site) ? "unknown" : faults.has(site) ? "bad" : "good";
+        const label = `${site}: ${{ unknown: "no signal", good: "good", bad: faults.get(site) }[kind]}`;
+        return h("span", { class: kind, role: "img", "aria-label": label, title: label }, site);
+      }),
+    );
+    if (!channels.length)
+      return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
     const check = `Check ${count(bad.length, "channel")}, marked amber. The warnings above say what to do.`;
     show(advice, bad.length ? notice("warn", check) : notice("info", "Every channel is clean."));
   });
@@ -27,7 +31,11 @@ export function signalStep(app, setup) {
     element: [
       h("h1", null, "Check the signal"),
       h("div", { class: "beside" }, h("div", { class: "stack" }, diagram, advice), traces.element),
-      h("div", { class: "actions" }, button("Choose the person", () => setup.open("person"), "primary")),
+      h(
+        "div",
+        { class: "actions" },
+        button("Choose the person", () => setup.open("person"), "primary"),
+      ),
     ],
     done: () => measured().length > 0 && !badChannels(app.status).length,
     summary() {

@@ -5,15 +5,25 @@ import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 
 export function startStep(app, setup) {
-  const last = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0, ...JSON.parse(localStorage.getItem("plan")) };
+  const last = {
+    rounds: 5,
+    round_s: 180,
+    rest_s: 30,
+    baseline_s: 0,
+    ...JSON.parse(localStorage.getItem("plan")),
+  };
   const rounds = numberInput(last.rounds, { min: 1, step: 1, required: true });
   const minutes = numberInput(last.round_s / 60, { min: 0.05, required: true });
   const rest = numberInput(last.rest_s, { min: 0, required: true });
   const baseline = numberInput(last.baseline_s, { min: 0, required: true });
   const total = h("p", { class: "muted" });
   function addUp() {
-    const seconds = Number(baseline.value) + 60 * minutes.value * rounds.value + rest.value * (rounds.value - 1);
-    setText(total, `The session takes about ${count(Math.ceil(seconds / 60), "minute")}, and is recorded on the server's computer.`);
+    const seconds =
+      Number(baseline.value) + 60 * minutes.value * rounds.value + rest.value * (rounds.value - 1);
+    setText(
+      total,
+      `The session takes about ${count(Math.ceil(seconds / 60), "minute")}, and is recorded on the server's computer.`,
+    );
   }
   addUp();
 
@@ -27,17 +37,26 @@ export function startStep(app, setup) {
     return null;
   }
 
-  const start = button("Start session", async () => {
-    const [step, why] = obstacle() ?? [];
-    if (step) {
-      setup.open(step);
-      throw new Error(why);
-    }
-    const plan = { rounds: readNumber(rounds), round_s: 60 * readNumber(minutes), rest_s: readNumber(rest), baseline_s: readNumber(baseline) };
-    await api.post("/session", { person_id: setup.person.id, ...plan });
-    localStorage.setItem("plan", JSON.stringify(plan));
-    location.hash = "#/live";
-  }, "primary");
+  const start = button(
+    "Start session",
+    async () => {
+      const [step, why] = obstacle() ?? [];
+      if (step) {
+        setup.open(step);
+        throw new Error(why);
+      }
+      const plan = {
+        rounds: readNumber(rounds),
+        round_s: 60 * readNumber(minutes),
+        rest_s: readNumber(rest),
+        baseline_s: readNumber(baseline),
+      };
+      await api.post("/session", { person_id: setup.person.id, ...plan });
+      localStorage.setItem("plan", JSON.stringify(plan));
+      location.hash = "#/live";
+    },
+    "primary",
+  );
 
   return {
     element: [

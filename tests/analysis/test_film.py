@@ -5,7 +5,7 @@ import pytest
 
 from zserver import ZServerError
 from zserver.acquisition.files import open_recording
-from zserver.acquisition.simulator import simulate
+from zserver.acquisition.simulator import RATE_HZ, simulate
 from zserver.analysis.film import RecordingFilm, SessionFilm
 from zserver.feedback.protocol import Protocol
 from zserver.pipeline import Pipeline
@@ -44,7 +44,7 @@ def test_a_film_warns_of_an_interference_line_and_bounds_its_views(data):
 
 def test_a_session_is_shown_with_the_norms_that_were_in_force(tmp_path):
     store = Store(tmp_path)
-    session = Session(store, store.add_person("Ada")["id"], SITES, 128, ADULT, Protocol())
+    session = Session(store, store.add_person("Ada")["id"], SITES, RATE_HZ, ADULT, Protocol())
     session.start()
     blocks = []
     for chunk in takewhile(lambda chunk: chunk.times_s[0] < 60, simulate()):

@@ -4,7 +4,7 @@ from itertools import takewhile
 import numpy as np
 from playwright.sync_api import expect
 
-from zserver.acquisition.simulator import simulate
+from zserver.acquisition.simulator import RATE_HZ, simulate
 from zserver.feedback.protocol import Protocol
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
@@ -23,7 +23,7 @@ def theta_peak(page):
 def write_recording(path):
     """A simulated minute, without a rate, in which P4 has a theta excess from 30 s on."""
     samples_uv = np.concatenate([chunk.samples_uv for chunk in simulated(60, excess=0)])
-    times_s = np.arange(len(samples_uv)) / 128
+    times_s = np.arange(len(samples_uv)) / RATE_HZ
     samples_uv[:, SITES.index("P4")] += 35 * np.sin(2 * np.pi * 6 * times_s) * (times_s > 30)
     np.savetxt(path, samples_uv, "%.2f", ",", header=",".join(SITES), comments="")
     return path
@@ -38,7 +38,7 @@ def test_the_maps_follow_the_cursor_through_an_uploaded_recording(serve, page, w
     page.get_by_role("button", name="Open rest.csv").click()
     expect(page.get_by_role("alert")).to_contain_text("how many samples a second")
     page.get_by_text("More settings").click()
-    page.get_by_label("Samples per second").fill("128")
+    page.get_by_label("Samples per second").fill(str(RATE_HZ))
     page.get_by_role("button", name="Open rest.csv").click()
 
     cursor, excess = page.get_by_label("Time", exact=True), re.compile(r"P4 \+([3-9]|2\.[5-9])")
@@ -65,7 +65,7 @@ def test_the_maps_follow_the_cursor_through_an_uploaded_recording(serve, page, w
 def test_a_past_session_opens_at_its_marks_and_names_stay_text(serve, page, tmp_path):
     store = Store(tmp_path / "data")
     person = store.add_person("<b>Ada")["id"]
-    session = Session(store, person, SITES, 128, Scoring(age=30, eyes="closed"), Protocol())
+    session = Session(store, person, SITES, RATE_HZ, Scoring(age=30, eyes="closed"), Protocol())
     session.start()
     for chunk in simulated(30, excess=1):
         if chunk.times_s[0] == 14:

@@ -99,7 +99,7 @@ def test_the_console_gets_traces_details_quality_and_the_servers_clock(server):
             == np.shape(second["faults"])
             == (second["sample"] - first["sample"], 19)
         )
-        assert len(receive(feed, "details")["slope"]) == len(hello["protocol_ids"]) == 5700
+        assert len(receive(feed, "details")["slope"]) == len(hello["protocol_ids"]) == 190
         assert set(receive(feed, "status", lambda status: status["quality"])["quality"]) == set(
             hello["channels"]
         )

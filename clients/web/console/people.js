@@ -93,7 +93,9 @@ async function sessionCard(id, reload) {
     });
   const unblind = () => api.post(`${path}/unblind`).then(reload);
   const methods = button("Methods", async () => {
-    dialog("How this session was run", h("p", { class: "prose" }, (await api.get(`${path}/methods`)).text));
+    const lines = (await api.get(`${path}/methods`)).text.replaceAll("`", "").split("\n").filter(Boolean);
+    const parts = lines.map((line) => h(line.startsWith("#") ? "h2" : "p", null, line.replace(/^#+ /, "")));
+    dialog("How this session was run", parts);
   });
   return card(
     `Session of ${moment(started)}`,

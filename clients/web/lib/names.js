@@ -42,7 +42,7 @@ export const count = (n, one, many = `${one}s`) => `${n.toLocaleString("en")} ${
 
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)} %`);
 
-export const signed = (z) => `${z < 0 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
+export const signed = (z) => `${z <= -0.05 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
 
 /** Where a session stands, such as "Round 1 of 4". */
 export const phaseName = ({ phase, round, rounds }) =>

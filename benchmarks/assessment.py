@@ -19,15 +19,13 @@ PAIRS = 20
 
 
 def side_bands() -> None:
+    hertz = np.arange(2, 30.5, 0.5)
     for align in (True, False):
         for seconds in (0.6, 1, 2, 5):
-            worst = [
-                max(side_band(hz, seconds, align) for hz in np.arange(low, high, 0.5))
-                for low, high in ((2, 4), (4, 30.5))
-            ]
-            print(
-                f"aligned {align}, {seconds} s: side bands {worst[0]:.1%} at 2-3.5 Hz, {worst[1]:.1%} at 4-30 Hz"
-            )
+            found = np.array([side_band(hz, seconds, align) for hz in hertz])
+            over = {float(hz): f"{one:.1%}" for hz, one in zip(hertz, found, strict=True) if one > 0.05}
+            print(f"{align=}, {seconds} s: median {np.median(found):.1%}, worst {found.max():.1%}")
+            print(f"  over 5 %: {over if align else len(over)}")
 
 
 def false_alarms() -> None:
@@ -51,9 +49,8 @@ def fft_over_instantaneous(cohort: Path) -> None:
                 pairs[one.score.measure].append((one.z, one.instantaneous_z))
     for measure in MEASURES:
         fft, live = np.array(pairs[measure]).T
-        print(
-            f"{measure}: ratio {np.linalg.norm(fft) / np.linalg.norm(live):.1f}, r {np.corrcoef(fft, live)[0, 1]:.2f}"
-        )
+        ratio = np.linalg.norm(fft) / np.linalg.norm(live)
+        print(f"{measure}: ratio {ratio:.1f}, r {np.corrcoef(fft, live)[0, 1]:.2f}")
     print(
         f"{len(beyond)} people; least, median and most scores beyond 2: {np.percentile(beyond, [0, 50, 100])}"
     )

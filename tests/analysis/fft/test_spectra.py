@@ -104,7 +104,7 @@ def test_sines_give_the_closed_form_of_each_measure():
 
 
 def side_band(hz, seconds, align):
-    """The largest amplitude beyond the taper's main lobe, over the peak's, when each joint flips the phase."""
+    """The largest amplitude 1 Hz or more from a sine, over its peak, when each joint flips its phase."""
     length = round(seconds * 128)
     whole = sine(hz, 120, 90 - 360 * hz * length / 128)[:, None]
     pieces = [

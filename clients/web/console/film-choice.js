@@ -1,14 +1,13 @@
 import { api } from "../lib/api.js";
 import { button, card, choice, clock, fail, field, h, more, numberInput, readNumber, show, table, tick } from "../lib/dom.js";
-import { capital } from "../lib/names.js";
+import { capital, when } from "../lib/names.js";
 import { uploadRecording } from "./upload.js";
 
 const SESSIONS_LISTED = 20;
 
 const named = (names) => names.map((name) => [name, capital(name)]);
-const when = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
-async function recordingCard(app, open) {
+export async function recordingCard(app, open) {
   const [tables, profiles] = await Promise.all([api.get("/norms"), api.get("/amplifiers")]);
   const byName = (items) => items.map(({ name }) => [name, name]);
   const age = numberInput(null, { min: 0, max: 120 });

@@ -1,0 +1,44 @@
+// The kept assessments, and the comparison of two of them.
+
+import { api, save } from "../lib/api.js";
+import { button, card, choice, clock, confirm, field, h, notice, show, table } from "../lib/dom.js";
+import { scoreName, when } from "../lib/names.js";
+
+const SCALES = [["map", "Each map its own"], ["global", "All maps alike"]];
+const digits = (value) => (value == null ? "–" : Number(value.toPrecision(3)).toString());
+
+export function assessmentsCard(assessments, reload) {
+  const rows = assessments.map(({ id, name, created, clean_s }) => {
+    const erase = () => api.delete(`/assessments/${id}`).then(reload);
+    const remove = button("Delete", () => confirm(`Delete ${name}?`, "Its report cannot be brought back.", "Delete", erase), "quiet danger");
+    remove.ariaLabel = `Delete the assessment ${name}`;
+    return [h("a", { href: `#/assess?id=${id}` }, name), when(created), clock(clean_s), remove];
+  });
+  const none = h("p", { class: "muted" }, "None yet. Add a recording, give the age and eyes, and open it.");
+  return card("Assessments", rows.length ? table(["Name", "Made", "Clean signal", "Actions"], rows) : none);
+}
+
+export function compareCard(assessments) {
+  const options = assessments.map(({ id, name, created }) => [id, `${name}, ${when(created)}`]);
+  const [after, before] = [0, 1].map((index) => choice(options, assessments[index].id));
+  const scale = choice(SCALES, "map");
+  const result = h("div", { class: "stack", role: "status" });
+
+  async function compare() {
+    const body = { a: after.value, b: before.value };
+    const found = await api.post("/assessments/compare", body);
+    const download = (format) => async () => {
+      save(await api.blob("/assessments/compare", "POST", { ...body, format, scale: scale.value }), `comparison.${format}`);
+    };
+    const rows = found.largest.map((row) => [scoreName(row.id), ...[row.b, row.a, row.difference, row.p, row.p_corrected].map(digits)]);
+    show(
+      result,
+      found.warnings.map((warning) => notice("warn", warning)),
+      h("p", null, `${found.discoveries} of ${found.tested} scores differ after correcting for their number. That shows a change, not its cause.`),
+      h("div", { class: "row" }, field("Map scale", scale), button("Save the maps", download("html")), button("Save the table", download("tsv"))),
+      table(["Score", "Before", "After", "Change", "p", "Corrected p"], rows),
+    );
+  }
+
+  return card("Compare two", h("div", { class: "row" }, field("Before", before), field("After", after), button("Compare", compare, "primary")), result);
+}

@@ -59,6 +59,8 @@ def cortical_grid(atlas: nibabel.Nifti1Image, grey: nibabel.Nifti1Image) -> tupl
     for area in np.unique(sided[sided != 0]):
         members = np.flatnonzero(sided == area)
         keep[members[np.argsort(-grey_share[members], kind="stable")[:MIN_AREA_VOXELS]]] = True
+    # The atlas fills the whole Sylvian region with 48, up into the supramarginal gyrus, which is area 40.
+    numbers[(numbers == 48) & (centres[:, 1] <= -21) & (centres[:, 2] >= 21)] = 40
     return centres[keep], numbers[keep]
 
 

@@ -156,7 +156,7 @@ class Pipeline:
         }
 
     def _source_norm_for(self, prepared: PreparedScoring) -> Norm | None:
-        """Settings that give no source scores are refused if the protocol trains some, not if a feed looks."""
+        """Settings without source norms are refused if the protocol needs them, not if only a feed does."""
         try:
             return source_norm(prepared.scoring, prepared.norm, self.channels) if self._sources else None
         except ZServerError:

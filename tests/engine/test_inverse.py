@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 
+from tests.planted_source import sphere_forward
 from zserver.engine.sources.head import head, require_sites
 from zserver.engine.sources.inverse import (
     DENSITY_PER_MOMENT,
@@ -14,20 +15,6 @@ from zserver.engine.sources.inverse import (
 )
 from zserver.errors import ZServerError
 from zserver.sites import SITES
-
-
-def sphere_forward(electrodes_mm, radius_m=0.104):
-    """MNE's four-shell sphere: another head altogether. It holds only the voxels inside its brain."""
-    info = mne.create_info(list(SITES), 128, "eeg")
-    positions = dict(zip(SITES, electrodes_mm / 1e3, strict=True))
-    info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
-    voxels_m = head().voxels_mm / 1e3
-    with mne.use_log_level("error"):
-        space = mne.setup_volume_source_space(
-            pos={"rr": voxels_m, "nn": np.tile([0, 0, 1.0], (len(voxels_m), 1))}
-        )
-        sphere = mne.make_sphere_model((0, -0.018, 0.005), radius_m)
-        return info, mne.make_forward_solution(info, None, space, sphere, meg=False)
 
 
 def scalp_maps(lead_field, rng):
@@ -51,7 +38,7 @@ def test_areas_lie_where_anatomy_puts_them():
 
 
 def test_lead_field_resembles_a_sphere_model_in_shape_and_size():
-    _, forward = sphere_forward(head().electrodes_mm)
+    _, forward = sphere_forward(head().electrodes_mm, head().voxels_mm)
     sphere = forward["sol"]["data"].reshape(len(SITES), -1, 3) * 1e-3
     sphere -= sphere.mean(axis=0)
     ours = head().lead_field[:, forward["src"][0]["vertno"]]
@@ -70,7 +57,7 @@ def test_noise_free_point_sources_localise_exactly_in_any_reference(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_noise_and_a_wrong_head_cost_centimetres(method, snr_db):
     rng = np.random.default_rng(1)
-    _, forward = sphere_forward(head().electrodes_mm + rng.normal(0, 5, (len(SITES), 3)))
+    _, forward = sphere_forward(head().electrodes_mm + rng.normal(0, 5, (len(SITES), 3)), head().voxels_mm)
     sphere = forward["sol"]["data"].reshape(len(SITES), -1, 3)
     medians = []
     for field, true_mm in ((head().lead_field, head().voxels_mm), (sphere, forward["source_rr"] * 1e3)):
@@ -86,7 +73,7 @@ def test_noise_and_a_wrong_head_cost_centimetres(method, snr_db):
 def test_currents_agree_with_mne_on_the_same_lead_field(method):
     model = head()
     # Only the container is wanted, and it must hold every voxel.
-    info, forward = sphere_forward(model.electrodes_mm, radius_m=0.2)
+    info, forward = sphere_forward(model.electrodes_mm, model.voxels_mm, radius_m=0.2)
     with mne.use_log_level("error"):
         forward["sol"]["data"] = forward["_orig_sol"] = model.lead_field.reshape(len(SITES), -1) * 1e3
         evoked = mne.EvokedArray(np.eye(len(SITES)) * 1e-6, info).set_eeg_reference(projection=True)

@@ -1,4 +1,4 @@
-"""Phase reset: how often the phase difference of two sites shifts, for how long, and how long it then locks."""
+"""Phase reset: how often and how long the phase difference of two sites shifts, and how long it locks."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from zserver.bands import BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.engine import ENGINE_VERSION, Engine
 from zserver.engine.frontend import FrontEnd
+from zserver.engine.jit import kernel
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.kinds import Kind, Links
 from zserver.norms.select import select_norm
@@ -71,7 +72,7 @@ class PhaseReset:
 def phase_reset(
     recording: Recording,
     montage: str = MONTAGES[0],
-    equaliser: NDArray[np.floating] | None = None,
+    equaliser: NDArray[np.float64] | None = None,
     spans: Sequence[Span] | None = None,
 ) -> PhaseReset:
     """Every pair's totals over the time that the artifact gate passes, within `spans` if they are given."""
@@ -79,21 +80,18 @@ def phase_reset(
     if len(engine.channels) < 2:
         raise ZServerError("Phase reset is between two sites, and this recording has one.")
     pairs = np.array(list(combinations(range(len(engine.channels)), 2)))
-    shifts, shifting, locked = np.zeros((3, len(pairs), len(BANDS)), np.int64)
-    last = np.full((1, len(pairs), len(BANDS)), UNKNOWN, np.uint8)
+    totals = np.zeros((3, len(pairs) * len(BANDS)), np.int64)
+    last = np.full(totals.shape[1], UNKNOWN, np.uint8)
     for states in _states(recording, engine, pairs, spans):
-        sequence = np.concatenate([last, states])
-        shifts += np.count_nonzero((sequence[:-1] == LOCKED) & (states == SHIFTING), axis=0)
-        shifting += np.count_nonzero(states == SHIFTING, axis=0)
-        locked += np.count_nonzero(states == LOCKED, axis=0)
-        last = sequence[-1:]
+        _count(states.reshape(len(states), len(last)), last, *totals)
+    shifts, shifting, locked = totals.reshape(3, len(pairs), len(BANDS))
     return PhaseReset(tuple(engine.channels), shifts, shifting / RATE_HZ, locked / RATE_HZ)
 
 
 def find_shifts(
     recording: Recording, first: str, second: str, band: str, montage: str = MONTAGES[0]
 ) -> list[Shift]:
-    """When the phase difference of two channels shifts in a band. Shifts that touch an artifact are left out."""
+    """When the phase difference of two channels shifts in a band, leaving out shifts cut by an artifact."""
     names = [band.name for band in BANDS]
     check_choice("band", band, names)
     engine = Engine(FrontEnd(recording.channels, recording.rate_hz, montage, keep=(first, second)))
@@ -126,11 +124,33 @@ def _states(
             times_s = (done + np.arange(len(bands)))[:, None] / RATE_HZ - delays_s
             begun, ended = (np.searchsorted(edges, times_s) for edges in edges_s)
             turns = np.where((begun > ended)[:, None], turns, np.nan)
-        # The unwrapped difference changes by the difference of the two turns, taken the short way round.
-        steps = np.abs(turns[:, pairs[:, 0]] - turns[:, pairs[:, 1]])
-        steps = np.minimum(steps, 2 * np.pi - steps)
-        yield (steps < _SHIFT_STEP) * np.uint8(LOCKED) + (steps >= _SHIFT_STEP) * np.uint8(SHIFTING)
+        states = np.empty((len(bands), len(pairs), len(BANDS)), np.uint8)
+        _classify(turns, pairs, states)
+        yield states
         last, done = sequence[-1:], done + len(bands)
+
+
+@kernel
+def _classify(turns: NDArray, pairs: NDArray, states: NDArray) -> None:
+    for row in range(len(turns)):
+        for pair in range(len(pairs)):
+            first, second, out = turns[row, pairs[pair, 0]], turns[row, pairs[pair, 1]], states[row, pair]
+            for band in range(len(out)):
+                # The unwrapped difference changes by the difference of the turns, taken the short way round.
+                step = abs(first[band] - second[band])
+                shifting = (step >= _SHIFT_STEP) & (step <= 2 * np.pi - _SHIFT_STEP)
+                out[band] = UNKNOWN if np.isnan(step) else SHIFTING if shifting else LOCKED
+
+
+@kernel
+def _count(states: NDArray, last: NDArray, shifts: NDArray, shifting: NDArray, locked: NDArray) -> None:
+    for row in range(len(states)):
+        for k in range(len(last)):
+            state = states[row, k]
+            shifts[k] += (last[k] == LOCKED) & (state == SHIFTING)
+            shifting[k] += state == SHIFTING
+            locked[k] += state == LOCKED
+            last[k] = state
 
 
 def section(
@@ -172,7 +192,7 @@ def section(
     return html, {"norm": about, "scores": scores}
 
 
-def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] | None, _filter: str) -> Links:
+def _links(recording: Recording, montage: str, equaliser: NDArray[np.float64] | None, _filter: str) -> Links:
     reset = phase_reset(recording, montage, equaliser)
     return Links(reset.ids, reset.links()[None], reset.channels)
 

@@ -83,10 +83,9 @@ def sources(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    print(
-        f"{summary['band']} by {summary['method']} from {summary['clean_s']:.0f} s of EEG, in {summary['unit']}"
-    )
-    for key, title in (("peak", "Most power"), ("z_peak", "Largest deviation")):
+    print("{band} by {method} from {clean_s:.0f} s of EEG, in {unit}".format_map(summary))
+    titles = {"peak": "Most power", "z_peak": "Largest Z", "ratio_peak": "Largest multiple of the norm"}
+    for key, title in titles.items():
         if peak := summary[key]:
             place = ", ".join(f"{mm:g}" for mm in summary[f"{key}_mni"])
             print(

@@ -84,7 +84,7 @@ class SourceColumns:
         )
 
 
-def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] | None, filter: str) -> Links:
+def _links(recording: Recording, montage: str, equaliser: NDArray[np.float64] | None, filter: str) -> Links:
     require_sites(recording.channels)
     engine = Engine(FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=equaliser), filter)
     measures = SourceMeasures(montage)
@@ -96,7 +96,7 @@ def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] |
             measures.reset()
         bands = engine.process(chunk.samples_uv, bands=True).bands
         assert bands is not None
-        rows.append(measures.links(measures.process(bands)[-seen % step :: step]))
+        rows.append(measures.links(measures.process(bands, -seen % step, step)))
         seen += len(bands)
     return Links(source_scores().ids, np.concatenate(rows), SITES)
 

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.files import Recording
 from zserver.analysis.fft.kind import MIN_NORM_S
-from zserver.analysis.fft.selections import Span, prepare, select
+from zserver.analysis.fft.selections import Selections, Span, prepare, select
 from zserver.analysis.fft.spectra import FREQUENCIES_HZ, band_bins, cross_spectra
 from zserver.analysis.sources.slices import peak_voxel
 from zserver.bands import BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.links import MIN_POWER
+from zserver.engine.montage import AS_RECORDED
 from zserver.engine.sources.head import head, require_sites
 from zserver.engine.sources.inverse import METHODS, POWER_UNIT, ROOT_UNIT, SOURCE_VERSION, voxel_power
 from zserver.errors import ZServerError, check_choice
@@ -39,6 +40,8 @@ class SourceMaps:
     #: (bands, voxels)
     voxels: Array
     voxel_z: Array
+    #: Power over the norm's geometric mean.
+    voxel_ratio: Array
     #: (bands, areas), from the mean power of each area's voxels.
     areas: Array
     area_z: Array
@@ -57,21 +60,28 @@ class SourceMaps:
         return dict(zip(SOURCE_BANDS, self.voxels, strict=True)) | scored
 
     def summary(self, band: str) -> dict[str, Any]:
-        """One band's peaks and its table of areas, as JSON values. `z_peak` is the Z farthest from zero."""
-        row, model = band_row(band), head()
-        voxel_z = self.voxel_z[row]
+        """One band's peaks and its table of areas, as JSON values.
 
-        def at(name: str, voxel: int) -> dict[str, Any]:
+        `z_peak` is the Z farthest from zero. Under a strong source it drifts to where people differ least,
+        so `ratio_peak`, the largest multiple of the norm, is given too.
+        """
+        row, model = band_row(band), head()
+        maps = {"value": self.voxels[row], "z": self.voxel_z[row], "ratio": self.voxel_ratio[row]}
+
+        def at(name: str, values: Array) -> dict[str, Any]:
+            if np.isnan(values).all():
+                return {f"{name}_mni": None, name: None}
+            voxel = peak_voxel(values)
             area = model.voxel_areas[voxel]
             about = {"area": area.name, "hemisphere": area.hemisphere, "lobe": area.lobe}
-            measured = {"value": float(self.voxels[row, voxel]), "z": float(voxel_z[voxel])}
+            measured = {key: float(each[voxel]) for key, each in maps.items()}
             return {f"{name}_mni": model.voxels_mm[voxel].tolist(), name: about | measured}
 
-        scored = np.isfinite(voxel_z).any()
         return {
             "band": SOURCE_BANDS[row],
-            **at("peak", peak_voxel(self.voxels[row])),
-            **(at("z_peak", peak_voxel(voxel_z)) if scored else {"z_peak_mni": None, "z_peak": None}),
+            **at("peak", maps["value"]),
+            **at("z_peak", maps["z"]),
+            **at("ratio_peak", maps["ratio"]),
             "areas": {
                 area.name: {"lobe": area.lobe, "voxels": len(area.voxels), "value": value, "z": z}
                 for area, value, z in zip(
@@ -101,17 +111,19 @@ def source_maps(
 
     voxels = voxel_power(cross, method)
     areas = _area_means(voxels)
-    voxel_z, area_z = np.full_like(voxels, np.nan), np.full_like(areas, np.nan)
+    voxel_z, voxel_ratio, area_z = (np.full_like(like, np.nan) for like in (voxels, voxels, areas))
     if norm:
         ids, row = _scored_links(cross)
-        z = norm.zmap_for(ids)(row)
+        zmap = norm.zmap_for(ids)
+        z, ratio = zmap(row), np.exp(row - zmap.centre)
         area_z = z[: areas.size].reshape(areas.shape)
         voxel_z[: len(BANDS)] = z[areas.size :].reshape(len(BANDS), -1)
+        voxel_ratio[: len(BANDS)] = ratio[areas.size :].reshape(len(BANDS), -1)
         if clean_s < MIN_NORM_S:
             warnings += (f"Only {clean_s:.0f} s is clean, so the Z scores are noisy; record for longer.",)
     if root:
         voxels, areas = np.sqrt(voxels), np.sqrt(areas)
-    return SourceMaps(method, root, voxels, voxel_z, areas, area_z, clean_s, norm, warnings)
+    return SourceMaps(method, root, voxels, voxel_z, voxel_ratio, areas, area_z, clean_s, norm, warnings)
 
 
 def band_row(band: str) -> int:
@@ -127,20 +139,30 @@ def band_row(band: str) -> int:
 
 
 def _band_cross(
-    recording: Recording, equaliser: NDArray[np.floating] | None, spans: Sequence[Span] | None
+    recording: Recording, equaliser: NDArray[np.float64] | None, spans: Sequence[Span] | None
 ) -> tuple[Array, float, tuple[str, ...]]:
     """Real cross-spectra (SOURCE_BANDS, sites, sites), the seconds that they come from, and warnings."""
-    selections = select(prepare(recording, KIND.montages[0], equaliser), spans)
-    if selections.channels != SITES:
-        raise ZServerError(
-            f"Sources need a sound signal at all 19 sites. {' '.join(selections.warnings)} "
-            "Mend the electrodes and record again, or use surface scores."
-        )
+    prepared = prepare(recording, KIND.montages[0], equaliser)
+    try:
+        selections = select(prepared, spans)
+    except ZServerError:
+        # The average spreads one electrode's fault to all of them; the recording as it was made names it.
+        _require_sound(select(prepare(recording, AS_RECORDED, equaliser), spans))
+        raise
+    _require_sound(selections)
     cross = cross_spectra(selections, recording.rate_hz).mean().real
     # A hertz takes its own bin, and half of the bin on each side.
     hertz = np.maximum(1 - np.abs(FREQUENCIES_HZ - np.array(HERTZ)[:, None]), 0)
     summed = [*(cross[band_bins(band)].sum(axis=0) for band in BANDS), *np.tensordot(hertz, cross, 1)]
     return np.array(summed), sum(map(len, selections.pieces_uv)) / RATE_HZ, selections.warnings
+
+
+def _require_sound(selections: Selections) -> None:
+    if faulty := [site for site in SITES if site not in selections.channels]:
+        raise ZServerError(
+            f"Sources need a sound signal at all 19 sites, and these are faulty for most of the time: "
+            f"{', '.join(faulty)}. Mend the electrodes and record again, or use surface scores."
+        )
 
 
 def _area_means(voxels: Array) -> Array:
@@ -156,9 +178,7 @@ def _scored_links(cross: Array) -> tuple[list[str], Array]:
     return ids, np.log(np.maximum(power, MIN_POWER))
 
 
-def _links(
-    recording: Recording, _montage: str, equaliser: NDArray[np.floating] | None, _filter: str
-) -> Links:
+def _links(recording: Recording, _montage: str, equaliser: NDArray[np.float64] | None, _filter: str) -> Links:
     require_sites(recording.channels)
     cross, clean_s, _ = _band_cross(recording, equaliser, None)
     if clean_s < MIN_NORM_S:

@@ -26,8 +26,10 @@ def slices_figure(
     scale = Normalize(-limit if signed else 0, limit)
     box, affine = model.volume(values)
     anatomy_step_mm = np.ptp(model.anatomy_corners_mm[:, 0]) / (len(model.anatomy) - 1)
+    # White matter is dimmed, or it would look like a Z of zero.
+    dimmed = Normalize(0, 1.7 * model.anatomy.max())
     layers = (
-        (model.anatomy, model.anatomy_corners_mm[0], anatomy_step_mm, {"cmap": "gray", "vmin": 0}),
+        (model.anatomy, model.anatomy_corners_mm[0], anatomy_step_mm, {"cmap": "gray", "norm": dimmed}),
         (box, affine[:3, 3], SPACING_MM, {"cmap": "RdBu_r" if signed else "YlOrRd", "norm": scale}),
     )
 

@@ -20,8 +20,8 @@ METHODS = ("eloreta", "sloreta")
 POWER_UNIT = "(mA/m²)²"
 ROOT_UNIT = "mA/m²"
 
-#: The assumed noise, as a share of the mean scalp variance. Source norms are valid for this value only.
-REGULARISATION = 0.05
+#: The assumed noise, as a share of the mean scalp variance: MNE's default. Source norms depend on it.
+REGULARISATION = 1 / 9
 #: A moment of 1 nA·m spread through 1 mm³ is 1,000 mA/m².
 DENSITY_PER_MOMENT = 1e3 / SPACING_MM**3
 

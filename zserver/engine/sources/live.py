@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import BANDS, RATE_HZ
-from zserver.engine.jit import kernel, summing_kernel
+from zserver.engine.jit import inline, kernel, summing_kernel
 from zserver.engine.links import MIN_ODDS, MIN_POWER
 from zserver.engine.measures import COHERENCE_TIME_S
 from zserver.engine.montage import montage_weights
@@ -63,9 +63,10 @@ def select_sources(patterns: Sequence[str]) -> tuple[str, ...]:
     try:
         return source_scores().select(patterns).ids
     except ZServerError as error:
+        numbers = ", ".join(map(str, NETWORK_AREAS))
         raise ZServerError(
             f"{error} Source scores are written like source_power/theta/BA40R or source_coherence/alpha/"
-            f"BA9L-BA40R. A pair is any area's left and right, or two of BA{', '.join(map(str, NETWORK_AREAS))}."
+            f"BA9L-BA40R. A pair is any area's left and right, or two of BA{numbers}."
         ) from error
 
 
@@ -91,12 +92,14 @@ class SourceMeasures:
         # A form is symmetric, so its lower triangle serves; P = 2·|y|².
         doubled = 2 * (restore.T @ forms @ restore) * (2 - np.eye(_N_SITES))
         self._forms = np.ascontiguousarray(doubled[:, *np.tril_indices(_N_SITES)])
-        self._weights = weights @ restore
+        self._weights = np.ascontiguousarray((weights @ restore).T)
         self._products = np.empty((_N_BANDS, self._forms.shape[1]))
-        self._signals = np.empty((_N_BANDS, len(weights)), np.complex128)
+        self._signals = np.empty((2, _N_BANDS, len(weights)))
         self._parts = np.empty((2, _N_SITES))
-        # A row for each score: measure, band, first area, second area.
-        self._plan = np.empty((0, 4), np.uint16)
+        # A row for each score: measure, band, first area, second area, and its row of the averages.
+        self._plan = np.empty((0, 5), np.uint16)
+        # A row for each band and pair with a coherence: both kinds of coherence share its averages.
+        self._averaged = np.empty((0, 3), np.uint16)
         self._averages = np.empty((0, _COUNT + 1))
         self._floors = self._ceilings = np.empty(0, np.float32)
         self._has_pairs = False
@@ -105,11 +108,16 @@ class SourceMeasures:
         """Append columns, which are computed from the next sample on."""
         area = {area.name: index for index, area in enumerate(head().areas)}
         band = {band.name: index for index, band in enumerate(BANDS)}
-        plan = [
-            (MEASURES.index(s.measure), band[s.band], area[s.places[0]], area[s.places[-1]]) for s in scores
-        ]
-        self._plan = np.vstack([self._plan, np.array(plan, np.uint16).reshape(-1, 4)])
-        self._averages = np.vstack([self._averages, np.zeros((len(plan), _COUNT + 1))])
+        averaged = {tuple(key): row for row, key in enumerate(self._averaged.tolist())}
+        plan = []
+        for score in scores:
+            measure = MEASURES.index(score.measure)
+            key = (band[score.band], area[score.places[0]], area[score.places[-1]])
+            row = averaged.setdefault(key, len(averaged)) if measure in (_COHERENCE, _LAGGED) else 0
+            plan.append((measure, *key, row))
+        self._plan = np.vstack([self._plan, np.array(plan, np.uint16).reshape(-1, 5)])
+        self._averaged = np.array(list(averaged), np.uint16).reshape(-1, 3)
+        self._averages = np.pad(self._averages, ((0, len(averaged) - len(self._averages)), (0, 0)))
         is_power = self._plan[:, 0] == _POWER
         self._floors = np.where(is_power, MIN_POWER, MIN_ODDS).astype(np.float32)
         self._ceilings = np.where(is_power, np.inf, 1 / MIN_ODDS).astype(np.float32)
@@ -117,17 +125,21 @@ class SourceMeasures:
 
     def reset(self, columns: Sequence[int] | slice = slice(None)) -> None:
         """Start the coherence averages of these columns afresh."""
-        self._averages[columns] = 0
+        plan = self._plan[columns]
+        self._averages[plan[np.isin(plan[:, 0], (_COHERENCE, _LAGGED)), 4]] = 0
 
-    def process(self, bands: NDArray[np.complex64]) -> NDArray[np.float32]:
-        """From y (n, 19 sites, bands) to (n, scores): a power, a coherence's odds, or tan(phase / 2).
+    def process(self, bands: NDArray[np.complex64], first: int = 0, step: int = 1) -> NDArray[np.float32]:
+        """From y (n, 19 sites, bands) to (rows, scores): a power, a coherence's odds, or tan(phase / 2).
 
+        The rows are the samples [first::step], with first < step; the averages take in every sample.
         Every area draws on every site, so a band that is withheld at one site gives NaN in all areas.
         """
-        raw = np.empty((len(bands), len(self._plan)), np.float32)
-        _powers(bands, self._plan, self._forms, self._parts, self._products, raw)
+        given = np.ascontiguousarray(bands[first::step])
+        raw = np.empty((len(given), len(self._plan)), np.float32)
+        _powers(given, self._plan, self._forms, self._parts, self._products, raw)
         if self._has_pairs:
-            _pairs(bands, self._plan, self._weights, self._signals, self._averages, raw)
+            work = (self._weights, self._signals, self._averaged, self._averages)
+            _pairs(bands, first, step, self._plan, *work, raw)
         return raw
 
     def links(self, raw: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -161,44 +173,60 @@ def _powers(
                 out[row, column] = total
 
 
+@inline
+def _area_signals(bands: NDArray, weights: NDArray, signals: NDArray) -> None:
+    for band in range(_N_BANDS):
+        real, imaginary = signals[0, band], signals[1, band]
+        real[:] = 0
+        imaginary[:] = 0
+        for site in range(_N_SITES):
+            y, weight = bands[site, band], weights[site]
+            for area in range(len(weight)):
+                real[area] += weight[area] * y.real
+                imaginary[area] += weight[area] * y.imag
+
+
+@inline
+def _products(signals: NDArray, band: int, first: int, second: int) -> tuple[float, float, float, float]:
+    """The real and imaginary parts of y₁·y₂*, then |y₁|² and |y₂|²."""
+    re1, im1 = signals[0, band, first], signals[1, band, first]
+    re2, im2 = signals[0, band, second], signals[1, band, second]
+    return re1 * re2 + im1 * im2, im1 * re2 - re1 * im2, re1 * re1 + im1 * im1, re2 * re2 + im2 * im2
+
+
+@inline
+def _pair_scores(plan: NDArray, signals: NDArray, averages: NDArray, out: NDArray) -> None:
+    for column in range(len(plan)):
+        measure, mean = plan[column, 0], plan[column, 4]
+        if measure == _POWER:
+            continue
+        re, im, _, _ = _products(signals, plan[column, 1], plan[column, 2], plan[column, 3])
+        if measure == _PHASE:
+            # Two forms of the half-angle tangent, each free of cancellation on its own side.
+            size = np.sqrt(re * re + im * im)
+            out[column] = im / (size + re) if re >= 0 else (size - re) / im
+        elif np.isnan(re) or averages[mean, _COUNT] <= _WARM_UP:
+            out[column] = np.nan
+        else:
+            # Lagged coherence is Im² / (P₁·P₂ − Re²), so both odds have the same denominator.
+            lagged = averages[mean, _CROSS_IM] ** 2
+            shared = lagged + averages[mean, _CROSS_RE] ** 2
+            unshared = averages[mean, _FIRST] * averages[mean, _SECOND] - shared
+            out[column] = (lagged if measure == _LAGGED else shared) / unshared
+
+
 @kernel
 def _pairs(
-    bands: NDArray, plan: NDArray, weights: NDArray, signals: NDArray, averages: NDArray, out: NDArray
-) -> None:
+    bands: NDArray, first: int, step: int, plan: NDArray, weights: NDArray, signals: NDArray,
+    averaged: NDArray, averages: NDArray, out: NDArray,
+) -> None:  # fmt: skip
     for row in range(len(bands)):
-        for band in range(_N_BANDS):
-            for area in range(len(weights)):
-                real = imaginary = 0.0
-                for site in range(_N_SITES):
-                    real += weights[area, site] * bands[row, site, band].real
-                    imaginary += weights[area, site] * bands[row, site, band].imag
-                signals[band, area] = complex(real, imaginary)
-        for column in range(len(plan)):
-            measure, band = plan[column, 0], plan[column, 1]
-            if measure == _POWER:
-                continue
-            first, second = signals[band, plan[column, 2]], signals[band, plan[column, 3]]
-            cross = first * second.conjugate()
-            if measure == _PHASE:
-                size = np.sqrt(cross.real**2 + cross.imag**2)
-                # Two forms of the half-angle tangent, each free of cancellation on its own side.
-                near = cross.real >= 0
-                out[row, column] = (
-                    cross.imag / (size + cross.real) if near else (size - cross.real) / cross.imag
-                )
-                continue
-            out[row, column] = np.nan
-            if np.isnan(cross.real):
-                continue
-            mean = averages[column]
-            mean[_CROSS_RE] += _SMOOTHING * (cross.real - mean[_CROSS_RE])
-            mean[_CROSS_IM] += _SMOOTHING * (cross.imag - mean[_CROSS_IM])
-            mean[_FIRST] += _SMOOTHING * (first.real**2 + first.imag**2 - mean[_FIRST])
-            mean[_SECOND] += _SMOOTHING * (second.real**2 + second.imag**2 - mean[_SECOND])
-            mean[_COUNT] += 1
-            if mean[_COUNT] > _WARM_UP:
-                # Lagged coherence is Im² / (P₁·P₂ − Re²), so both odds have the same denominator.
-                lagged = mean[_CROSS_IM] ** 2
-                shared = lagged + mean[_CROSS_RE] ** 2
-                unshared = mean[_FIRST] * mean[_SECOND] - shared
-                out[row, column] = (lagged if measure == _LAGGED else shared) / unshared
+        _area_signals(bands[row], weights, signals)
+        for mean in range(len(averaged)):
+            new = _products(signals, averaged[mean, 0], averaged[mean, 1], averaged[mean, 2])
+            if not np.isnan(new[0]):
+                for part in range(_COUNT):
+                    averages[mean, part] += _SMOOTHING * (new[part] - averages[mean, part])
+                averages[mean, _COUNT] += 1
+        if row % step == first:
+            _pair_scores(plan, signals, averages, out[row // step])

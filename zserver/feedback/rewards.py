@@ -132,6 +132,13 @@ def min_inside(protocol: Protocol, n_scores: int) -> int:
     return math.ceil(protocol.percent * n_scores / 100 - 1e-9)
 
 
+def _pace(protocol: Protocol, n_scores: int) -> float:
+    """With few scores the reward rate answers weakly to the threshold, and half as much if slopes count."""
+    if n_scores >= MIN_SCORES_FOR_PERCENT:
+        return 1.0
+    return 4.0 if protocol.method == "z-tune" else 2.0
+
+
 def _rule_for(protocol: Protocol, n_scores: int) -> Rule:
     lower, upper = protocol.limits()
     return Rule(
@@ -144,6 +151,7 @@ def _rule_for(protocol: Protocol, n_scores: int) -> Rule:
         refractory_samples=round(protocol.refractory * RATE_HZ),
         points_per_sample=protocol.points_per_second / RATE_HZ,
         reward_rate=(protocol.reward_rate or 0) / 100,
+        pace=_pace(protocol, n_scores),
         min_threshold=float(protocol.min_threshold),
         max_threshold=float(protocol.max_threshold),
     )

@@ -78,6 +78,8 @@ class Rule(NamedTuple):
     points_per_sample: float
     #: From 0 to 1; 0 keeps the threshold where it is.
     reward_rate: float
+    #: Multiplies the automatic threshold's gain.
+    pace: float
     min_threshold: float
     max_threshold: float
 
@@ -247,7 +249,7 @@ def _adapt(rule: Rule, state: np.void) -> None:
     """Integral control: the threshold rests only where the reward rate equals the one asked for."""
     gain = max(_STEADY_GAIN, _FIRST_GAIN / (1 + state["adapted"] / (_SLOWING_S * RATE_HZ)))
     state["adapted"] += 1
-    moved = state["threshold"] * math.exp(gain * (rule.reward_rate - state["on"]) / RATE_HZ)
+    moved = state["threshold"] * math.exp(rule.pace * gain * (rule.reward_rate - state["on"]) / RATE_HZ)
     state["threshold"] = min(max(moved, rule.min_threshold), rule.max_threshold)
 
 

@@ -1,6 +1,6 @@
 """Builds norms from a simulated lifespan BIDS cohort, and checks the age curve and the memory used.
 
-python -m benchmarks.lifespan [PEOPLE]
+python -m benchmarks.lifespan [PEOPLE] [CHANNELS]
 """
 
 import subprocess
@@ -67,9 +67,9 @@ def typical_z(table: Path, age: float, channels: Sequence[str]) -> float:
     return float(np.nanmean(z[:, engine.scores.select(["abs_power/*"]).columns]))
 
 
-def _build(folder: Path, people: int) -> tuple[Path, float]:
+def _build(folder: Path, people: int, channels: Sequence[str]) -> tuple[Path, float]:
     """The table, and the builder's peak resident memory in MB."""
-    root, table = write_bids(folder / f"bids-{people}", people, SITES), folder / f"{people}.npz"
+    root, table = write_bids(folder / f"bids-{people}", people, channels), folder / f"{people}.npz"
     command = [
         sys.executable,
         "-m",
@@ -94,15 +94,14 @@ def _build(folder: Path, people: int) -> tuple[Path, float]:
             continue
 
 
-def main(people: int = 700) -> None:
+def main(people: int = 700, n_channels: int = 19) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for count in (people // 7, people):
-            table, peak_mb = _build(Path(folder), count)
+            table, peak_mb = _build(Path(folder), count, SITES[-n_channels:])
             print(f"{count} simulated people: peak memory {peak_mb:.0f} MB", flush=True)
         for age in CHECKED_AGES:
-            print(
-                f"Age {age}: true ln power {true_ln_power(age):.2f}, mean Z {typical_z(table, age, SITES):+.3f}"
-            )
+            z = typical_z(table, age, SITES[-n_channels:])
+            print(f"Age {age}: true ln power {true_ln_power(age):.2f}, mean Z {z:+.3f}")
 
 
 if __name__ == "__main__":

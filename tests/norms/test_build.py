@@ -11,6 +11,7 @@ from scipy import stats
 
 from benchmarks.lifespan import simulated_eeg, typical_z, write_edf
 from zserver.acquisition.files import Recording
+from zserver.engine.amplifier import AmplifierProfile
 from zserver.engine.engine import Engine
 from zserver.engine.frontend import FrontEnd
 from zserver.errors import ZServerError
@@ -95,7 +96,7 @@ def test_screening_names_each_fault_and_keeps_the_rest(members, tmp_path):
 
     line = 30 * np.sin(2 * np.pi * 17 * np.arange(40 * 128) / 128)[:, None]
     cases = {
-        "too little clean signal": eeg(100, 20),
+        "too little clean signal": eeg(100, 21),
         "a duplicate of sub-0000": 1.3 * simulated_eeg(1, 2, 40, seed=0) + 0.02 * eeg(101),
         "bridged electrodes: C3, C4": eeg(102)[:, :1] + 0.02 * eeg(103),
         "line near 17.0 Hz": eeg(104) + line,
@@ -107,6 +108,18 @@ def test_screening_names_each_fault_and_keeps_the_rest(members, tmp_path):
     assert len(result.recordings) == 4
     for expected, item in zip([*cases, "absent.edf does not exist"], result.left_out, strict=True):
         assert expected in item["reason"] and str(tmp_path) not in item["reason"]
+
+
+def test_a_site_s_amplifier_profile_undoes_its_gain(bids, gathered, tmp_path):
+    AmplifierProfile((1, 40), (0.5, 0.5)).save(tmp_path / "half.json")
+    members = read_cohort(
+        bids, CohortOptions({"rest": "closed"}, amplifiers={bids.name: tmp_path / "half.json"})
+    )
+    (pool,) = gather(members[-3:], BuildOptions(cache=tmp_path, jobs=1)).pools
+    change = (pool.samples[-1].load() - gathered.pools[0].samples[-1].load())[
+        :, pool.ids.index("abs_power/alpha/C3")
+    ]
+    assert np.median(change) == pytest.approx(np.log(4), abs=0.02)
 
 
 def test_another_reference_never_serves_linked_ears(members, tmp_path):
@@ -174,6 +187,8 @@ def test_a_baseline_on_any_channels_scores_its_person_as_standard(cli, tmp_path)
     assert abs(np.nanmean(z)) < 0.05 and np.nanstd(z) == pytest.approx(1, abs=0.05)
     with pytest.raises(ZServerError, match="Leave out --montage"):
         select_norm(Scoring(montage="average", norms=path), channels)
+    with pytest.raises(ZServerError, match="made without --amplifier"):
+        select_norm(Scoring(norms=path, amplifier=tmp_path / "profile.json"), channels)
 
 
 def test_a_short_baseline_is_refused():

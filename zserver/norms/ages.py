@@ -60,7 +60,7 @@ def group_weights(ages: Sequence[float], shares: NDArray[np.floating], anchor: f
     order = np.argsort(distance, kind="stable")
 
     def reach(people: int) -> float:
-        rank = np.searchsorted(np.cumsum(shares[order]), people - 1e-6)
+        rank = int(np.searchsorted(np.cumsum(shares[order]), people - 1e-6))
         return float(distance[order[min(rank, len(order) - 1)]])
 
     sd = max(float(np.clip(reach(GROUP_PEOPLE), *GROUP_SD)), reach(GROUP_MIN_PEOPLE))

@@ -24,6 +24,7 @@ from zserver.sites import EARS, SITES
 from zserver.version import __version__
 
 TREND_FILE = "age-trend.csv"
+STEADY_BASELINE_S = 90
 
 
 def trend_for(cohort: Path) -> Trend | None:
@@ -64,7 +65,7 @@ def build_baseline(
     montage: str | None = None,
     eyes: str | None = None,
     filter: str = FILTERS[0],
-    equaliser: NDArray[np.floating] | None = None,
+    equaliser: NDArray[np.float64] | None = None,
 ) -> Table:
     """A person's own norms, on any channel names. Without a montage, the reference stays as recorded."""
     if eyes is not None:
@@ -82,11 +83,14 @@ def build_baseline(
     ids, rows, channels = engine_links(engine, recording)
     fit = fit_baseline(summarise(rows), families_of(ids)[1])
     notes = [f"The recording has {fault}." for fault in screened.faults]
+    if screened.clean_s < STEADY_BASELINE_S:
+        notes.append(f"Only {screened.clean_s:.0f} s are clean; two minutes or more give steadier scores.")
     if lacking := [c for c in channels if np.isnan(fit.centre[ids.index(f"abs_power/alpha/{c}")])]:
         notes.append(f"Too little of {', '.join(lacking)} is clean, so those scores will be withheld.")
     provenance = {
         "zserver": __version__,
         "recordings": [{"file": recording.name, "clean_s": round(screened.clean_s)}],
+        "calibrated": equaliser is not None,
         "notes": notes,
     }
     group = Group(eyes, montage, tuple(channels), tuple(ids), (), (), (fit,))

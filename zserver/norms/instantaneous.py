@@ -37,7 +37,7 @@ def engine_links(engine: Engine, recording: Recording) -> Links:
     return Links(engine.scores.ids, np.concatenate(rows), engine.channels)
 
 
-def _links(recording: Recording, montage: str, equaliser: NDArray[np.floating] | None, filter: str) -> Links:
+def _links(recording: Recording, montage: str, equaliser: NDArray[np.float64] | None, filter: str) -> Links:
     front_end = FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=equaliser)
     return engine_links(Engine(front_end, filter), recording)
 

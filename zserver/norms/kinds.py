@@ -31,7 +31,7 @@ class Kind:
     version: str
     #: (recording, montage, equaliser taps or None, filter). A module-level function, so that workers can
     #: import it. Raises ZServerError where the recording cannot serve.
-    links: Callable[["Recording", str, NDArray[np.floating] | None, str], Links]
+    links: Callable[["Recording", str, NDArray[np.float64] | None, str], Links]
     #: True: rows are moments, the table is tied to a band filter, and each score gets a fitted transform.
     #: False: one row a recording, whose links are taken as Gaussian, with between-person variance only.
     instantaneous: bool

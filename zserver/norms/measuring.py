@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.files import Recording, open_recording
 from zserver.acquisition.labels import LINKED_EARS, reference_named
+from zserver.acquisition.layout import reference_warning
 from zserver.engine.engine import Engine
 from zserver.engine.frontend import FrontEnd
 from zserver.engine.montage import AS_RECORDED
@@ -25,7 +26,7 @@ class Task(NamedTuple):
     filter: str
     montages: tuple[str, ...]
     options: InputOptions
-    equaliser: NDArray[np.floating] | None
+    equaliser: NDArray[np.float64] | None
 
 
 class Summary(NamedTuple):
@@ -60,6 +61,10 @@ def _measure(task: Task, recording: Recording) -> Measured:
     front_end = FrontEnd(recording.channels, recording.rate_hz, montage, equaliser=task.equaliser)
     measured = Measured(screen(Engine(front_end), recording), {}, {})
     for montage in () if measured.screen.faults else task.montages:
+        # This one holds for every montage: a reference that differs from channel to channel.
+        if mixed := reference_warning(reference, recording.channels, AS_RECORDED):
+            measured.unserved[montage] = mixed
+            continue
         if montage == LINKED_EARS and not has_ears:
             measured.unserved[montage] = (
                 f"The reference is {reference}. If it is linked ears, say so in the cohort's reference "

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import joblib
@@ -37,7 +38,7 @@ def map_in_order(
 
 def _on_cluster(function: Callable[[Item], Result], items: Sequence[Item], address: str) -> Iterator[Result]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise ZServerError("--scheduler needs Dask. Install it: pip install 'zserver[dask]'") from error
     try:
@@ -53,9 +54,15 @@ def _on_cluster(function: Callable[[Item], Result], items: Sequence[Item], addre
             raise ZServerError(f"The cluster at {address} has no workers. Start `dask worker`.") from error
         depth = QUEUE_DEPTH * sum(client.nthreads().values())
         pending: deque[Any] = deque()
-        for item in items:
-            pending.append(client.submit(function, item, pure=False))
-            if len(pending) >= depth:
+        try:
+            for item in items:
+                pending.append(client.submit(function, item, pure=False))
+                if len(pending) >= depth:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        except (KilledWorker, CancelledError, ImportError) as error:
+            raise ZServerError(
+                f"The cluster at {address} failed ({error}). Check that its workers have this version of "
+                "zserver and enough memory, then run the command again."
+            ) from error

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import signal, stats
 
 from zserver.acquisition.files import Recording
 from zserver.acquisition.quality import assess
@@ -16,13 +16,13 @@ from zserver.norms.instantaneous import run_engine
 
 #: Only the start of a long recording is screened.
 SCREENED_S = 600
-MIN_CLEAN_S = 30
+MIN_CLEAN_S = 20
 #: The typical channel's RMS from 1 to 30 Hz, which is about 5 to 40 µV in healthy people.
 SCALE_UV = (1.5, 100.0)
 #: Children have about three times an adult's amplitude, so only a larger ratio to the cohort is a fault.
 SCALE_RATIO = 5.0
 #: The second-by-second power of two copies correlates above this, whatever their rate, gain or format.
-DUPLICATE_CORRELATION = 0.98
+DUPLICATE_CORRELATION = 0.95
 FINGERPRINT_S = 30
 
 
@@ -69,9 +69,7 @@ def screen(engine: Engine, recording: Recording) -> Screen:
         faults.append(too_little)
     course = np.log(powers[2:FINGERPRINT_S, :4] + 1e-12)
     course -= course.mean(axis=0)
-    return Screen(
-        faults, clean_s, scale_uv, (course.ravel() / (np.linalg.norm(course) or 1)).round(4).tolist()
-    )
+    return Screen(faults, clean_s, scale_uv, course.ravel().round(4).tolist())
 
 
 def faults_in_company(names: Sequence[str], screens: Sequence[Screen]) -> list[list[str]]:
@@ -81,10 +79,14 @@ def faults_in_company(names: Sequence[str], screens: Sequence[Screen]) -> list[l
     typical_uv = np.median([screens[index].scale_uv for index in usable] or [0])
     prints = np.zeros((len(screens), max((len(one.fingerprint or ()) for one in screens), default=0)))
     for index in usable:
-        fingerprint, ratio = screens[index].fingerprint or [], screens[index].scale_uv / typical_uv
+        # Ranks, or two strangers with a large artifact in the same second would look alike.
+        fingerprint = stats.rankdata(screens[index].fingerprint)
+        fingerprint -= fingerprint.mean()
+        fingerprint /= np.linalg.norm(fingerprint) or 1
+        ratio = screens[index].scale_uv / typical_uv
         likeness = prints[:, : len(fingerprint)] @ fingerprint
         if likeness.max() > DUPLICATE_CORRELATION:
-            faults[index].append(f"a duplicate of {names[likeness.argmax()]}")
+            faults[index].append(f"a duplicate of {names[int(likeness.argmax())]}")
         elif not 1 / SCALE_RATIO < ratio < SCALE_RATIO:
             faults[index].append(
                 f"wrong scale: {ratio:.2g} times the cohort's typical amplitude; check the unit"

@@ -134,6 +134,9 @@ def _check_match(path: Path, table: Table, kind: Kind, scoring: Scoring) -> None
 
 
 def _baseline_group(path: Path, table: Table, scoring: Scoring) -> Group:
+    if table.provenance.get("calibrated", False) != (scoring.amplifier is not None):
+        how = "without" if scoring.amplifier else "with"
+        raise ZServerError(f"The baseline {path.name} was made {how} --amplifier; score {how} it too.")
     group = table.groups[0]
     for flag, asked, held in (
         ("--montage", scoring.montage, group.montage),

@@ -100,7 +100,7 @@ class AgeShift:
         main = self._main & np.isfinite(links)
         share = expit(links[main].astype(float))
         totals = [np.bincount(site[main], w, _ALL_SITES + 1) for w in (share * np.exp(shift[main]), share)]
-        growth = np.divide(*totals, out=np.ones(_ALL_SITES + 1), where=totals[1] > 0)
+        growth = np.divide(totals[0], totals[1], out=np.ones(_ALL_SITES + 1), where=totals[1] > 0)
         shift[self._relative] -= np.log(growth)[site[self._relative]]
         # That is the change in ln(share), which is a sub-band's link; a main band's is the log-odds.
         shift[main] = logit(np.minimum(share * np.exp(shift[main]), 0.999)) - links[main]

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from zserver.errors import ZServerError
 from zserver.norms import ages
-from zserver.norms.fitting import MIN_PEOPLE, Sample, families_of, fit_age, person_shares
+from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, fit_age, person_shares
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
 from zserver.norms.summary import node_weights
 from zserver.norms.trend import AgeShift, Trend
@@ -128,7 +128,7 @@ def _score_left_out(
     training = [sample for sample in pool.samples if sample.person not in left_out]
     tested = sorted((sample for sample in pool.samples if sample.person in left_out), key=lambda s: s.age)
     anchors, (_, families) = ages.anchor_ages([sample.age for sample in training]), families_of(pool.ids)
-    fits = {}
+    fits: dict[int, Fits] = {}
     for sample, share in zip(tested, person_shares(tested), strict=True):
         near = ages.neighbours(anchors, sample.age)
         for index in near.keys() - fits.keys():

@@ -7,13 +7,14 @@ from scipy import signal
 
 from zserver.acquisition.files import Recording, open_recording
 from zserver.analysis.assessment.assess import AssessmentOptions, assess
+from zserver.analysis.assessment.deviations import Scored, suggest_protocol
 from zserver.analysis.fft.kind import KIND
 from zserver.analysis.fft.spectra import FftOptions
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import load_protocol
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.select import select_norm, shipped_table
-from zserver.scores import surface_scores
+from zserver.scores import Score, surface_scores
 from zserver.settings import Scoring
 from zserver.sites import SITES
 
@@ -75,6 +76,17 @@ def test_an_excess_in_only_one_half_is_reported_but_not_suggested(eeg):
     excess = next(one for one in assessment.scores if one.score.id == "abs_power/theta/P4")
     assert excess.z > 2 and not excess.reliable
     assert not assessment.protocol or "abs_power/theta/P4" not in assessment.protocol.select
+
+
+@pytest.mark.parametrize(
+    ("coherence", "live_z", "suggested"), [(0.5, 1, True), (0.02, 1, False), (0.5, -1, False)]
+)
+def test_phase_is_suggested_only_where_it_is_steady_and_the_live_score_agrees(coherence, live_z, suggested):
+    scores = [
+        Scored(Score.parse("coherence/alpha/C3-C4"), coherence, 0, 0, (0, 0)),
+        Scored(Score.parse("phase/alpha/C3-C4"), 90, 3, live_z, (3, 3)),
+    ]
+    assert bool(suggest_protocol(scores, SITES, absolute_power=True)) == suggested
 
 
 def test_interference_gives_a_warning_and_no_protocol(data):

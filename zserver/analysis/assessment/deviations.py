@@ -14,6 +14,8 @@ DEVIANT_Z = 2.0
 CHANCE = math.erfc(DEVIANT_Z / math.sqrt(2))
 #: Keeps a protocol small, and one measure from crowding out the others.
 MOST_OF_A_MEASURE = 6
+#: Two sites with less coherence than this have no steady lag to train.
+MIN_PHASE_COHERENCE = 0.1
 
 
 class Scored(NamedTuple):
@@ -63,10 +65,16 @@ def suggest_protocol(
     scores: Sequence[Scored], sites: Collection[str], absolute_power: bool
 ) -> Protocol | None:
     """The largest reliable deviations within these sites that can be trained live, if there are any."""
+    incoherent = {
+        one.score._replace(measure="phase")
+        for one in scores
+        if one.score.measure == "coherence" and one.value < MIN_PHASE_COHERENCE
+    }
     chosen = largest(
         one
         for one in scores
         if one.reliable
+        and one.score not in incoherent
         and all(place in sites for place in one.score.places)
         and (absolute_power or one.score.measure != "abs_power")
         # Training a live score toward zero would otherwise push the deviation further out.

@@ -55,9 +55,15 @@ class Batch(NamedTuple):
 
 def analysis_of(entry: Entry) -> Analysis:
     """An analysis file as it is, or a recording analysed."""
-    if is_analysis_file(entry.path):
-        return load_analysis(entry.path)
     method = entry.method
+    if is_analysis_file(entry.path):
+        stored = load_analysis(entry.path)
+        if method.scoring.montage not in (None, stored.montage) or method.choice != Choice():
+            raise ZServerError(
+                f"{entry.path.name} is already analysed, in the {stored.montage} montage, and neither that nor "
+                "its selections can change. Give the recording itself."
+            )
+        return stored
     recording = open_recording(entry.path, method.options)
     if entry.reference:
         recording.reference = reference_named(entry.reference)

@@ -23,7 +23,6 @@ SCALES = ("map", "global", "manual")
 SHOWN = ("difference", "percent", "statistic")
 #: The p maps' colours end at p = 0.0001.
 P_LIMIT = 4.0
-_SMALLEST_P = 1e-300
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class MapStyle:
 
 
 def comparison_table(comparison: Comparison) -> bytes:
-    rows = ((name, *figures.values()) for name, figures in comparison.rows().items())
+    rows: list[list[str | float]] = [[name, *figures.values()] for name, figures in comparison.rows().items()]
     return tab_separated(("id", *comparison.columns), rows)
 
 
@@ -103,7 +102,7 @@ def _evidence(comparison: Comparison) -> Array:
         comparison.columns["p_corrected"],
         "statistic" if comparison.plan.test == "correlation" else "difference",
     )
-    return -np.log10(np.maximum(p, _SMALLEST_P)) * np.sign(comparison.columns[direction]) * (p < ALPHA)
+    return -np.log10(np.maximum(p, 10**-P_LIMIT)) * np.sign(comparison.columns[direction]) * (p < ALPHA)
 
 
 def _drawn(panels: dict[str, Panel], plan: Plan) -> dict[str, Panel]:

@@ -1,6 +1,6 @@
 """The six measures from cross-spectra, per band and per bin, and the scales that make them Gaussian."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -116,7 +116,7 @@ def _diagonal(cross: NDArray[np.complexfloating]) -> NDArray[np.float64]:
 #: Fisher's z, which is skewed without it.
 PHASE_OFFSET_DEG = 0.5
 
-_LINKS = {
+_LINKS: dict[str, Callable[[NDArray[np.float64]], NDArray[np.float64]]] = {
     "abs_power": np.log,
     "rel_power": lambda percent: np.log(percent / (100 - percent)),
     "ratio": np.log,

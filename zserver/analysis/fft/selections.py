@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +76,7 @@ class Choice:
 def prepare(
     recording: Recording,
     montage: str = "linked-ears",
-    equaliser: NDArray[np.floating] | None = None,
+    equaliser: NDArray[Any] | None = None,
     keep: Sequence[str] | None = None,
 ) -> Prepared:
     """Resample, re-reference and screen a recording with the live path's front end."""

@@ -60,8 +60,8 @@ def analysis_of(entry: Entry) -> Analysis:
         stored = load_analysis(entry.path)
         if method.scoring.montage not in (None, stored.montage) or method.choice != Choice():
             raise ZServerError(
-                f"{entry.path.name} is already analysed, in the {stored.montage} montage, and neither that nor "
-                "its selections can change. Give the recording itself."
+                f"{entry.path.name} is already analysed, in the {stored.montage} montage, and neither "
+                "that nor its selections can change. Give the recording itself."
             )
         return stored
     recording = open_recording(entry.path, method.options)

@@ -102,7 +102,9 @@ def _evidence(comparison: Comparison) -> Array:
         comparison.columns["p_corrected"],
         "statistic" if comparison.plan.test == "correlation" else "difference",
     )
-    return -np.log10(np.maximum(p, 10**-P_LIMIT)) * np.sign(comparison.columns[direction]) * (p < ALPHA)
+    # A scalp map's spline would overshoot around huge values, while slices need them to find the peak.
+    floor = 1e-300 if comparison.plan.sources else 10**-P_LIMIT
+    return -np.log10(np.maximum(p, floor)) * np.sign(comparison.columns[direction]) * (p < ALPHA)
 
 
 def _drawn(panels: dict[str, Panel], plan: Plan) -> dict[str, Panel]:

@@ -1,10 +1,13 @@
-"""Telling lost samples from late ones by their time stamps."""
+"""Telling lost samples from late ones by their time stamps.
 
+It works on plain floats: on the few stamps of one pull, NumPy's calls would cost more than the arithmetic.
+"""
+
+import math
+import operator
 from collections import deque
+from itertools import accumulate, pairwise
 from statistics import median
-
-import numpy as np
-from numpy.typing import NDArray
 
 #: Stamps are judged in stretches of at least this length, against the last HISTORY stretches.
 STRETCH_S = 0.125
@@ -37,41 +40,42 @@ class HoleFinder:
     def reset(self) -> None:
         """Start after a gap, keeping what is known of the sender's habits."""
         self._last_stamp_s: float | None = None
-        self._steps: list[NDArray[np.float64]] = []
-        self._length = 0
+        self._steps_s: list[float] = []
         #: How much later the newest stamp is than the earliest of the previous stretch, for its position.
         self._lateness_s: float | None = None
 
-    def process(self, stamps_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        """(samples,) seconds missing before each sample: mostly 0, and negative where the clock fell back."""
+    def process(self, stamps_s: list[float]) -> list[float]:
+        """The seconds missing before each sample: mostly 0, and negative where the clock fell back."""
         before_s = stamps_s[0] - self._step_s if self._last_stamp_s is None else self._last_stamp_s
-        self._last_stamp_s = float(stamps_s[-1])
-        steps_s = np.diff(stamps_s, prepend=before_s)
-        excess_s = steps_s - self._step_s
+        self._last_stamp_s = stamps_s[-1]
         sudden_s = max(SUDDEN_S, 2 * self._jitter_s)
         limit_s = 0.75 * self._step_s if self._counted else sudden_s
-        missing_s = np.where((excess_s > limit_s) | (excess_s < -2 * sudden_s), excess_s, 0.0)
-        self._steps.append(steps_s - missing_s)
-        self._length += len(stamps_s)
-        if self._length * self._period_s >= STRETCH_S:
+        missing_s = []
+        for earlier_s, later_s in pairwise([before_s, *stamps_s]):
+            excess_s = later_s - earlier_s - self._step_s
+            missing_s.append(0.0 if -2 * sudden_s <= excess_s <= limit_s else excess_s)
+            self._steps_s.append(later_s - earlier_s - missing_s[-1])
+        if len(self._steps_s) * self._period_s >= STRETCH_S:
             missing_s[-1] += self._judge_stretch()
         return missing_s
 
     def _judge_stretch(self) -> float:
-        steps_s = np.concatenate(self._steps)
-        self._steps, self._length = [], 0
-        usual_s = float(np.median(steps_s))
+        steps_s, self._steps_s = self._steps_s, []
+        usual_s = median(steps_s)
         on_pace = abs(usual_s / self._period_s - 1) < 0.2
-        grid_s = np.maximum(np.round(steps_s / usual_s), 1) * usual_s if on_pace else np.inf
-        self._off_grid_s.append(float(np.abs(steps_s - grid_s).max()))
+        off_grid_s = (abs(step_s - max(round(step_s / usual_s), 1) * usual_s) for step_s in steps_s)
+        self._off_grid_s.append(max(off_grid_s) if on_pace else math.inf)
         self._counted = len(self._off_grid_s) > 2 and sum(off > GRID_S for off in self._off_grid_s) <= 1
         self._step_s = usual_s if self._counted else self._period_s
 
-        lateness_s = (self._lateness_s or 0.0) + np.cumsum(steps_s - self._step_s)
-        rise_s = float(lateness_s.min())
+        carried_s = self._lateness_s or 0.0
+        lateness_s = [
+            carried_s + late_s for late_s in accumulate(step_s - self._step_s for step_s in steps_s)
+        ]
+        rise_s = min(lateness_s)
         first = self._lateness_s is None
-        self._lateness_s = float(lateness_s[-1]) - rise_s
-        self._falls_s.append(float((np.maximum.accumulate(lateness_s) - lateness_s).max()))
+        self._lateness_s = lateness_s[-1] - rise_s
+        self._falls_s.append(max(map(operator.sub, accumulate(lateness_s, max), lateness_s)))
         if first:
             return 0.0
         self._rises_s.append(rise_s)

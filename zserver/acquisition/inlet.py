@@ -184,14 +184,19 @@ class StreamReader:
             chunk = timeline.process(samples_uv, stamps_s, now_s, now_s - idle_since_s, correction_s)
             if chunk is None and self.status.state == "live":
                 self._report("connecting", "The signal was interrupted; catching up with the present.")
-            if now_s >= review_s:
+            flowing = chunk if probe.layout else None
+            # A stream that is live already is reviewed after its samples have gone on, not before.
+            live = self.status.state == "live"
+            if flowing and live:
+                self._on_chunk(flowing)
+            if now_s >= review_s or not live:
                 correction_s = _clock_correction(inlet, correction_s)
-            if chunk is not None and probe.layout:
-                if now_s >= review_s or self.status.state != "live":
+                if flowing:
                     review_s = now_s + _REVIEW_S
                     warnings = twins + _timing_warnings(timeline, rate_hz)
                     self._report("live", f"Receiving {self.name!r}.", warnings, timeline.measured_rate_hz)
-                self._on_chunk(chunk)
+            if flowing and not live:
+                self._on_chunk(flowing)
             idle_since_s = lsl.clock()
         return []
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import accumulate
 from statistics import median
 
 import numpy as np
@@ -76,35 +77,38 @@ class Timeline:
 
         `correction_s` is LSL's estimate of this machine's clock less the sender's.
         """
+        stamps = stamps_s.tolist()
         stalled = waited_s > self.silence_s
         self._note_arrival(now_s, waited_s)
         backlog = len(stamps_s) / self._rate_hz > 1.5 * self.burst_s + STALE_S
         if stalled or backlog:
             self._drain_until_s = now_s + DRAIN_S
-        if now_s < self._drain_until_s or not np.isfinite(stamps_s).all():
+        if now_s < self._drain_until_s or not math.isfinite(sum(stamps)):
             self.restart()
             return None
 
-        missing_s = self._holes.process(stamps_s)
-        if missing_s.min() < 0 or missing_s.max() > LONGEST_BRIDGE_S:
+        missing_s = self._holes.process(stamps)
+        if min(missing_s) < 0 or max(missing_s) > LONGEST_BRIDGE_S:
             self.restart()
             self._ages_s = deque([math.inf], self._ages_s.maxlen)
             return None
-        if self._is_stale(now_s, now_s - float(stamps_s[-1])):
+        if self._is_stale(now_s, now_s - stamps[-1]):
             self.restart()
             return None
 
         # Stamps that LSL's correction does not bring to the present are on another clock, such as Unix time.
         least_age_s = min(self._ages_s)
         shift_s = correction_s if -0.05 < least_age_s - correction_s < STALE_S else least_age_s
-        samples_uv, times_s = self._bridge(samples_uv, stamps_s + shift_s, missing_s)
-        times_s = np.maximum.accumulate(np.maximum(times_s, self._last_time_s))
-        self._last_time_s = float(times_s[-1])
+        if any(missing_s):
+            samples_uv, stamps_s = self._bridge(samples_uv, stamps_s, np.array(missing_s))
+            stamps = stamps_s.tolist()
+        times_s = list(accumulate((stamp + shift_s for stamp in stamps), max, initial=self._last_time_s))[1:]
+        self._last_time_s = times_s[-1]
         self._rows += len(times_s)
         if not self._counts or now_s - self._counts[-1][0] >= BEAT_S:
             self._counts.append((now_s, self._rows))
         after_gap, self._after_gap = self._after_gap, False
-        return Chunk(samples_uv, times_s, after_gap)
+        return Chunk(samples_uv, np.array(times_s), after_gap)
 
     def _note_arrival(self, now_s: float, waited_s: float) -> None:
         self._waits_s[-1] = max(self._waits_s[-1], waited_s)
@@ -133,8 +137,6 @@ class Timeline:
     def _bridge(
         self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64], missing_s: NDArray[np.float64]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        if not missing_s.any():
-            return samples_uv, times_s
         counts = np.round(missing_s * self._rate_hz).astype(int)
         rows = np.repeat(np.arange(len(counts)), counts)
         back_s = (np.cumsum(counts)[rows] - np.arange(len(rows))) / self._rate_hz

@@ -1,4 +1,4 @@
-"""Judges the signal once a second, on a thread of its own so that no sample waits for it."""
+"""Judges the signal every two seconds, on a thread of its own so that no sample waits for it."""
 
 import threading
 from collections import deque
@@ -12,10 +12,10 @@ from zserver.acquisition.layout import Layout
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.server.training import Update
 
-EVERY_S = 1.0
+EVERY_S = 2.0
 QUALITY_WINDOW_S = 10
-#: Absolute power is looked at once a second, and judged on this many looks.
-MIN_LOOKS, MAX_LOOKS = 30, 120
+#: Absolute power is looked at each time, and judged on this many looks.
+MIN_LOOKS, MAX_LOOKS = 20, 60
 
 
 class Monitor:

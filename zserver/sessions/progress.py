@@ -35,8 +35,11 @@ class Tally:
         self._sums: list[NDArray[np.float64]] = []
         self._paused = False
         self._points = 0.0
+        #: Summed in batches, so that a live sample does not wait for it.
+        self._waiting: list[NDArray[np.void]] = []
 
     def apply(self, event: Event) -> None:
+        self._sum_waiting()
         if event["kind"] == "phase":
             self._phases.append((event["phase"], event["round"]))
             self._sums.append(np.zeros(3 + len(_MEANS)))
@@ -44,8 +47,17 @@ class Tally:
             self._paused = event["kind"] == "pause"
 
     def add(self, rewards: NDArray[np.void]) -> None:
-        if self._paused or not len(rewards):
+        if not self._paused and len(rewards):
+            self._waiting.append(rewards)
+        if len(self._waiting) >= 2 * RATE_HZ:
+            self._sum_waiting()
+
+    def _sum_waiting(self) -> None:
+        if not self._waiting:
             return
+        # Joined as bytes, since NumPy would compare the fields of every piece.
+        rewards = np.frombuffer(b"".join(piece.tobytes() for piece in self._waiting), self._waiting[0].dtype)
+        self._waiting = []
         valid, points = rewards[rewards["valid"]], float(rewards["points"][-1])
         sums = [valid[field].sum(dtype=float) for field in _MEANS.values()]
         self._sums[-1] += [len(rewards), len(valid), points - self._points, *sums]
@@ -53,6 +65,7 @@ class Tally:
 
     def rounds(self) -> list[Figures]:
         """The baseline, rounds and rests so far."""
+        self._sum_waiting()
         return [
             {"phase": phase, "round": number, **_figures(sums)}
             for (phase, number), sums in zip(self._phases, self._sums, strict=True)
@@ -60,6 +73,7 @@ class Tally:
 
     def summary(self) -> Figures:
         """All the rounds together, without baseline and rests."""
+        self._sum_waiting()
         rounds = (sums for (phase, _), sums in zip(self._phases, self._sums, strict=True) if phase == "round")
         return _figures(sum(rounds, np.zeros(3 + len(_MEANS))))
 

@@ -42,28 +42,28 @@ class Trainer:
         """The block with the feedback to give, and the same feedback as rows of REWARD_ROW."""
         self.pipeline.rewarder.hold_threshold = not self.training
         block = self.pipeline.process(chunk, values=values)
-        rows = np.empty(len(block.z), REWARD_ROW)
+        rewards, rows = block.rewards, np.empty(len(block.z), REWARD_ROW)
+        if not self.training:
+            rewards.on[:], rewards.level[:], rewards.reason[:] = False, 0, Reason.NOT_TRAINING
+        elif self._yoke is not None:
+            self._substitute(rewards, self._yoke)
+        # One sum from the start of the session, so that its rounding does not depend on the chunks.
+        step = self.pipeline.protocol.points_per_second / RATE_HZ
+        for index, on in enumerate(rewards.on.tolist()):
+            rewards.points[index] = self.points = self.points + on * step
+        for field, column in zip(Rewards._fields, rewards, strict=True):
+            rows[field] = column
         rows["row"] = self.rows + block.signal.source_rows
         self.rows += len(chunk.times_s)
-        for field, column in zip(Rewards._fields, block.rewards, strict=True):
-            rows[field] = column
-        if not self.training:
-            rows["on"], rows["level"], rows["reason"] = False, 0, Reason.NOT_TRAINING
-        elif self._yoke is not None:
-            self._substitute(rows, self._yoke)
-        earned = rows["on"] * (self.pipeline.protocol.points_per_second / RATE_HZ)
-        # One sum from the start of the session, so that its rounding does not depend on the chunks.
-        totals = np.cumsum(np.concatenate([[self.points], earned]))
-        rows["points"], self.points = totals[1:], float(totals[-1])
         self.tally.add(rows)
-        return block._replace(rewards=as_rewards(rows)), rows
+        return block, rows
 
-    def _substitute(self, rows: NDArray[np.void], yoke: NDArray[np.void]) -> None:
+    def _substitute(self, rewards: Rewards, yoke: NDArray[np.void]) -> None:
         # The person's own artifacts still stop the feedback; otherwise one blink would reveal the sham.
-        valid = np.flatnonzero(rows["valid"])
+        valid = np.flatnonzero(rewards.valid)
         given = yoke[(self._yoke_row + np.arange(len(valid))) % len(yoke)]
         self._yoke_row += len(valid)
-        rows["on"][valid], rows["level"][valid] = given["on"], given["level"]
+        rewards.on[valid], rewards.level[valid] = given["on"], given["level"]
 
 
 def as_rewards(rows: NDArray[np.void]) -> Rewards:

@@ -1,0 +1,16 @@
+"""`python -m zserver.warm_up` compiles the live path into the cache, so that a first start is quick."""
+
+import numpy as np
+
+from zserver.acquisition.chunk import Chunk
+from zserver.bands import RATE_HZ
+from zserver.feedback.protocol import Protocol
+from zserver.pipeline import Pipeline
+from zserver.settings import FILTERS, Scoring
+from zserver.sites import SITES
+
+if __name__ == "__main__":
+    for name in FILTERS:
+        protocol = Protocol(select=("abs_power/*", "source_power/*"))
+        pipeline = Pipeline(SITES, RATE_HZ, Scoring(20, "closed", filter=name), protocol)
+        pipeline.process(Chunk(np.zeros((8, len(SITES))), np.zeros(8)), values=True)

@@ -52,7 +52,7 @@ def scalp_map(axes: Axes, channels: Sequence[str], values: ArrayLike, **image_op
         for name, value in zip(channels, np.asarray(values, float), strict=True)
         if name in POSITIONS and np.isfinite(value)
     }
-    image = _spline(tuple(known)) @ list(known.values()) if known else np.full(_PIXELS**2, np.nan)
+    image = spline_weights(tuple(known)) @ list(known.values()) if known else np.full(_PIXELS**2, np.nan)
     options: dict[str, Any] = {"cmap": "RdBu_r"} | (
         {} if "norm" in image_options else {"vmin": -3, "vmax": 3}
     )
@@ -69,7 +69,7 @@ def scalp_map(axes: Axes, channels: Sequence[str], values: ArrayLike, **image_op
 
 
 @lru_cache(maxsize=32)
-def _spline(sites: tuple[str, ...]) -> NDArray[np.float64]:
+def spline_weights(sites: tuple[str, ...]) -> NDArray[np.float64]:
     """Weights (pixels, sites)."""
     from scipy.interpolate import RBFInterpolator
 

@@ -15,7 +15,7 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from zserver.pages import figure_uri
-from zserver.pages.figures import POSITIONS, _spline
+from zserver.pages.figures import POSITIONS, spline_weights
 from zserver.scores import Score
 
 #: One map's values, by place.
@@ -88,7 +88,7 @@ def _draw(axes: Axes, centre: NDArray[np.float64], panel: Panel, scale: Normaliz
     if not placed:
         return
     if len(next(iter(placed))) == 1:
-        pixels = _spline(tuple(site for (site,) in placed)) @ list(placed.values())
+        pixels = spline_weights(tuple(site for (site,) in placed)) @ list(placed.values())
         colours = colormaps[COLOURS](scale(pixels.reshape(math.isqrt(len(pixels)), -1)), bytes=True)
         x, y = centre
         extent = (x - 1.04, x + 1.04, y - 1.04, y + 1.04)

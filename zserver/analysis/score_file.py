@@ -43,7 +43,7 @@ def score_file(
     every: int = 16,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> dict[str, Any]:
-    """Write one row every `every` samples. Returns the settings, shares of valid and rewarded time, warnings."""
+    """Write one row every `every` samples. Returns the settings, a summary and warnings."""
     write = {".csv": _write_csv, ".npz": _write_npz}.get(out.suffix.lower())
     if write is None:
         raise ZServerError(f"--out is {out.name}; end it with .csv or .npz.")

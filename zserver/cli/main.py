@@ -1,6 +1,7 @@
 """The `zserver` command: its list of subcommands, and how failures are shown."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,23 +23,17 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
         raise typer.Exit
 
 
-# Commands
-app.command("bench")(bench.bench)
-app.command("demo")(serve.demo)
-app.command("serve")(with_groups(serve.serve))
-app.command("score")(with_groups(score.score))
-app.command("report")(with_groups(assessment.report))
-app.command("compare")(with_groups(assessment.compare))
-app.command("batch")(with_groups(assessment.batch))
-app.command("steady-state")(with_groups(spectra.steady_state))
-app.command("hms")(with_groups(spectra.hms))
-app.command("calibrate")(with_groups(spectra.calibrate))
-app.add_typer(norms.app, name="norms")
-app.add_typer(sessions.app, name="sessions")
-app.command("info")(with_groups(info.info))
-app.command("streams")(streams.streams)
-app.command("play")(with_groups(streams.play))
-app.command("sources")(with_groups(sources.sources))
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Training": [serve.demo, serve.serve, streams.streams, streams.play],
+    "Recordings": [info.info, score.score, assessment.report, assessment.compare, assessment.batch],
+    "Further analyses": [sources.sources, spectra.steady_state, spectra.hms],
+    "Norms and equipment": [spectra.calibrate, bench.bench],
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(with_groups(command))
+app.add_typer(sessions.app, name="sessions", rich_help_panel="Training")
+app.add_typer(norms.app, name="norms", rich_help_panel="Norms and equipment")
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ branches, so that it compiles to vector instructions. NaN carries "withheld" thr
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -30,17 +31,16 @@ _ZERO, _HALF, _ONE, _TWO, _NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 # Keeps the average of two identical channels' imaginary part, and its square, out of the denormals.
 _TINY = f32(1e-15)
 
-# Polynomials, highest power first: ln(1 + f) to 2e-4 for 1 + f in [√½, √2], and atan(t) / t in t² to 3e-5.
-_LOG = tuple(
-    f32(Chebyshev.interpolate(np.log1p, 4, [0.5**0.5 - 1, 2**0.5 - 1]).convert(kind=Polynomial).coef[::-1])
-)
-_ATAN = tuple(
-    f32(
-        Chebyshev.interpolate(lambda s: np.arctan(s**0.5) / s**0.5, 4, [0, 1])
-        .convert(kind=Polynomial)
-        .coef[::-1]
-    )
-)
+
+def _quartic(function: Callable[[NDArray], NDArray], low: float, high: float) -> tuple[f32, ...]:
+    """The polynomial that follows the function from low to high, highest power first."""
+    fitted = Chebyshev.interpolate(function, 4, [low, high]).convert(kind=Polynomial)
+    return tuple(map(f32, fitted.coef[::-1]))
+
+
+# ln(1 + f) to 2e-4 for 1 + f in [√½, √2], and atan(t) / t as a function of t² to 3e-5.
+_LOG = _quartic(np.log1p, 0.5**0.5 - 1, 2**0.5 - 1)
+_ATAN = _quartic(lambda square: np.arctan(square**0.5) / square**0.5, 0, 1)
 _ROOT_HALF_BITS = 0x3F3504F3
 
 # The values in a cache line. Loops over pairs run in whole steps, into padding, to spare a scalar remainder.

@@ -38,7 +38,7 @@ _HZ = np.fft.fftfreq(_GRID, 1 / RATE_HZ)
 _EDGE = 4 * RATE_HZ
 
 
-def ideal_gain(band: Band, frequencies_hz: NDArray[np.floating]) -> NDArray[np.float64]:
+def ideal_gain(band: Band, frequencies_hz: NDArray[np.floating]) -> NDArray[np.floating]:
     """The gain of the band's Butterworth filter, without its phase: the same band signal with no delay."""
     return (1 + (2 * (frequencies_hz - band.centre_hz) / (band.high_hz - band.low_hz)) ** (2 * ORDER)) ** -0.5
 

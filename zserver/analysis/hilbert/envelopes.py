@@ -24,10 +24,8 @@ def local_mean(
     padded[:, :channels] = samples
     most = n // 2 + 2 * _MIRRORED + 1
     mean, amplitude = np.zeros_like(padded), np.zeros(n, f32)
-    used = _accumulate(
-        padded, directions @ samples.T, np.empty((2, most), np.int64), np.empty((2, most, 2, padded.shape[1]), f32),
-        np.empty(most, f32), mean, amplitude,
-    )  # fmt: skip
+    knots, splines = np.empty((2, most), np.int64), np.empty((2, most, 2, padded.shape[1]), f32)
+    used = _accumulate(padded, directions @ samples.T, knots, splines, np.empty(most, f32), mean, amplitude)
     return (mean[:, :channels] / np.float64(2 * used), amplitude / (2 * used)) if used else None
 
 
@@ -49,7 +47,7 @@ def _find_knots(projection: NDArray, sign: int, knots: NDArray) -> int:
 
 @inline
 def _fit(samples: NDArray, knots: NDArray, spline: NDArray, upper: NDArray) -> None:
-    """A natural spline per channel, by the Thomas algorithm: each knot's value, and a sixth of its curvature."""
+    """Natural splines, by the Thomas algorithm: each knot's value, and a sixth of its curvature."""
     last, lanes, count = len(samples) - 1, samples.shape[1], len(knots)
     for k in range(count):
         row = samples[last - abs(last - abs(knots[k]))]

@@ -33,7 +33,8 @@ def calibrate(
     sought = np.unique(frequencies_hz)
     if not (2 <= len(sought) <= MAX_FREQUENCIES and sought[0] > 0 and sought[-1] < 0.45 * recording.rate_hz):
         raise ZServerError(
-            f"--frequencies needs 2 to {MAX_FREQUENCIES} values, above 0 and under {0.45 * recording.rate_hz:g} Hz."
+            f"--frequencies needs 2 to {MAX_FREQUENCIES} values, "
+            f"above 0 and under {0.45 * recording.rate_hz:g} Hz."
         )
     samples_uv, warnings = read_excerpt(recording)
     # Long enough that the bins beside one sine do not hold the next.

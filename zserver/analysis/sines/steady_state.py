@@ -86,8 +86,8 @@ def steady_state(
     periods = sweep_periods or max(available, 1)
     if available < periods:
         raise ZServerError(
-            f"The signal holds {available} whole periods of {frequency_hz:g} Hz, and a sweep needs {periods}. "
-            "Give a longer recording, or fewer --sweep-periods."
+            f"The signal holds {available} whole periods of {frequency_hz:g} Hz, and a sweep needs "
+            f"{periods}. Give a longer recording, or fewer --sweep-periods."
         )
     average, counts = _average(cut_sweeps(samples_uv, rate_hz, frequency_hz, periods), reject_uv)
     bins = spectrum(average)

@@ -7,6 +7,7 @@ from scipy import signal
 from tests.planted_source import with_parietal_theta
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import open_recording
+from zserver.engine.links import link
 from zserver.engine.sources.head import head
 from zserver.engine.sources.inverse import inverse_operator
 from zserver.engine.sources.live import area_operators
@@ -15,6 +16,7 @@ from zserver.feedback.protocol import Protocol
 from zserver.norms.build import build_baseline
 from zserver.norms.table import save_table
 from zserver.pipeline import Pipeline
+from zserver.scores import Score
 from zserver.settings import MONTAGES, Scoring
 from zserver.sites import SITES
 
@@ -73,6 +75,17 @@ def test_values_match_scipy_in_every_montage(eeg, montage):
     assert given.mean() > 0.6
     # The reference has no DC filter and no gate, so single samples differ.
     assert np.median(np.abs(measured[given] / expected[given] - 1), axis=0).max() < 0.02
+
+
+def test_z_is_the_tables_map_of_the_values(eeg):
+    pipeline = Pipeline(SITES, 128, SCORING)
+    ids, columns = pipeline.select(["source_*/alpha/*"])
+    block = run(pipeline, eeg[:1280], values=True)
+    links = link([Score.parse(score_id) for score_id in ids], block.value[:, columns])
+    expected = pipeline.source_norm.zmap_for(ids)(links)
+    ordinary = np.abs(expected) < 3.5
+    assert ordinary.mean() > 0.3
+    np.testing.assert_allclose(block.z[:, columns][ordinary], expected[ordinary], atol=0.01)
 
 
 def test_zero_lag_leakage_raises_coherence_and_not_lagged_coherence(real):

@@ -72,7 +72,7 @@ class SourceColumns:
     ) -> tuple[NDArray[np.floating], NDArray[np.float32] | None]:
         """Z scores and, if asked for, values, both (n, columns) and NaN where withheld."""
         raw = self._measures.process(bands)
-        z = self._zmap(self._measures.links(raw)) if self._zmap else np.full_like(raw, np.nan)
+        z = self._measures.z(raw, self._zmap) if self._zmap else np.full_like(raw, np.nan)
         return z, self._measures.values(raw) if values else None
 
     def _zmap_for(self, ids: Sequence[str]) -> ZMap | None:

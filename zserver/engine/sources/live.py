@@ -15,6 +15,7 @@ from zserver.engine.measures import COHERENCE_TIME_S
 from zserver.engine.montage import montage_weights
 from zserver.engine.sources.head import head
 from zserver.engine.sources.inverse import inverse_operator, power_forms
+from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
 from zserver.scores import Score, ScoreSet
 from zserver.sites import SITES
@@ -91,11 +92,13 @@ class SourceMeasures:
         forms, weights = area_operators()
         # A form is symmetric, so its lower triangle serves; P = 2·|y|².
         doubled = 2 * (restore.T @ forms @ restore) * (2 - np.eye(_N_SITES))
-        self._forms = np.ascontiguousarray(doubled[:, *np.tril_indices(_N_SITES)])
+        lower = doubled[:, *np.tril_indices(_N_SITES)]
+        # Padded to whole vectors, which spares the dot product a scalar remainder.
+        self._forms = np.pad(lower, ((0, 0), (0, -lower.shape[1] % 64))).astype(np.float32, order="C")
         self._weights = np.ascontiguousarray((weights @ restore).T)
-        self._products = np.empty((_N_BANDS, self._forms.shape[1]))
+        self._products = np.zeros((_N_BANDS, self._forms.shape[1]), np.float32)
         self._signals = np.empty((2, _N_BANDS, len(weights)))
-        self._parts = np.empty((2, _N_SITES))
+        self._parts = np.empty((2, _N_SITES), np.float32)
         # A row for each score: measure, band, first area, second area, and its row of the averages.
         self._plan = np.empty((0, 5), np.uint16)
         # A row for each band and pair with a coherence: both kinds of coherence share its averages.
@@ -146,10 +149,17 @@ class SourceMeasures:
         """The link values of what `process` gave; see `zserver.engine.links`."""
         return np.log(np.minimum(np.maximum(np.abs(raw), self._floors), self._ceilings))
 
+    def z(self, raw: NDArray[np.float32], zmap: ZMap) -> NDArray[np.float32]:
+        """`zmap(self.links(raw))`, with a fraction of its overhead for a single sample."""
+        z = np.empty_like(raw)
+        _to_z(raw, self._floors, self._ceilings, zmap.centre, zmap.gain, zmap.coefficients, z)
+        return z
+
     def values(self, raw: NDArray[np.float32]) -> NDArray[np.float32]:
         """Power in (mA/m²)², coherence from 0 to 1, and phase in degrees, positive where the first leads."""
         measure = self._plan[:, 0]
-        of_pairs = np.where(measure == _PHASE, np.degrees(2 * np.arctan(raw)), 1 - 1 / (1 + np.abs(raw)))
+        odds = np.minimum(np.abs(raw), self._ceilings)
+        of_pairs = np.where(measure == _PHASE, np.degrees(2 * np.arctan(raw)), odds / (1 + odds))
         return np.where(measure == _POWER, raw, of_pairs)
 
 
@@ -167,10 +177,27 @@ def _powers(
                     target[j] = real[i] * real[j] + imaginary[i] * imaginary[j]
         for column in range(len(plan)):
             if plan[column, 0] == _POWER:
-                form, product, total = forms[plan[column, 2]], products[plan[column, 1]], 0.0
+                form, product, total = forms[plan[column, 2]], products[plan[column, 1]], np.float32(0)
                 for k in range(len(form)):
                     total += form[k] * product[k]
                 out[row, column] = total
+
+
+@kernel
+def _to_z(
+    raw: NDArray, floors: NDArray, ceilings: NDArray, centre: NDArray, gain: NDArray, c: NDArray, out: NDArray
+) -> None:
+    one = np.float32(1)
+    for row in range(len(raw)):
+        z = out[row]
+        for k in range(len(z)):
+            size = abs(raw[row, k])
+            z[k] = np.log(floors[k] if size < floors[k] else ceilings[k] if size > ceilings[k] else size)
+        for k in range(len(z)):
+            x = (z[k] - centre[k]) * gain[k]
+            u = -one if x < -one else one if x > one else x
+            curve = ((((c[5, k] * u + c[4, k]) * u + c[3, k]) * u + c[2, k]) * u + c[1, k]) * u + c[0, k]
+            z[k] = curve + (x - u) * (c[1, k] + c[3, k] + c[5, k])
 
 
 @inline

@@ -1,3 +1,5 @@
+import gzip
+import struct
 import tracemalloc
 
 import edfio
@@ -144,6 +146,34 @@ def test_an_xdf_that_is_cut_short_loads_with_a_warning(tmp_path):
     recording = open_recording(path)
     assert "cut short" in recording.warnings[0]
     np.testing.assert_array_equal(recording.read(), SAMPLES_UV[:-64])
+
+
+@pytest.mark.parametrize("count", [0, 6, 3_000_000])
+def test_an_xdf_marker_chunk_with_a_wrong_count_is_left_out(tmp_path, count):
+    path = write_xdf(tmp_path / "a.xdf")
+    old, new = (struct.pack("<HIBI", 3, 1, 4, n) for n in (1, count))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    recording = open_recording(path)
+    assert "damaged" in recording.warnings[0]
+    assert not recording.annotations
+    np.testing.assert_array_equal(recording.read(), SAMPLES_UV)
+
+
+def test_an_xdf_never_gives_other_bytes_as_eeg(tmp_path):
+    path = write_xdf(tmp_path / "a.xdf")
+    old, new = (struct.pack("<HIBI", 3, 3, 4, n) for n in (64, 65))
+    path.write_bytes(path.read_bytes().replace(old, new, 1)[:-4])
+    np.testing.assert_array_equal(open_recording(path).read(), SAMPLES_UV[64:-64])
+
+
+def test_an_xdf_is_read_on_from_the_boundary_after_damage(tmp_path):
+    whole = write_xdf(tmp_path / "a.xdf").read_bytes()
+    at = whole.index(struct.pack("<HIBI", 3, 3, 4, 64)) - 5
+    boundary = b"\x01\x12\x05\x00" + bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+    (path := tmp_path / "A.XDFZ").write_bytes(gzip.compress(whole[:at] + bytes(9) + boundary + whole[at:]))
+    recording = open_recording(path)
+    assert "damaged" in recording.warnings[0]
+    np.testing.assert_array_equal(recording.read(), SAMPLES_UV)
 
 
 def test_lexicor_needs_rate_scale_and_order_and_says_that_it_is_untried(tmp_path):

@@ -1,6 +1,5 @@
 """XDF, as LabRecorder writes it: the EEG stream, with the marker streams as annotations."""
 
-import gzip
 import logging
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import pyxdf
 from zserver.acquisition.files.contents import Annotation, Contents, Spool, times_of
 from zserver.acquisition.files.libraries import parsing
 from zserver.acquisition.files.timing import Timing, measure_timing
+from zserver.acquisition.files.xdf_chunks import open_sound_chunks
 from zserver.acquisition.labels import parse_label
 from zserver.acquisition.layout import MAX_COLUMNS
 from zserver.errors import ZServerError
@@ -79,14 +79,11 @@ def _load(path: Path) -> tuple[list[Element], dict[int, Spool], bool]:
     log.addHandler(damage)
     try:
         # pyxdf's own jitter removal would smear every dropout shorter than 500 samples.
-        with (
-            np.errstate(all="ignore"),
-            gzip.open(path) if path.suffix == ".xdfz" else path.open("rb") as file,
-        ):
+        with np.errstate(all="ignore"), open_sound_chunks(path) as (file, left_out):
             streams, _ = pyxdf.load_xdf(file, on_chunk=divert, dejitter_timestamps=False)
     finally:
         log.removeHandler(damage)
-    return streams, spools, damage.found
+    return streams, spools, left_out or damage.found
 
 
 def _likeness_to_eeg(info: Element) -> tuple[bool, int, bool, float]:

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -81,3 +83,19 @@ def test_a_formula_stays_text_in_a_spreadsheet():
         "'\t-2",
         "Ada",
     ]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reads its own code page")
+@pytest.mark.parametrize(
+    ("name", "encoding", "warns"),
+    [
+        ("Иванова", "cp1251", True),
+        ("Γιώργος", "cp1253", True),
+        ("Иванова", "utf-8", False),
+        ("Jääskeläinen Conceição", "cp1252", False),
+    ],
+)
+def test_a_code_page_that_would_garble_names_is_warned_of(path, caplog, name, encoding, warns):
+    path.write_bytes(f"person\n{name}\n".encode(encoding))
+    assert (read_table(path, ["person"]) != [{"person": name}]) == warns
+    assert ("Save it as UTF-8" in caplog.text) == warns

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import locale
+import logging
 import math
 import re
 import sys
@@ -28,6 +29,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+#: Western words seldom have four accented letters in a row; Cyrillic, Greek or Chinese ones have no others.
+_UNDECODED_WORD = re.compile("[\udc80-\udcff]{4}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ ])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -57,6 +60,13 @@ def read_text(path: Path | str) -> str:
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise ZServerError(f"{path} is not a text file. Save it as plain text or CSV.")
+    if file.encoding == "utf-8" and _UNDECODED_WORD.search(
+        Path(path).read_bytes().decode(errors="surrogateescape")
+    ):
+        logging.getLogger(__name__).warning(
+            "Warning: %s is neither Unicode nor Western text, so its names may be garbled. Save it as UTF-8.",
+            path,
+        )
     return text
 
 

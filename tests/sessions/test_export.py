@@ -10,6 +10,7 @@ from zserver import ZServerError
 from zserver.acquisition.files import open_recording
 from zserver.feedback.protocol import Protocol
 from zserver.sessions.export import export_person, export_session
+from zserver.sessions.shelves import NORMS
 
 
 def rows_of(path):
@@ -123,3 +124,24 @@ def test_a_recording_damaged_later_is_not_exported_as_if_whole(store, begin, fee
     path.write_bytes(path.read_bytes()[:20_000])
     (warning,) = export_session(store, session.id, tmp_path / "out.csv")
     assert "damaged" in warning
+
+
+def test_a_session_dated_before_edf_began_is_exported(store, begin, feed, tmp_path, monkeypatch):
+    monkeypatch.setattr("zserver.sessions.session.now", lambda: "1970-01-05T00:00:00+00:00")
+    session = begin()
+    feed(session, 0, 1, stop=True)
+    export_session(store, session.id, tmp_path / "out.edf")
+    assert open_recording(tmp_path / "out.edf").n_samples == 256
+
+
+def test_a_persons_baselines_are_exported_and_deleted_with_them(store, tmp_path):
+    ids = [store.add_person(name)["id"] for name in ("Ada", "Bo")]
+    own, other = (NORMS.new_path(store.folder, f"rest {number}", number) for number in ids)
+    for path in (own, other):
+        path.parent.mkdir()
+        path.write_bytes(b"table")
+    export_person(store, ids[0], tmp_path / "all.zip")
+    with zipfile.ZipFile(tmp_path / "all.zip") as archive:
+        assert archive.namelist() == ["person.json", f"baselines/{own.name}"]
+    store.delete_person(ids[0])
+    assert (own.exists(), other.exists()) == (False, True)

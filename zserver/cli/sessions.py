@@ -132,10 +132,10 @@ def export_person(
 
 @app.command()
 def delete_person(name: Name, yes: Yes = False, data_dir: DataDir = None) -> None:
-    """Delete a person and all their sessions for good."""
+    """Delete a person and all their sessions and baselines for good."""
     store = _store(data_dir)
     person_id = _person_id(store, name)
-    if yes or typer.confirm(f"Delete {name} and all their sessions for good?", abort=True):
+    if yes or typer.confirm(f"Delete {name} and all their sessions and baselines for good?", abort=True):
         store.delete_person(person_id)
 
 

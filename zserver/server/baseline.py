@@ -13,7 +13,7 @@ from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.errors import ZServerError
 from zserver.server import worker
-from zserver.server.shelves import name_of
+from zserver.sessions.shelves import name_of
 from zserver.settings import Scoring
 
 #: The samples wait in memory; this many take 400 MB.

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from zserver.bands import RATE_HZ
-from zserver.server.shelves import AMPLIFIERS, NORMS
+from zserver.sessions.shelves import AMPLIFIERS, NORMS
 from zserver.settings import FILTERS, InputOptions, Scoring
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]

@@ -1,11 +1,9 @@
 """What the worker process does with past sessions. It opens the store for itself."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
 from zserver.feedback.protocol import Protocol
-from zserver.server.shelves import NORMS
 from zserver.sessions.store import Store
 
 
@@ -18,11 +16,7 @@ def export_session(data_dir: Path, session_id: str, path: Path, table: str) -> l
 def export_person(data_dir: Path, person_id: int, path: Path) -> list[str]:
     from zserver.sessions import export
 
-    warnings = export.export_person(Store(data_dir), person_id, path)
-    with zipfile.ZipFile(path, "a") as archive:
-        for baseline in NORMS.folder_of(data_dir, person_id).glob(f"*{NORMS.suffix}"):
-            archive.write(baseline, f"baselines/{baseline.name}")
-    return warnings
+    return export.export_person(Store(data_dir), person_id, path)
 
 
 def replay(data_dir: Path, session_id: str, protocol: Protocol | None) -> dict[str, Any]:

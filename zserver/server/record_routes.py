@@ -1,8 +1,6 @@
 """Routes for people and their past sessions. Whatever reads a whole recording runs in the worker."""
 
-import contextlib
 import json
-import shutil
 import tempfile
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -16,7 +14,6 @@ from zserver.server import record_jobs
 from zserver.server.bodies import Body
 from zserver.server.context import DataDir, Live, Records, run_apart
 from zserver.server.session_routes import TextBody
-from zserver.server.shelves import NORMS
 from zserver.server.status import Message
 
 #: In the data folder, so that an export on its way out is as private as the rest.
@@ -70,8 +67,6 @@ def change_person(person_id: int, body: PersonBody, store: Records) -> Message:
 def delete_person(person_id: int, store: Records, station: Live) -> None:
     """Delete the person with all their sessions and baselines."""
     store.delete_person(person_id)
-    with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(NORMS.folder_of(store.folder, person_id))
     station.forget_deleted()
 
 

@@ -21,9 +21,9 @@ from zserver.server import status
 from zserver.server.bodies import Body, InputBody, Name, ScoringBody
 from zserver.server.context import DataDir, Live, Records
 from zserver.server.frames import REASONS
-from zserver.server.shelves import AMPLIFIERS, NORMS
 from zserver.server.station import Station
 from zserver.server.status import Message
+from zserver.sessions.shelves import AMPLIFIERS, NORMS
 from zserver.settings import EYES, FILTERS, MONTAGES, UV_PER_UNIT, InputOptions
 from zserver.sites import SITES
 

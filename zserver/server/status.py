@@ -8,9 +8,9 @@ from zserver.acquisition.layout import reference_warning
 from zserver.bands import BANDS, RATE_HZ
 from zserver.server.bodies import ScoringBody
 from zserver.server.frames import REASONS
-from zserver.server.shelves import name_of
 from zserver.server.station import Station
 from zserver.server.training import Training
+from zserver.sessions.shelves import name_of
 from zserver.version import __version__
 
 Message = dict[str, Any]

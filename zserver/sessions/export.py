@@ -11,6 +11,7 @@ from zserver.saving import atomic_write
 from zserver.sessions.export_csv import TABLES, write_csv
 from zserver.sessions.export_edf import write_edf
 from zserver.sessions.methods import methods_summary
+from zserver.sessions.shelves import NORMS
 from zserver.sessions.store import Store
 
 SUFFIXES = (".edf", ".bdf", ".csv", ".json", ".md")
@@ -37,7 +38,7 @@ def export_session(store: Store, session_id: str, path: Path | str, table: str =
 
 
 def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
-    """Write a zip file with the person, their trends, and each session's journal, norms, EEG and tables."""
+    """Write a zip file with the person, their trends and baselines, and each session's files."""
     check_choice("The suffix of --out", Path(path).suffix.lower(), [".zip"])
     sessions, warnings, kept = store.sessions(person_id), [], set()
     with (
@@ -55,6 +56,8 @@ def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
         for name in sorted(kept):
             if store.kept_path(name).is_file():
                 archive.write(store.kept_path(name), f"kept/{name}")
+        for baseline in NORMS.folder_of(store.folder, person_id).glob(f"*{NORMS.suffix}"):
+            archive.write(baseline, f"baselines/{baseline.name}")
         if warnings:
             archive.writestr("warnings.txt", "\n".join(warnings))
     return warnings

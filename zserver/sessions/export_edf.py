@@ -67,9 +67,11 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
             coarse.append(name)
 
     started = datetime.fromisoformat(recording.start["clock"]).astimezone()
+    # The format has no other years, and a computer without a clock battery starts in 1970.
+    date = started.date() if 1985 <= started.year <= 2084 else None
     edf = file_type(
         signals,
-        recording=edfio.Recording(startdate=started.date(), equipment_code="zserver"),
+        recording=edfio.Recording(startdate=date, equipment_code="zserver"),
         starttime=started.time().replace(microsecond=0),
         data_record_duration=rate.denominator,
         annotations=annotations,

@@ -19,6 +19,7 @@ from zserver.sessions import progress
 from zserver.sessions.database import migrate, transaction
 from zserver.sessions.journal import Event
 from zserver.sessions.recording import SessionRecording
+from zserver.sessions.shelves import NORMS
 from zserver.sessions.text import MAX_NAME_LENGTH, MAX_NOTES_LENGTH, check_text, name_key
 
 Row = dict[str, Any]
@@ -95,11 +96,13 @@ class Store:
         return self.person(person_id)
 
     def delete_person(self, person_id: int) -> None:
-        """Delete the person, their sessions, and every kept file that only those sessions used."""
+        """Delete the person, their sessions and baselines, and the kept files that only they used."""
         self.person(person_id)
         with transaction(self._database, write=True) as connection:
             rows = connection.execute("SELECT id FROM sessions WHERE person_id = ?", (person_id,))
             self._delete_sessions(connection, [row["id"] for row in rows])
+            with contextlib.suppress(FileNotFoundError):
+                shutil.rmtree(NORMS.folder_of(self.folder, person_id))
             connection.execute("DELETE FROM people WHERE id = ?", (person_id,))
 
     def sessions(self, person_id: int | None = None) -> list[Row]:

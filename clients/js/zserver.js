@@ -172,6 +172,9 @@ export class Feed {
   }
 
   #emit(message) {
-    for (const listener of [...(this.#listeners.get(message.type) ?? [])]) listener(message);
+    const listeners = [...(this.#listeners.get(message.type) ?? [])];
+    // A refused subscription would otherwise show only as a reward that never comes.
+    if (message.type === "error" && !listeners.length) console.warn(`zserver: ${message.message}`);
+    for (const listener of listeners) listener(message);
   }
 }

@@ -12,5 +12,5 @@ with Feed(*sys.argv[1:]) as feed:
                 print(f"{score} Z {z:.2f}, reward {'on' if reward['on'] else 'off'} ({reward['reason']})")
             case {"type": "stale"}:
                 print("No signal: reward off")
-            case {"type": "close" | "error", "message": text}:
+            case {"type": "close", "message": text}:
                 print(text)

@@ -4,6 +4,7 @@ docs/clients.md describes it, and docs/feed.md the messages.
 """
 
 import json
+import logging
 import math
 import ssl
 import struct
@@ -14,7 +15,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
@@ -68,14 +69,24 @@ class Feed:
     """
 
     def __init__(
-        self, url: str = "http://127.0.0.1:8765", token: str | None = None, tls: ssl.SSLContext | None = None
+        self,
+        url: str = "http://127.0.0.1:8765",
+        token: str | None = None,
+        tls: ssl.SSLContext | None = None,
+        view: str | None = None,
     ) -> None:
-        """`url` is the server's address or the feed's. `tls` can trust a self-signed certificate."""
+        """`url` is the server's address or the feed's. `tls` can trust a self-signed certificate.
+
+        `view="display"` gives up all but feedback.
+        """
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https", "ws", "wss") or not parts.hostname:
             raise ValueError(f"url is {url!r}; give an address such as http://127.0.0.1:8765.")
         scheme, path = parts.scheme.replace("http", "ws"), parts.path.rstrip("/") or "/v1/feed"
-        self._url = parts._replace(scheme=scheme, path=path, fragment="").geturl()
+        if tls and scheme != "wss":
+            raise ValueError(f"url is {url!r}, but `tls` is given; use https://, or leave `tls` out.")
+        query = "&".join(filter(None, (parts.query, view and urlencode({"view": view}))))
+        self._url = parts._replace(scheme=scheme, path=path, query=query, fragment="").geturl()
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._tls = tls
         #: The latest of each, or None while disconnected.
@@ -181,6 +192,9 @@ class Feed:
                 self.status = message
             case "subscribed":
                 self._ids = message["ids"]
+            case "error":
+                # A game that only reads `reward` would never learn that its subscription was refused.
+                logging.getLogger(__name__).warning("zserver: %s", message["message"])
             case "frame":
                 message["ids"] = self._ids
                 life_s = max(STALE_S, 1.5 / (self._subscription.get("rate") or math.inf))

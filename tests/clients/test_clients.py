@@ -4,6 +4,7 @@ import json
 import math
 import re
 import shutil
+import ssl
 import subprocess
 import sys
 import threading
@@ -158,3 +159,20 @@ def test_python_raises_what_retrying_cannot_mend(mute_server):
         list(feed)
     with pytest.raises(FeedError, match="version 2"):
         decode_frame(b"\x02" + bytes(47))
+    with pytest.raises(ValueError, match="https"):
+        Feed(mute_server, tls=ssl.create_default_context())
+
+
+def test_python_can_be_a_display_and_logs_a_refused_subscription(server, caplog):
+    with Feed(server.url, view="display") as feed:
+        feed.subscribe(["alpha"])
+        until(lambda: "No score matches 'alpha'" in caplog.text)
+        assert feed.hello["role"] == "display"
+
+
+@needs_node
+def test_js_warns_of_an_error_that_nothing_listens_for(server):
+    assert "No score matches 'alpha'" in run_js(f"""
+        const feed = new Feed("{server.url}");
+        console.warn = (text) => (console.log(JSON.stringify(text)), feed.close());
+        feed.subscribe({{ select: ["alpha"] }});""")

@@ -104,6 +104,14 @@ def test_its_own_pages_and_an_allowed_game_are_let_in(server):
     )
 
 
+def test_the_terminal_names_a_refused_origin_once(tmp_path, caplog):
+    access = Access.decide(tmp_path, "127.0.0.1", False, [], [])
+    for origin in (GAME, GAME, "http://a.invalid; echo"):
+        with pytest.raises(HTTPException, match="403"):
+            access.check_site(connection(host="127.0.0.1:8765", origin=origin))
+    assert [message.partition("--allow-origin ")[2] for message in caplog.messages] == [GAME]
+
+
 def test_without_tokens_another_site_is_at_most_a_display(tmp_path):
     access = Access.decide(tmp_path, "127.0.0.1", False, [f"{GAME}/"], [])
     assert access.role(connection(host="127.0.0.1:8765")) is Role.CONTROL

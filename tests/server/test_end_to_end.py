@@ -1,9 +1,14 @@
 """The commands as a user runs them: real processes, real LSL, a real WebSocket."""
 
+import queue
+
 import numpy as np
 import pytest
 
-from tests.live import play, receive, serve, subscribe
+from tests.live import PATIENCE_S, play, receive, serve, subscribe
+from zserver.server import run
+
+GAME = "http://localhost:3000"
 
 
 def clean_second(feed):
@@ -39,14 +44,33 @@ def test_a_played_recording_gives_every_score_and_a_reward_at_every_sample(data,
 
 
 def test_the_demo_needs_nothing_and_says_that_it_is_simulated(tmp_path):
-    with serve(tmp_path, "--no-browser", command="demo") as server, server.feed() as feed:
+    with (
+        serve(tmp_path, "--no-browser", "--allow-origin", GAME, command="demo") as server,
+        server.feed() as feed,
+    ):
         assert server.wait_for("scoring")["simulated"]
         assert len(subscribe(feed, "*", rate=16)) == 5700
         assert 0 < receive(feed, "frame", lambda frame: frame["reward"]["on"])["reward"]["level"] <= 1
         for page in ("/", "/display"):
             assert server.http.get(page).headers["content-type"].startswith("text/html")
         assert server.http.get("/clients/js/zserver.js").headers["content-type"].startswith("text/javascript")
+        with server.feed(origin=GAME) as game:
+            assert receive(game, "hello")["role"] == "display"
+            # It stops reading, and its buffers fill while the other client gets its frames.
+            subscribe(game, "*")
+            start = receive(game, "frame")["sample"]
+            receive(feed, "frame", lambda frame: frame["sample"] > start + 192)
+            server.process.terminate()
+            server.process.wait(PATIENCE_S)
+        assert "ERROR" not in server.output()
     assert server.process.returncode == 0
+
+
+def test_a_slow_start_says_why(monkeypatch):
+    monkeypatch.setattr(run, "SLOW_START_S", 0)
+    said = queue.Queue()
+    with run._explaining_delay(said.put):
+        assert "compiles" in said.get(timeout=PATIENCE_S)
 
 
 @pytest.mark.parametrize(

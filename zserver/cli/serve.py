@@ -16,6 +16,9 @@ LOOPBACK, PORT = "127.0.0.1", 8765
 Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes a free one.")]
 _access = functools.partial(typer.Option, rich_help_panel="Access")
 _outlets = functools.partial(typer.Option, rich_help_panel="LSL outlets")
+AllowOrigin = Annotated[
+    list[str] | None, _access(metavar="URL", help="Let this site's pages connect, as http://localhost:3000.")
+]
 
 
 def serve(
@@ -30,8 +33,10 @@ def serve(
     require_token: Annotated[
         bool, _access("--require-token", help="Ask for tokens on loopback too.")
     ] = False,
-    allow_origin: Annotated[list[str] | None, _access(metavar="URL", help="Let this site connect.")] = None,
-    allow_host: Annotated[list[str] | None, _access(metavar="NAME", help="Another name for it.")] = None,
+    allow_origin: AllowOrigin = None,
+    allow_host: Annotated[
+        list[str] | None, _access(metavar="NAME", help="Another name for this server.")
+    ] = None,
     tls_cert: Annotated[Path | None, _access(help="A PEM certificate, to serve HTTPS.")] = None,
     tls_key: Annotated[Path | None, _access(help="The certificate's private key.")] = None,
     lsl_out: Annotated[str | None, _outlets(metavar="NAME", help="Send the stream NAME-rewards.")] = None,
@@ -73,6 +78,7 @@ def demo(
     port: Port = PORT,
     browser: Annotated[bool, typer.Option(help="Open the console in a browser.")] = True,
     data_dir: Annotated[Path | None, typer.Option(help="Keep the demo's sessions in this folder.")] = None,
+    allow_origin: AllowOrigin = None,
 ) -> None:
     """Train a simulated person, over real LSL on this machine only. It needs no hardware."""
     from zserver.acquisition import lsl
@@ -100,6 +106,7 @@ def demo(
             data_dir=data_dir or Path(folder),
             stream=name,
             scoring=Scoring(simulator.AGE, simulator.EYES),
+            allow_origins=allow_origin or (),
             simulated=True,
         )
         run.serve(setup, say, webbrowser.open if browser else None)

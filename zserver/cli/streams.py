@@ -13,7 +13,7 @@ from zserver.sites import SITES
 
 
 def streams(
-    as_json: Json = False,
+    json: Json = False,
     wait: Annotated[float, typer.Option(min=0.1, max=60, metavar="SECONDS", help="How long to look.")] = 1.5,
 ) -> None:
     """List the LSL streams that could carry EEG."""
@@ -22,7 +22,7 @@ def streams(
     found = list_streams(wait)
     if not found:
         say(f"No stream was found. {WHAT_TO_CHECK}")
-    if as_json:
+    if json:
         print_json(found)
     elif found:
         print_table(
@@ -60,6 +60,6 @@ def play(
     name = file.stem if name is None else name
     passes = itertools.count() if loop else range(1)
     outlet = Outlet(name, recording.channels, recording.rate_hz, reference=recording.reference)
-    say(f"Playing {len(recording.channels)} channels at {recording.rate_hz:g} Hz as {name!r}. Ctrl-C stops.")
+    say(f"Playing {len(recording.channels)} channels at {recording.rate_hz:g} Hz as {name!r}. Ctrl+C stops.")
     with outlet, contextlib.suppress(KeyboardInterrupt):
         player.play((chunk for _ in passes for chunk in recording.chunks()), outlet)

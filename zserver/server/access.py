@@ -2,11 +2,13 @@
 
 import ipaddress
 import json
+import logging
 import os
+import re
 import secrets
 import socket
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +22,10 @@ from zserver.saving import atomic_write
 
 TOKENS_VERSION = 1
 MIN_TOKEN_LENGTH = 16
+#: So many refused origins are named in the terminal, each once.
+MAX_REPORTED = 20
+
+_log = logging.getLogger(__name__)
 
 
 class Role(StrEnum):
@@ -41,6 +47,7 @@ class Access:
     #: Names for this server, beside localhost.
     hosts: frozenset[str]
     beyond_loopback: bool
+    _reported: set[str] = field(default_factory=set, compare=False)
 
     @classmethod
     def decide(
@@ -63,6 +70,7 @@ class Access:
         if not (is_loopback(name) or name in self.hosts or (self.beyond_loopback and _is_address(name))):
             raise HTTPException(403, "This Host is not the server's; use its address, or add --allow-host.")
         if self._is_foreign(connection) and connection.headers["origin"].lower() not in self.origins:
+            self._report(connection.headers["origin"])
             raise HTTPException(403, "Pages of this Origin may not connect; name it with --allow-origin.")
 
     def role(self, connection: HTTPConnection) -> Role:
@@ -80,6 +88,17 @@ class Access:
             "The access token is missing or wrong; use the link that the server printed when it started.",
             {"WWW-Authenticate": "Bearer"},
         )
+
+    def _report(self, origin: str) -> None:
+        """A browser does not tell a page why its WebSocket was refused, so the terminal does."""
+        if origin in self._reported or len(self._reported) >= MAX_REPORTED:
+            return
+        self._reported.add(origin)
+        if origin == "null":
+            _log.warning("A page without an origin was refused. If it is your file, serve it over HTTP.")
+        # Only a plain address is offered for pasting into a shell.
+        elif re.fullmatch(r"[a-z-]+://[\w.:\[\]-]{1,260}", origin, re.ASCII):
+            _log.warning("A page was refused. If it is yours, start again with --allow-origin %s", origin)
 
     @staticmethod
     def _is_foreign(connection: HTTPConnection) -> bool:

@@ -1,8 +1,8 @@
 """The server's socket, and uvicorn's settings for it."""
 
+import asyncio
 import errno
 import socket
-import ssl
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from zserver.server.guard import MAX_MESSAGE_BYTES
 #: The system would let this grow to megabytes, all of it stale frames for a slow client.
 SEND_BUFFER_BYTES = 128 * 1024
 MAX_CONNECTIONS = 500
+#: How long connections get to close when the server stops.
+CLOSING_S = 1
 
 
 class Address(NamedTuple):
@@ -22,6 +24,17 @@ class Address(NamedTuple):
     port: int
     tls_cert: Path | None = None
     tls_key: Path | None = None
+
+
+class Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # Closing waits until all is sent, so uvicorn would give up on a stalled client and log an error.
+        asyncio.get_running_loop().call_later(CLOSING_S, self._cut_connections)
+        await super().shutdown(sockets)
+
+    def _cut_connections(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
 
 def listen(address: Address) -> socket.socket:
@@ -66,13 +79,13 @@ def configure(app: ASGIApp, address: Address) -> uvicorn.Config:
         log_level="warning",
         proxy_headers=False,
         server_header=False,
-        timeout_graceful_shutdown=2,
+        timeout_graceful_shutdown=CLOSING_S + 1,
         ssl_certfile=address.tls_cert,
         ssl_keyfile=address.tls_key,
     )
     try:
         config.load()
-    except (ssl.SSLError, FileNotFoundError) as error:
+    except OSError as error:
         raise ZServerError(
             f"Cannot use the certificate: {error}. Give --tls-cert and --tls-key as a pair of PEM files."
         ) from None

@@ -17,7 +17,7 @@ from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
 from zserver.server import status, worker
 from zserver.server.access import Access
-from zserver.server.listening import Address, configure, listen, url_of
+from zserver.server.listening import Address, Server, configure, listen, url_of
 from zserver.server.outlets import Outlets
 from zserver.server.station import Station
 from zserver.server.training import Training
@@ -26,6 +26,8 @@ from zserver.settings import InputOptions, Scoring
 
 #: A client that connects as soon as the server is up should find a stream that was there already.
 STREAM_PATIENCE_S = 2.0
+#: A start that takes longer than this is probably compiling.
+SLOW_START_S = 4.0
 #: How long another thread may keep the interpreter from the feed. Python's default is 5 ms.
 SWITCH_INTERVAL_S = 0.0005
 #: A warning that comes and goes, as for muscle, is printed no more often than this.
@@ -66,18 +68,17 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         listener = stack.enter_context(listen(setup.address))
-        _prepare(station, setup)
+        with _explaining_delay(say):
+            _prepare(station, setup)
         console_url, display_url = _links(url_of(setup.address, listener), access)
 
         # The stream is being found and checked meanwhile.
-        import uvicorn
-
         from zserver.server.app import create_app
         from zserver.server.record_routes import EXPORTS
 
         shutil.rmtree(store.folder / EXPORTS, ignore_errors=True)
         app = create_app(station, access, display_url if access.beyond_loopback else None)
-        server = uvicorn.Server(configure(app, setup.address))
+        server = Server(configure(app, setup.address))
         _tune_interpreter()
         _await_stream(station)
         say(f"Console: {console_url}\nDisplay: {display_url}\nData:    {store.folder}\nCtrl+C stops it.")
@@ -103,6 +104,18 @@ def _only_server(data_dir: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+@contextlib.contextmanager
+def _explaining_delay(say: Callable[[str], None]) -> Iterator[None]:
+    timer = threading.Timer(
+        SLOW_START_S, say, ["Preparing the engine. The first start compiles it, in about half a minute."]
+    )
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _prepare(station: Station, setup: Setup) -> None:

@@ -137,6 +137,16 @@ def test_the_simulated_amplifier_sends_all_sites_until_it_is_closed():
     assert name not in [stream["name"] for stream in list_streams()]
 
 
+def test_a_stream_that_liblsl_cannot_open_is_listed_with_its_problem(monkeypatch):
+    def fail(*_, **__):
+        raise lsl.library().util.InternalError
+
+    monkeypatch.setattr(lsl.library(), "StreamInlet", fail)
+    with SimulatedAmplifier(name := unique_name()):
+        (stream,) = until(lambda: [stream for stream in list_streams(0.1) if stream["name"] == name])
+    assert "does not answer" in stream["problem"]
+
+
 def test_without_liblsl_streams_say_how_to_get_it_and_files_still_work(cli, tmp_path, monkeypatch):
     (tmp_path / "liblsl.so").write_text("not a library")
     monkeypatch.setenv("PYLSL_LIB", str(tmp_path / "liblsl.so"))

@@ -133,6 +133,6 @@ def _summarise(info: Any) -> dict[str, Any]:
         layout.require_sites()
     except ZServerError as error:
         summary["problem"] = str(error)
-    except (pylsl.util.LostError, pylsl.util.TimeoutError):
+    except RuntimeError:  # all of pylsl's errors; one bad stream must not hide the others
         summary["problem"] = f"It was found but does not answer. {WHAT_TO_CHECK}"
     return summary

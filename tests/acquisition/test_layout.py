@@ -43,7 +43,7 @@ def test_labels_give_channels_and_reference(labels, channels, reference):
 def test_sockets_numbers_and_bipolar_pairs_are_never_taken_for_sites_or_ears(labels, device):
     layout = named(labels, device=device)
     assert "A1" not in layout.channels
-    with pytest.raises(ZServerError, match="--channels"):
+    with pytest.raises(ZServerError, match=r"--channels.*zserver norms baseline"):
         layout.require_sites()
 
 

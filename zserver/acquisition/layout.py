@@ -64,7 +64,8 @@ class Layout:
         if not set(self.channels) & set(SITES):
             raise ZServerError(
                 f"None of the channels ({_some(self.channels)}) is named as a 10-20 site, and sites are "
-                f"never guessed. There are {len(self.channels) + len(self.left_out)} columns. {_HOW_TO_NAME}"
+                f"never guessed. There are {len(self.channels) + len(self.left_out)} columns. {_HOW_TO_NAME} "
+                "A headset off those sites needs a personal baseline: `zserver norms baseline`, then --norms."
             )
 
     def describe(self) -> dict[str, Any]:

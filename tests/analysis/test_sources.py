@@ -78,6 +78,12 @@ def test_the_command_prints_and_writes_the_same_peak(data, cli, tmp_path):
     assert (tmp_path / "a.html").read_text("utf-8").count("<img") == 2
 
 
+def test_an_electrical_line_is_named_beside_its_map(data, cli):
+    recording = data / "recordings" / "mumtaz-21_closed_interference.edf"
+    result = json.loads(cli("sources", recording, "--band", "theta", "--json").stdout)
+    assert any("line" in warning and "Hz" in warning for warning in result["warnings"])
+
+
 def test_an_output_cannot_replace_the_recording(cli, tmp_path):
     recording = tmp_path / "eeg.txt"
     recording.write_text("1\n")

@@ -36,7 +36,7 @@ def sources(
     from zserver.acquisition.files import open_recording
     from zserver.analysis.fft.selections import read_spans
     from zserver.analysis.sources.export import NIFTI_ENDINGS, check_ending, write_nifti, write_text
-    from zserver.analysis.sources.maps import band_row, source_maps
+    from zserver.analysis.sources.maps import band_row, signal_problems, source_maps
     from zserver.analysis.sources.section import page
     from zserver.saving import atomic_write
 
@@ -56,7 +56,7 @@ def sources(
     maps = source_maps(
         recording, scoring, method.lower(), root, read_spans(selections) if selections else None
     )
-    summary, warnings = maps.summary(band), [*recording.warnings, *maps.warnings]
+    summary, warnings = maps.summary(band), [*recording.warnings, *signal_problems(recording), *maps.warnings]
     if nifti_z and not summary["z_peak"]:
         raise ZServerError("--nifti-z needs voxel Z scores: give --age, --eyes and a band's name.")
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition import quality
 from zserver.acquisition.files import Recording
 from zserver.analysis.fft.kind import MIN_NORM_S
 from zserver.analysis.fft.selections import Selections, Span, prepare, select
@@ -24,6 +25,7 @@ from zserver.norms.select import Norm, select_norm
 from zserver.settings import Scoring
 from zserver.sites import SITES
 
+QUALITY_S = 60
 HERTZ = range(1, 31)
 SOURCE_BANDS = (*(band.name for band in BANDS), *(f"{hz}Hz" for hz in HERTZ))
 
@@ -124,6 +126,13 @@ def source_maps(
     if root:
         voxels, areas = np.sqrt(voxels), np.sqrt(areas)
     return SourceMaps(method, root, voxels, voxel_z, voxel_ratio, areas, area_z, clean_s, norm, warnings)
+
+
+def signal_problems(recording: Recording) -> list[str]:
+    """What passes the artifact gate and would read as a source, such as an electrical line or a bridge."""
+    opening_uv = next(iter(recording.chunks(seconds=QUALITY_S))).samples_uv
+    problems = quality.assess(opening_uv, recording.rate_hz, recording.channels)
+    return quality.summarise({site: problems[site] for site in SITES})
 
 
 def band_row(band: str) -> int:

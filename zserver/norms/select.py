@@ -22,10 +22,6 @@ from zserver.settings import MONTAGES, Scoring
 #: The published curves start here.
 YOUNGEST_AGE = 5
 
-_ALTERNATIVES = (
-    "a personal baseline (`zserver norms baseline FILE --out BASELINE.npz`, then --norms BASELINE.npz), "
-    "or a table that has this age (`zserver norms build`, then --norms)"
-)
 _BASELINE = Coverage("baseline", 1, "Relative to this person's own baseline, not to a population.")
 
 
@@ -77,14 +73,15 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         fit, coverage = group.fits[0], _BASELINE
     else:
         if scoring.age is None or scoring.eyes is None:
+            own = ", or a personal baseline with --norms" if kind is INSTANTANEOUS else ""
             raise ZServerError(
                 "Norms depend on age and on whether the eyes are open. Give --age YEARS and --eyes "
-                "closed|open, or a personal baseline with --norms."
+                f"closed|open{own}."
             )
         # A kind with one montage of its own, such as a source estimate, does not depend on the user's.
         montage = kind.montages[0] if len(kind.montages) == 1 else scoring.montage or MONTAGES[0]
         group = _population_group(path, table, scoring.eyes, montage)
-        coverage = _checked_coverage(group, scoring.age, scoring.extrapolate)
+        coverage = _checked_coverage(group, kind, scoring.age, scoring.extrapolate)
         near = ages.neighbours(group.anchors, scoring.age)
         parts = [(group.fits[index], group.anchors[index], share) for index, share in near.items()]
         fit = ages.blend(parts, scoring.age, AgeShift(table.trend, group.eyes, montage, group.ids))
@@ -93,8 +90,8 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
     if not covered:
         raise ZServerError(
             f"{path.name} has norms for {', '.join(group.channels)}, and the signal has none of them: its "
-            f"channels are {', '.join(channels)}. Name the channels with --channels, or make a personal "
-            "baseline for them with `zserver norms baseline`."
+            f"channels are {', '.join(channels)}. Name them with --channels, or use "
+            f"{_alternatives(kind, 'these channels')}."
         )
     about = {
         "name": table.name,
@@ -158,16 +155,26 @@ def _population_group(path: Path, table: Table, eyes: str, montage: str) -> Grou
     raise ZServerError(f"{path.name} has no norms for eyes {eyes} in the {montage} montage. It has: {held}.")
 
 
-def _checked_coverage(group: Group, age: float, extrapolate: bool) -> Coverage:
+def _alternatives(kind: Kind, lacking: str) -> str:
+    if kind is not INSTANTANEOUS:
+        return f"a table that has {lacking} (`zserver norms build --kind {kind.name}`)"
+    return (
+        "a personal baseline (`zserver norms baseline FILE --out BASELINE.npz`, then --norms BASELINE.npz), "
+        f"or a table that has {lacking} (`zserver norms build`, then --norms)"
+    )
+
+
+def _checked_coverage(group: Group, kind: Kind, age: float, extrapolate: bool) -> Coverage:
     coverage = ages.coverage(group.ages, age)
     if coverage.status != "extrapolated" or age >= ages.ADULT_AGE:
         return coverage
     cause = f"Age {age:g} is not covered: these norms' people are aged {ages.age_span(group.ages)}"
+    others = _alternatives(kind, "this age")
     if age < YOUNGEST_AGE:
-        raise ZServerError(f"{cause}, and nothing is extrapolated under {YOUNGEST_AGE}. Use {_ALTERNATIVES}.")
+        raise ZServerError(f"{cause}, and nothing is extrapolated under {YOUNGEST_AGE}. Use {others}.")
     if not extrapolate:
         raise ZServerError(
-            f"{cause}. Use {_ALTERNATIVES}. Or give --extrapolate to follow published age curves, "
+            f"{cause}. Use {others}. Or give --extrapolate to follow published age curves, "
             "which is not validated for children."
         )
     return coverage._replace(text=f"{coverage.text} Not validated for children.")

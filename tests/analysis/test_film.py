@@ -8,6 +8,8 @@ from zserver.acquisition.files import open_recording
 from zserver.acquisition.simulator import RATE_HZ, simulate
 from zserver.analysis.film import RecordingFilm, SessionFilm
 from zserver.feedback.protocol import Protocol
+from zserver.norms.build import build_baseline
+from zserver.norms.table import save_table
 from zserver.pipeline import Pipeline
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
@@ -60,3 +62,10 @@ def test_a_session_is_shown_with_the_norms_that_were_in_force(tmp_path):
     for start_s in (25, 38, 52):
         z = film.view(start_s, 8, ["*"])["z"]
         np.testing.assert_allclose(z, expected[128 * start_s : 128 * (start_s + 8) : 16], atol=0.01)
+
+
+def test_a_headset_off_the_sites_is_reviewed_against_its_baseline(data, tmp_path):
+    recording = open_recording(data / "formats" / "muse_lsl.csv")
+    save_table(build_baseline(recording), tmp_path / "own.npz")
+    view = RecordingFilm(recording, Scoring(norms=tmp_path / "own.npz")).view(10, 5, ["abs_power/alpha/AF7"])
+    assert abs(np.nanmean(view["z"])) < 2

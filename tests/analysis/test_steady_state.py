@@ -107,3 +107,9 @@ def test_the_command_gives_json_and_a_page_in_which_names_stay_text(tmp_path, cl
     page = (tmp_path / "p.html").read_text(encoding="utf-8")
     assert "data:image/png" in page
     assert "<b>" not in page
+
+
+def test_a_page_never_replaces_a_file_of_another_kind(cli, tmp_path):
+    (norms := tmp_path / "own.npz").write_bytes(b"norms")
+    result = cli("steady-state", tmp_path / "eeg.edf", "--frequency", 10, "--out", norms, fails=True)
+    assert ".html" in result.stderr and norms.read_bytes() == b"norms"

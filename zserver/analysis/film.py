@@ -118,7 +118,8 @@ class Film(ABC):
 
 class RecordingFilm(Film):
     def __init__(self, recording: Recording, scoring: Scoring) -> None:
-        recording.layout.require_sites()
+        if scoring.norms is None:
+            recording.layout.require_sites()
         self._recording, self._scoring = recording, scoring
         self.name, self.channels = recording.name, recording.channels
         self.rate_hz, self.seconds = recording.rate_hz, recording.duration_s

@@ -26,6 +26,11 @@ Inverse = Annotated[str, _voxels("--method", metavar="eloreta|sloreta", help="Th
 Root = Annotated[bool, _voxels("--root", help="Current density instead of its square.")]
 Bins = Annotated[bool, typer.Option("--bins", help="Each 0.5 Hz bin instead of each band.")]
 
+_NO_NORMS = (
+    "A comparison uses no norms, so of the scoring options only --montage and --amplifier count. "
+    "To choose a cohort's rows by --eyes, use `zserver batch`."
+)
+
 
 @dataclass(frozen=True)
 class FftFlags:
@@ -75,7 +80,7 @@ def report(
     """Assess a recording with FFT Z scores, and suggest a protocol. It diagnoses nothing."""
     if out is None and not json:
         raise ZServerError("Say where the report goes, with --out REPORT.html.")
-    _check_out("--out", out, ".html", ".htm")
+    check_suffix(out, ".html", ".htm")
     _check_analysis_out("--analysis", analysis)
 
     from zserver.acquisition.files import open_recording
@@ -113,6 +118,10 @@ def report(
     )
     rows = ((d["id"], f"{d['z']:+.1f}", "yes" if d["reliable"] else "no") for d in summary["deviations"][:10])
     print_table(("Score", "Z", "Reliable"), rows)
+    if out and assessment.protocol:
+        say(f"Review {companions(out)['protocol']}, then train it with `zserver serve --protocol`.")
+    else:
+        say("No protocol is suggested.")
 
 
 def compare(
@@ -154,9 +163,11 @@ def compare(
     style = MapStyle(map_scale, limit, show)
     if nifti and not sources:
         raise ZServerError("--nifti writes voxels; add --sources.")
-    _check_out("--out", out, ".html", ".htm", ".tsv")
+    check_suffix(out, ".html", ".htm", ".tsv")
     for path in (out, out.with_suffix(".tsv")) if out else ():
         check_not_input(path, a, b, flags.selections)
+    if scoring != Scoring(montage=scoring.montage, amplifier=scoring.amplifier):
+        warn([_NO_NORMS])
     how = flags.method(scoring, options)
     comparison = statistics.compare(_side(a, how), _side(b, how), plan)
     if out:
@@ -252,9 +263,10 @@ def _side(path: Path, method: "Method") -> "Analysis":
         return run_batch(path.resolve().name, list_entries(path, method), report=advance).group
 
 
-def _check_out(flag: str, path: Path | None, *suffixes: str) -> None:
-    if path is not None and path.suffix.lower() not in suffixes:
-        raise ZServerError(f"{flag} is {path}; give a file name that ends in {' or '.join(suffixes)}.")
+def check_suffix(out: Path | None, *suffixes: str) -> None:
+    """So that a slip of the hand cannot replace a file of another kind."""
+    if out and out.suffix.lower() not in suffixes:
+        raise ZServerError(f"--out is {out}; give a file name that ends in {' or '.join(suffixes)}.")
 
 
 def _check_analysis_out(flag: str, path: Path | None) -> None:

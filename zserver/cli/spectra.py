@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+from zserver.cli.assessment import check_suffix
 from zserver.cli.options import EegFile, Json, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn, write_page
 from zserver.settings import InputOptions
 
-Page = Annotated[Path | None, typer.Option("--out", help="Also write an HTML page with a figure and table.")]
+Page = Annotated[
+    Path | None, typer.Option("--out", metavar="PAGE.html", help="Also write a figure and table.")
+]
 Start = Annotated[float, typer.Option(metavar="SECONDS", help="Where to begin.")]
 Duration = Annotated[float | None, typer.Option(metavar="SECONDS", help="How much to analyse.")]
 
@@ -37,6 +40,7 @@ def steady_state(
     from zserver.analysis.sines.steady_state import steady_state as measure
 
     check_not_input(out, file)
+    check_suffix(out, ".html", ".htm")
     result = measure(
         open_recording(file, options), frequency, harmonics=harmonics, sweep_periods=sweep_periods,
         reject_uv=reject, detrend=detrend, frame_rate_hz=frame_rate, start_s=start, duration_s=duration,
@@ -73,6 +77,7 @@ def hms(
     from zserver.analysis.hilbert.marginal import hilbert_marginal_spectra
 
     check_not_input(out, file)
+    check_suffix(out, ".html", ".htm")
     recording = open_recording(file, options)
     with progress("Sifting modes") as advance:
         result = hilbert_marginal_spectra(
@@ -104,7 +109,7 @@ def hms(
 def calibrate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording of sines from 1 to 40 Hz.")],
     amplitude: Annotated[float, typer.Option(metavar="UV", help="Each sine's true height, zero to peak.")],
-    out: Annotated[Path, typer.Option(help="The profile to write, for --amplifier.")],
+    out: Annotated[Path, typer.Option(metavar="PROFILE.json", help="The profile to write, for --amplifier.")],
     options: InputOptions,
     frequencies: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="The sines' frequencies.", show_default="whole hertz")
@@ -117,6 +122,7 @@ def calibrate(
     from zserver.textfiles import parse_number
 
     check_not_input(out, file)
+    check_suffix(out, ".json")
     sought = [parse_number(hz) for hz in frequencies.split(",")] if frequencies else calibration.WHOLE_HERTZ
     profile, warnings = calibration.calibrate(open_recording(file, options), amplitude, sought)
     profile.save(out)

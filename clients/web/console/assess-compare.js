@@ -25,6 +25,7 @@ export function compareCard(assessments) {
   const result = h("div", { class: "stack", role: "status" });
 
   async function compare() {
+    if (after.value === before.value) throw new Error("Before and After are the same assessment. Choose two different ones.");
     const body = { a: after.value, b: before.value };
     const found = await api.post("/assessments/compare", body);
     const download = (format) => async () => {

@@ -36,7 +36,7 @@ async function prepare(root, source) {
 
 async function result(root, id) {
   const { name, clean_s, seconds, norms, warnings, chance, deviations, protocol } = await api.get(`/assessments/${encodeURIComponent(id)}`);
-  const download = (file) => async () => save(await api.blob(`/assessments/${id}/${file}`), file);
+  const download = (file) => async () => save(await api.blob(`/assessments/${id}/${file}`), `${name.replace(/\.[a-z]\w{1,3}$/i, "")}-${file}`);
   const rows = deviations.map((row) => [scoreName(row.id), signed(row.z), row.instantaneous_z == null ? "–" : signed(row.instantaneous_z), row.reliable ? "Yes" : "No"]);
 
   async function train() {
@@ -57,11 +57,16 @@ async function result(root, id) {
   const suggestion = card(
     "Suggested protocol",
     protocol
-      ? [h("p", null, protocol.select.map(scoreName).join(", ")), h("div", null, button("Use this protocol", train, "primary"))]
-      : h("p", { class: "muted" }, "No deviation is reliable enough to suggest training it."),
+      ? [
+          h("p", null, protocol.select.map(scoreName).join(", ")),
+          h("small", null, "Training uses the live Z, which is smaller and mostly inside ±2. Lower the threshold, or let it be set automatically."),
+          h("div", { class: "row" }, button("Use this protocol", train, "primary"), button("Save the protocol", download("report-protocol.toml"))),
+        ]
+      : h("p", { class: "muted" }, "None. No reliable deviation can be trained at the chosen sites, or a warning above says why."),
   );
+  const cautions = norms.coverage.status === "extrapolated" ? [norms.coverage.text, ...warnings] : warnings;
   const columns = h("div", { class: "columns" }, findings, h("div", { class: "stack" }, report, suggestion));
-  show(root, h("div", { class: "stack" }, heading(name), warnings.map((warning) => notice("warn", warning)), columns));
+  show(root, h("div", { class: "stack" }, heading(name), cautions.map((warning) => notice("warn", warning)), columns));
 }
 
 export function mount(root, app) {

@@ -12,7 +12,7 @@ export async function recordingCard(app, open) {
   const byName = (items) => items.map(({ name }) => [name, name]);
   const age = numberInput(null, { min: 0, max: 120 });
   const eyes = choice([["", "Choose…"], ...named(app.options.eyes)], "");
-  const norms = choice([["", "People of the same age"], ...byName(tables)], "");
+  const norms = choice([["", "People of this age"], ...byName(tables)], "");
   const montage = choice([["", "As the norms have it"], ...named(app.options.montages)], "");
   const amplifier = choice([["", "None"], ...byName(profiles)], "");
   const extrapolate = h("input", { type: "checkbox" });

@@ -55,7 +55,7 @@ export async function selectionEditor(load) {
   function draw(shown = spans()) {
     paint(surface, page, shown);
     const seconds = shown.reduce((sum, [start, end]) => sum + end - start, 0);
-    setText(total, `${clock(seconds)} of ${clock(page.duration_s)} chosen${own ? "" : " automatically"}. Amber is left out.`);
+    setText(total, `${clock(seconds)} of ${clock(page.duration_s)} chosen${own ? "" : " automatically"}. Amber is left out. The traces are ${UV_BETWEEN_LINES} µV apart.`);
   }
 
   function choose(next) {

@@ -7,13 +7,15 @@ from scipy import signal
 
 from zserver.acquisition.files import Recording, open_recording
 from zserver.analysis.assessment.assess import AssessmentOptions, assess
-from zserver.analysis.assessment.deviations import Scored, suggest_protocol
+from zserver.analysis.assessment.deviations import Scored, muscle_warning, suggest_protocol
 from zserver.analysis.fft.kind import KIND
 from zserver.analysis.fft.spectra import FftOptions
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import load_protocol
+from zserver.norms.build import build_baseline
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.select import select_norm, shipped_table
+from zserver.norms.table import save_table
 from zserver.scores import Score, surface_scores
 from zserver.settings import Scoring
 from zserver.sites import SITES
@@ -123,3 +125,19 @@ def test_the_shipped_table_is_current_and_holds_between_person_variance_only(dat
     links = [KIND.links(open_recording(file), "linked-ears", None, "") for file in files]
     z = norm.zmap_for(links[0].ids)(np.concatenate([one.rows for one in links]))
     assert abs(np.nanmean(z)) < 0.1 and 0.8 < np.nanstd(z) < 1.1
+
+
+@pytest.mark.parametrize(("site", "z", "warned"), [("T3", 3, True), ("T3", -3, False), ("Cz", 3, False)])
+def test_excess_high_beta_over_a_muscle_gives_a_warning(site, z, warned):
+    scored = Scored(Score("abs_power", "high_beta", (site,)), 1.0, z, z, (z, z))
+    assert bool(muscle_warning([scored])) == warned
+
+
+def test_a_headset_a_baseline_or_a_child_is_pointed_to_a_comparison(data, eeg, tmp_path):
+    headset = open_recording(data / "formats" / "muse_lsl.csv")
+    save_table(build_baseline(headset), tmp_path / "own.npz")
+    for scoring in (SCORING, Scoring(norms=tmp_path / "own.npz")):
+        with pytest.raises(ZServerError, match="zserver compare"):
+            assess(headset, scoring)
+    with pytest.raises(ZServerError, match=r"--extrapolate.*zserver compare"):
+        assess(recording_of(eeg), Scoring(age=9, eyes="closed"))

@@ -77,3 +77,8 @@ def test_an_analysis_file_is_read_back_whole_and_a_damaged_or_newer_one_is_refus
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(ZServerError, match="damaged"):
         files.load_analysis(path)
+
+
+def test_a_folder_gives_its_fif_files(tmp_path):
+    (tmp_path / "rest.fif").touch()
+    assert [entry.person for entry in list_entries(tmp_path, Method())] == ["rest"]

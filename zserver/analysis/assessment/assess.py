@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.files import Recording
-from zserver.analysis.assessment.deviations import CHANCE, DEVIANT_Z, Scored, largest, suggest_protocol
+from zserver.analysis.assessment.deviations import (
+    CHANCE,
+    DEVIANT_Z,
+    Scored,
+    largest,
+    muscle_warning,
+    suggest_protocol,
+)
 from zserver.analysis.comparison.files import Analysis
 from zserver.analysis.fft.analyse import Analysed, analyse
 from zserver.analysis.fft.kind import KIND, spectra_links
@@ -22,14 +29,17 @@ from zserver.engine.faults import fault_names
 from zserver.engine.frontend import FrontEnd
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
+from zserver.norms.ages import ADULT_AGE
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.norms.instantaneous import run_engine
-from zserver.norms.select import Norm, select_norm
+from zserver.norms.select import YOUNGEST_AGE, Norm, select_norm
+from zserver.norms.table import load_table
 from zserver.settings import Scoring
-from zserver.sites import site_named
+from zserver.sites import SITES, site_named
 
 #: Live scores hardly change in 8 samples.
 _LIVE_STEP = 8
+_WITHOUT_NORMS = "`zserver compare AFTER BEFORE` tests what changed, and needs no norms."
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,7 @@ class Assessment:
 
 def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | None = None) -> Assessment:
     options = options or AssessmentOptions()
-    norm = select_norm(scoring, recording.channels, KIND)
+    norm = _fft_norm(recording, scoring)
     sites = [site_named(name) or name for name in options.sites or norm.channels]
     for site in sites:
         check_choice("A site in --sites", site, norm.channels)
@@ -105,7 +115,7 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     bins = _scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
 
     unmatched = unmatched_amplifier(list(live), np.array(list(live.values())))
-    warnings += [unmatched] if unmatched else []
+    warnings += filter(None, (unmatched, muscle_warning(scores)))
     kinds = {site: {problem.kind for problem in problems} for site, problems in analysed.problems.items()}
     protocol = None
     if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
@@ -117,6 +127,28 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     return Assessment(
         recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings)
     )
+
+
+def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:
+    """A headset or a child is usually sent to a baseline, which a report cannot use."""
+    if scoring.norms is None and not set(SITES) & set(recording.channels):
+        raise ZServerError(
+            f"A report needs 10-20 sites, and {recording.name} names none. If its electrodes were at such "
+            f"sites, name them in column order with --channels. Otherwise {_WITHOUT_NORMS}"
+        )
+    youngest = YOUNGEST_AGE if scoring.extrapolate else ADULT_AGE
+    if scoring.norms is None and scoring.age is not None and scoring.age < youngest:
+        raise ZServerError(
+            f"Age {scoring.age:g} is not covered: the shipped norms have no children. From age "
+            f"{YOUNGEST_AGE}, --extrapolate follows published age curves, which is not validated. Or give "
+            f"--norms a table with this age (`zserver norms build --kind fft`). Or {_WITHOUT_NORMS}"
+        )
+    if scoring.norms and load_table(Path(scoring.norms)).baseline:
+        raise ZServerError(
+            f"{Path(scoring.norms).name} is a personal baseline, and a report compares with other people. "
+            f"Leave out --norms. Or {_WITHOUT_NORMS}"
+        )
+    return select_norm(scoring, recording.channels, KIND)
 
 
 def _z_scores(spectra: CrossSpectra, norm: Norm) -> dict[str, list[float]]:

@@ -16,6 +16,8 @@ CHANCE = math.erfc(DEVIANT_Z / math.sqrt(2))
 MOST_OF_A_MEASURE = 6
 #: Two sites with less coherence than this have no steady lag to train.
 MIN_PHASE_COHERENCE = 0.1
+#: Over the forehead's and the jaw's muscles, whose light tension passes the artifact gate.
+_MUSCLE_SITES = ("Fp1", "Fp2", "F7", "F8", "T3", "T4", "T5", "T6")
 
 
 class Scored(NamedTuple):
@@ -59,6 +61,22 @@ def largest(scores: Iterable[Scored]) -> list[Scored]:
         if taken[one.score.measure] <= MOST_OF_A_MEASURE:
             kept.append(one)
     return kept
+
+
+def muscle_warning(scores: Iterable[Scored]) -> str | None:
+    """A caution where a reliable excess of fast activity lies over a muscle."""
+    sites = [
+        one.score.places[0]
+        for one in scores
+        if one.score[:2] == ("abs_power", "high_beta") and one.z > 0 and one.reliable
+    ]
+    suspect = ", ".join(site for site in sites if site in _MUSCLE_SITES)
+    if not suspect:
+        return None
+    return (
+        f"{suspect}: an excess of high beta here is often tension in the jaw or forehead. Look at the "
+        "traces before training it."
+    )
 
 
 def suggest_protocol(

@@ -25,8 +25,9 @@ from zserver.settings import InputOptions, Scoring
 from zserver.textfiles import is_text, read_table
 
 MAX_RECORDINGS = 2000
+_TABLES = (".csv", ".tsv", ".txt")
 #: What is taken from a folder. Files that are read through a header, such as .eeg and .fdt, are not.
-SUFFIXES = (".edf", ".bdf", ".rec", ".vhdr", ".set", ".xdf", ".xdfz", ".dat", ".csv", ".tsv", ".txt", ".npz")
+SUFFIXES = (".edf", ".bdf", ".rec", ".vhdr", ".set", ".fif", ".xdf", ".xdfz", ".dat", ".npz", *_TABLES)
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,7 @@ def is_cohort(path: Path) -> bool:
     if not path.is_file():
         return path.is_dir()
     try:
-        return (
-            path.suffix.lower() in (".csv", ".tsv", ".txt")
-            and is_text(path)
-            and bool(read_table(path, ["file"]))
-        )
+        return path.suffix.lower() in _TABLES and is_text(path) and bool(read_table(path, ["file"]))
     except ZServerError:
         return False
 

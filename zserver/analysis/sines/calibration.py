@@ -45,9 +45,10 @@ def calibrate(
     found = typical > MIN_SHARE_OF_LARGEST * typical.max()
     hz = sought[found]
     if len(hz) < 2 or hz[0] > NEEDED_HZ[0] or hz[-1] < NEEDED_HZ[1] or (hz[1:] / hz[:-1]).max() > MAX_STEP:
+        listed = f"{', '.join(f'{f:g}' for f in hz)} Hz" if len(hz) else "no frequency"
         raise ZServerError(
-            f"Steady sines were found at {', '.join(f'{f:g}' for f in hz) or 'no'} Hz, which does not cover "
-            f"1 to 40 Hz. Record each for {window_s + 2:g} s or more, such as 1, 2, 3, 5, 10, 15, 20, 25, 30 "
+            f"Steady sines were found at {listed}, which does not cover 1 to 40 Hz. "
+            f"Record each for {window_s + 2:g} s or more, such as 1, 2, 3, 5, 10, 15, 20, 25, 30 "
             "and 40 Hz; name any that are not whole hertz with --frequencies."
         )
     departure = np.abs(heights[found] / typical[found, None] - 1).max(axis=0)

@@ -133,11 +133,9 @@ def test_excess_high_beta_over_a_muscle_gives_a_warning(site, z, warned):
     assert bool(muscle_warning([scored])) == warned
 
 
-def test_a_headset_a_baseline_or_a_child_is_pointed_to_a_comparison(data, eeg, tmp_path):
+def test_a_headset_or_a_baseline_is_pointed_to_a_comparison(data, tmp_path):
     headset = open_recording(data / "formats" / "muse_lsl.csv")
     save_table(build_baseline(headset), tmp_path / "own.npz")
     for scoring in (SCORING, Scoring(norms=tmp_path / "own.npz")):
         with pytest.raises(ZServerError, match="zserver compare"):
             assess(headset, scoring)
-    with pytest.raises(ZServerError, match=r"--extrapolate.*zserver compare"):
-        assess(recording_of(eeg), Scoring(age=9, eyes="closed"))

@@ -29,10 +29,9 @@ from zserver.engine.faults import fault_names
 from zserver.engine.frontend import FrontEnd
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
-from zserver.norms.ages import ADULT_AGE
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.norms.instantaneous import run_engine
-from zserver.norms.select import YOUNGEST_AGE, Norm, select_norm
+from zserver.norms.select import Norm, select_norm
 from zserver.norms.table import load_table
 from zserver.settings import Scoring
 from zserver.sites import SITES, site_named
@@ -130,18 +129,11 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
 
 
 def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:
-    """A headset or a child is usually sent to a baseline, which a report cannot use."""
+    """Someone with a headset or a baseline can have no report, and is told what they can have."""
     if scoring.norms is None and not set(SITES) & set(recording.channels):
         raise ZServerError(
             f"A report needs 10-20 sites, and {recording.name} names none. If its electrodes were at such "
             f"sites, name them in column order with --channels. Otherwise {_WITHOUT_NORMS}"
-        )
-    youngest = YOUNGEST_AGE if scoring.extrapolate else ADULT_AGE
-    if scoring.norms is None and scoring.age is not None and scoring.age < youngest:
-        raise ZServerError(
-            f"Age {scoring.age:g} is not covered: the shipped norms have no children. From age "
-            f"{YOUNGEST_AGE}, --extrapolate follows published age curves, which is not validated. Or give "
-            f"--norms a table with this age (`zserver norms build --kind fft`). Or {_WITHOUT_NORMS}"
         )
     if scoring.norms and load_table(Path(scoring.norms)).baseline:
         raise ZServerError(

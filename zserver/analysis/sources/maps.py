@@ -118,7 +118,7 @@ def source_maps(
         ids, row = _scored_links(cross)
         zmap = norm.zmap_for(ids)
         z, ratio = zmap(row), np.exp(row - zmap.centre)
-        area_z = z[: areas.size].reshape(areas.shape)
+        area_z[:] = z[: areas.size].reshape(areas.shape)
         voxel_z[: len(BANDS)] = z[areas.size :].reshape(len(BANDS), -1)
         voxel_ratio[: len(BANDS)] = ratio[areas.size :].reshape(len(BANDS), -1)
         if clean_s < MIN_NORM_S:

@@ -34,10 +34,10 @@ def begin(store):
     """Starts sessions, and ends any that a test leaves running."""
     sessions = []
 
-    def start(name="Ada", scoring=None, protocol=None, rate_hz=RATE_HZ, first_sample=0, **plan):
+    def start(name="Ada", scoring=None, protocol=None, rate_hz=RATE_HZ, first_sample=0, source=None, **plan):
         protocol = protocol or Protocol(select="abs_power/*", method="percent", threshold=1.0)
         person_id, scoring = store.person_named(name)["id"], scoring or Scoring(20, "closed")
-        sessions.append(Session(store, person_id, CHANNELS, rate_hz, scoring, protocol, Plan(**plan)))
+        sessions.append(Session(store, person_id, CHANNELS, rate_hz, scoring, protocol, Plan(**plan), source))
         sessions[-1].start(first_sample)
         return sessions[-1]
 

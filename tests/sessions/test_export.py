@@ -46,6 +46,14 @@ def test_mne_reads_the_samples_to_the_formats_resolution_with_the_events(
     assert b"Zebedee" not in path.read_bytes()
 
 
+@pytest.mark.parametrize("reference", ["average", "Cz", "unknown"])
+def test_an_export_keeps_the_streams_reference(store, begin, feed, tmp_path, reference):
+    session = begin(source={"reference": reference})
+    feed(session, 0, 1, stop=True)
+    export_session(store, session.id, tmp_path / "out.edf")
+    assert open_recording(tmp_path / "out.edf").reference == reference
+
+
 def test_edf_warns_when_a_spike_coarsens_its_steps(store, begin, feed, eeg, tmp_path):
     sent = eeg.copy()
     sent[100, 1] = 200_000

@@ -12,6 +12,8 @@ import numpy as np
 from edfio import EdfAnnotation
 from numpy.typing import ArrayLike, NDArray
 
+from zserver.acquisition.files.edf import AGAINST
+from zserver.acquisition.labels import UNKNOWN
 from zserver.errors import ZServerError
 from zserver.sessions.events import describe_events
 from zserver.sessions.journal import Event
@@ -54,14 +56,21 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
     file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     signals: list[Any] = []
     coarse = []
+    transducer = _ascii(AGAINST + recording.start["source"].get("reference", UNKNOWN), 80)
     for name, column, absent in zip(recording.channels, samples_uv.T, missing.T, strict=True):
         data = np.pad(_held(column, absent), (0, padding), mode="edge")
         low, high = math.floor(data.min()), math.ceil(data.max())
         limits = (low, max(high, low + 1))
-        label = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()[:16]
-        label = label or f"EEG {len(signals) + 1}"
+        label = _ascii(name, 16) or f"EEG {len(signals) + 1}"
         signals.append(
-            signal_type(data, rate_hz, label=label, physical_dimension="uV", physical_range=limits)
+            signal_type(
+                data,
+                rate_hz,
+                label=label,
+                transducer_type=transducer,
+                physical_dimension="uV",
+                physical_range=limits,
+            )
         )
         if not bdf and (high - low) / 2**16 > _COARSE_STEP_UV:
             coarse.append(name)
@@ -80,6 +89,10 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
     if coarse:
         return [f"EDF's 16 bits give steps over {_COARSE_STEP_UV} µV on {', '.join(coarse)}. Export as .bdf."]
     return []
+
+
+def _ascii(text: str, length: int) -> str:
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()[:length]
 
 
 def _held(column: NDArray[np.float64], missing: NDArray[np.bool_]) -> NDArray[np.float64]:

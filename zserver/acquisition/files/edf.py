@@ -25,12 +25,15 @@ _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 # A time-stamped annotation list: onset, an optional duration, then texts that each end with byte 20.
 _TAL = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
+#: The format has no field for the reference, so zserver's exports give it after this in the transducer's.
+AGAINST = "EEG electrode against "
 #: Writers round record onsets, so a step this small is no gap.
 _ROUNDING_S = 0.002
 
 
 class _Signal(NamedTuple):
     label: str
+    transducer: str
     unit: str
     #: Physical value = gain · digital + offset. The gain is NaN where the header's ranges are unusable.
     gain: float
@@ -103,6 +106,7 @@ def read_edf(path: Path, options: InputOptions) -> Contents:
         },
         annotations=annotations,
         warnings=warnings,
+        reference=signals[0].transducer.partition(AGAINST)[2],
         # Every BDF file has BioSemi's signature, but only its amplifiers add these two.
         device="BioSemi" if header[192:197] == b"24BIT" and signals[-1].label == "Status" else "",
     )
@@ -117,7 +121,7 @@ def _read_signals(path: Path, file: BinaryIO, header: bytes, sample_bytes: int) 
     if file.tell() < _BLOCK_BYTES * (count + 1):
         raise ZServerError(damaged.format("the file ends inside the header"))
     signals, position = [], 0
-    for label, _, unit, *ranges, _, length, _ in zip(*fields, strict=True):
+    for label, transducer, unit, *ranges, _, length, _ in zip(*fields, strict=True):
         per_record = _number(length)
         if not 0 <= per_record < 1e9 or per_record % 1:
             raise ZServerError(damaged.format(f"signal {label!r} has {length!r} samples a record"))
@@ -125,7 +129,9 @@ def _read_signals(path: Path, file: BinaryIO, header: bytes, sample_bytes: int) 
         usable = high != low and digital_high != digital_low
         gain = (high - low) / (digital_high - digital_low) if usable else math.nan
         span = slice(position, position + int(per_record) * sample_bytes)
-        signals.append(_Signal(label, unit, gain, low - gain * digital_low, int(per_record), span))
+        signals.append(
+            _Signal(label, transducer, unit, gain, low - gain * digital_low, int(per_record), span)
+        )
         position = span.stop
     return signals
 

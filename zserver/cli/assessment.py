@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from zserver.cli.options import _GROUPS, EegFile, Json, Scheduler, check_not_input
+from zserver.cli.options import GROUPS, EegFile, Json, Scheduler, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError
 from zserver.settings import EYES, MONTAGES, InputOptions, Scoring
@@ -54,7 +54,7 @@ class FftFlags:
         return Method(scoring, options, choice, FftOptions(self.overlap, self.splice_correction))
 
 
-_GROUPS[FftFlags] = FftFlags
+GROUPS[FftFlags] = FftFlags
 
 
 def report(

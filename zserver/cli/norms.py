@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from zserver.cli.options import _GROUPS, EegFile, Json, Scheduler, with_groups
+from zserver.cli.options import GROUPS, EegFile, Json, Scheduler, with_groups
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError, check_choice
 from zserver.settings import EYES, FILTERS, MONTAGES, InputOptions
@@ -234,6 +234,6 @@ def _print_left_out(left_out: list[dict[str, str]]) -> None:
         print_table(("Left out", "Why"), ((item["file"], item["reason"]) for item in left_out))
 
 
-_GROUPS[CohortFlags] = CohortFlags
+GROUPS[CohortFlags] = CohortFlags
 for command in (build, validate, show, baseline):
     app.command()(with_groups(command))

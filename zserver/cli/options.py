@@ -55,7 +55,8 @@ def _scoring_options(
     return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms)
 
 
-_GROUPS: dict[type, Callable[..., object]] = {InputOptions: _input_options, Scoring: _scoring_options}
+#: What builds each group from its flags.
+GROUPS: dict[type, Callable[..., object]] = {InputOptions: _input_options, Scoring: _scoring_options}
 
 
 def check_not_input(out: Path | None, *inputs: Path | None) -> None:
@@ -67,7 +68,7 @@ def check_not_input(out: Path | None, *inputs: Path | None) -> None:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command with each group parameter replaced by the group's flags."""
     own = inspect.signature(command).parameters
-    groups = {name: _GROUPS[p.annotation] for name, p in own.items() if p.annotation in tuple(_GROUPS)}
+    groups = {name: GROUPS[p.annotation] for name, p in own.items() if p.annotation in tuple(GROUPS)}
     flags = {name: inspect.signature(build).parameters for name, build in groups.items()}
 
     def run(**given: Any) -> None:

@@ -1,8 +1,6 @@
 """The norm table, and its file: a ZIP of NumPy arrays with one JSON description, and no pickle."""
 
 import hashlib
-import zipfile
-import zlib
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -11,15 +9,14 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from zserver.archives import open_arrays
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.errors import ZServerError
 from zserver.norms.trend import Trend
 from zserver.saving import atomic_write
-from zserver.textfiles import check_is_file
 
 FORMAT = "zserver-norms"
 FORMAT_VERSION = 1
-MAX_UNPACKED_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -107,20 +104,9 @@ def save_table(table: Table, path: Path) -> None:
 
 
 def load_table(path: Path) -> Table:
-    check_is_file(path)
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
-            assert arrays.zip is not None
-            if sum(entry.file_size for entry in arrays.zip.infolist()) > MAX_UNPACKED_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MB")
-            return _read(path, arrays)
-    except ZServerError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError) as error:
-        raise ZServerError(
-            f"{path} is not a norm table, or is damaged ({error}). "
-            "Give a file written by `zserver norms build` or `zserver norms baseline`."
-        ) from error
+    remedy = "Give a file written by `zserver norms build` or `zserver norms baseline`."
+    with open_arrays(path, "a norm table", remedy) as arrays:
+        return _read(path, arrays)
 
 
 def sha256_of(path: Path) -> str:

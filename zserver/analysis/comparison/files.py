@@ -1,7 +1,6 @@
 """Analysis files: the cross-spectra of one recording or of a group, from which every statistic follows."""
 
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +12,13 @@ from numpy.typing import NDArray
 
 from zserver.analysis.fft.analyse import Analysed
 from zserver.analysis.fft.spectra import FREQUENCIES_HZ, FftOptions
+from zserver.archives import open_arrays
 from zserver.errors import ZServerError
 from zserver.saving import atomic_write
 from zserver.sites import SITES
-from zserver.textfiles import check_is_file
 
 FORMAT = "zserver-analysis"
 FORMAT_VERSION = 1
-MAX_UNPACKED_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -133,19 +131,9 @@ def is_analysis_file(path: Path) -> bool:
 
 
 def load_analysis(path: Path) -> Analysis:
-    check_is_file(path)
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
-            assert arrays.zip is not None
-            if sum(entry.file_size for entry in arrays.zip.infolist()) > MAX_UNPACKED_BYTES:
-                raise ValueError(f"it unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MB")
-            return _read(path, arrays)
-    except ZServerError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError) as error:
-        raise ZServerError(
-            f"{path} is not an analysis file, or is damaged ({error}). Make it again with `zserver batch`."
-        ) from error
+    remedy = "Make it again with `zserver batch`."
+    with open_arrays(path, "an analysis file", remedy) as arrays:
+        return _read(path, arrays)
 
 
 def _read(path: Path, arrays: Any) -> Analysis:

@@ -51,6 +51,8 @@ def test_the_demo_needs_nothing_and_says_that_it_is_simulated(tmp_path):
         assert server.wait_for("scoring")["simulated"]
         assert len(subscribe(feed, "*", rate=16)) == 5700
         assert 0 < receive(feed, "frame", lambda frame: frame["reward"]["on"])["reward"]["level"] <= 1
+        assert subscribe(feed, "source_power/theta/BA40R", rate=16) == ["source_power/theta/BA40R"]
+        assert abs(receive(feed, "frame", lambda frame: frame["z"][0] is not None)["z"][0]) < 10
         for page in ("/", "/display"):
             assert server.http.get(page).headers["content-type"].startswith("text/html")
         assert server.http.get("/clients/js/zserver.js").headers["content-type"].startswith("text/javascript")

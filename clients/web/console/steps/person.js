@@ -91,7 +91,12 @@ export async function personStep(app, setup) {
       const { eyes, norms } = settings();
       if (!norms && (readNumber(controls.age) == null || !eyes))
         throw new Error("Give the age, and whether the eyes are closed or open.");
-      await api.put("/scoring", settings());
+      await api.put("/scoring", settings()).catch((error) => {
+        // The server words its remedies for the command line.
+        if (norms || !error.message.includes("baseline")) throw error;
+        const cause = error.message.split(". ")[0];
+        throw new Error(`${cause}. Record a personal baseline here. For ages 5 to 15, see also More settings.`);
+      });
     },
     "primary",
   );

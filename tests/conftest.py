@@ -11,6 +11,8 @@ ROOT = Path(__file__).parent.parent
 # Before pylsl loads, here and in every child process: LSL multicasts unless it is told not to.
 os.environ["LSLAPICFG"] = str(ROOT / "zserver" / "acquisition" / "loopback.cfg")
 os.environ["MPLBACKEND"] = "Agg"
+# The tests already run side by side, and BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

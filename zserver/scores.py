@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -117,6 +117,12 @@ def channel_pairs(n_channels: int) -> list[tuple[int, int]]:
 
 def surface_scores(channels: Sequence[str]) -> ScoreSet:
     """The six measures in the engine's order: by measure, then channel or pair, then band."""
+    return _surface_scores(tuple(channels))
+
+
+# A server makes several pipelines for one stream, and indexing 5,700 ids is most of the cost of each.
+@lru_cache(maxsize=4)
+def _surface_scores(channels: tuple[str, ...]) -> ScoreSet:
     bands = [band.name for band in BANDS]
     singles = [(channel,) for channel in channels]
     pairs = [(channels[first], channels[second]) for first, second in channel_pairs(len(channels))]

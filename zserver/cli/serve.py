@@ -1,6 +1,7 @@
 """`zserver serve` and `zserver demo`."""
 
 import functools
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -53,6 +54,8 @@ def serve(
             "The input options describe a stream; add --stream NAME, or set them in the console."
         )
 
+    _spare_the_feed()
+
     from zserver.feedback.protocol import load_protocol
     from zserver.server import run
     from zserver.server.listening import Address
@@ -81,6 +84,8 @@ def demo(
     allow_origin: AllowOrigin = None,
 ) -> None:
     """Train a simulated person, over real LSL on this machine only. It needs no hardware."""
+    _spare_the_feed()
+
     from zserver.acquisition import lsl
 
     lsl.confine_to_loopback()
@@ -110,3 +115,8 @@ def demo(
             simulated=True,
         )
         run.serve(setup, say, webbrowser.open if browser else None)
+
+
+def _spare_the_feed() -> None:
+    """Before NumPy loads: idle BLAS threads spin on the cores that the feed needs."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -9,7 +9,7 @@ import { sessionCard } from "./session.js";
 
 const FRAMES_PER_S = 16;
 const STALE_MS = 500;
-const CAPTION_EVERY_MS = 500;
+const CAPTION_EVERY_TURNS = FRAMES_PER_S / 2;
 const PING_EVERY_MS = 1000;
 
 /** An exponential average of each score. One that is withheld is blank at once, and then starts afresh. */
@@ -80,13 +80,15 @@ export function mount(root, app) {
   const delays = timing(app);
 
   let mean = new Float32Array();
-  let [arrivedAt, captionedAt, request] = [-Infinity, 0, 0];
+  let [arrivedAt, request, turn] = [-Infinity, 0, 0];
 
-  function paint(now) {
+  function paint() {
     request = 0;
-    const captions = now - captionedAt > CAPTION_EVERY_MS;
-    if (captions) captionedAt = now;
-    for (const panel of panels) panel.draw(mean, captions);
+    const blank = performance.now() - arrivedAt >= STALE_MS;
+    // Captions that changed at every frame could not be read.
+    const captions = blank || turn % CAPTION_EVERY_TURNS < panels.length;
+    // The maps show averages, so the panels can take turns, which nearly halves a frame's work.
+    for (const panel of blank ? panels : [panels[turn++ % panels.length]]) panel.draw(mean, captions);
     traces.draw();
     reward.draw(captions);
   }

@@ -21,6 +21,7 @@ def main(name: str) -> None:
     pipeline, times_s = Pipeline(SITES, RATE_HZ, SCORING), np.zeros(1)
     pipeline.process(Chunk(eeg, np.zeros(len(eeg))))
     last_second = np.ascontiguousarray(eeg[-RATE_HZ:].T)
+    last_seconds = np.ascontiguousarray(eeg[-4 * RATE_HZ :].T)
     stream = StreamLSL(bufsize=2, name=name).connect(acquisition_delay=None, timeout=30)
     while stream.n_new_samples < RATE_HZ:
         stream.acquire()
@@ -32,7 +33,7 @@ def main(name: str) -> None:
         ]
 
     def brainflow_mean() -> object:
-        return DataFilter.get_avg_band_powers(last_second, list(range(len(SITES))), RATE_HZ, False)
+        return DataFilter.get_avg_band_powers(last_seconds, list(range(len(SITES))), RATE_HZ, False)
 
     def mne_lsl() -> object:
         psd, hz = psd_array_welch(stream.get_data(1)[0], RATE_HZ, n_fft=RATE_HZ, verbose=False)
@@ -43,7 +44,7 @@ def main(name: str) -> None:
             lambda x: pipeline.process(Chunk(x, times_s)), eeg, 1
         ),
         "BrainFlow: 190 band powers of the last second": brainflow,
-        "BrainFlow: 5 band powers, averaged over channels": brainflow_mean,
+        "BrainFlow: 5 band powers of 4 s, mean of channels": brainflow_mean,
         "mne-lsl and MNE: 190 band powers of the last second": mne_lsl,
     }
     us = {label: percentiles(taken * 1e6) for label, taken in time_in_turns(calls, 8).items()}

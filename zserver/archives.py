@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
 from zserver.errors import ZServerError
 from zserver.textfiles import check_is_file
@@ -29,3 +30,16 @@ def open_arrays(path: Path, kind: str, remedy: str) -> Iterator[Any]:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError) as error:
         raise ZServerError(f"{path} is not {kind}, or is damaged ({error}). {remedy}") from error
+
+
+def read_description(array: Any, format_name: str, newest_version: int, what: str, remedy: str) -> Any:
+    """The JSON that says what a file holds, refused if it is of another format or from a newer zserver."""
+    description = orjson.loads(array.tobytes())
+    if description["format"] != format_name:
+        raise ValueError("it is another kind of file")
+    if description["version"] > newest_version:
+        raise ZServerError(
+            f"{what} of version {description['version']}, and this zserver reads up to "
+            f"version {newest_version}. Upgrade zserver, or {remedy}."
+        )
+    return description

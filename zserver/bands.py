@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 RATE_HZ = 128
+#: The amplifier rates that can be brought to it.
+MIN_RATE_HZ, MAX_RATE_HZ = 100, 16_384
 
 
 class Band(NamedTuple):

@@ -21,11 +21,10 @@ from zserver.acquisition.discovery import (
 )
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.timeline import LONGEST_BURST_S, SILENCE_S, Timeline
+from zserver.bands import MAX_RATE_HZ, MIN_RATE_HZ
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 
-MIN_RATE_HZ = 100
-MAX_RATE_HZ = 16_384
 RATE_TOLERANCE = 0.01
 
 #: A pull returns as soon as there is a sample; this only bounds how late silence is noticed.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from zserver.cli.options import GROUPS, EegFile, Json, Scheduler, check_not_input
+from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError
 from zserver.settings import EYES, MONTAGES, InputOptions, Scoring
@@ -20,7 +20,6 @@ _fft = functools.partial(typer.Option, rich_help_panel="FFT")
 _maps = functools.partial(typer.Option, rich_help_panel="Maps")
 _voxels = functools.partial(typer.Option, rich_help_panel="Sources")
 
-Jobs = Annotated[int | None, typer.Option(help="Local processes.", show_default="one a core")]
 Sources = Annotated[bool, _voxels("--sources", help="Voxels instead of the scalp.")]
 Inverse = Annotated[str, _voxels("--method", metavar="eloreta|sloreta", help="The inverse.")]
 Root = Annotated[bool, _voxels("--root", help="Current density instead of its square.")]

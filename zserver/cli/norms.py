@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from zserver.cli.options import GROUPS, EegFile, Json, Scheduler, with_groups
+from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, with_groups
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError, check_choice
 from zserver.settings import EYES, FILTERS, MONTAGES, InputOptions
@@ -60,7 +60,7 @@ class CohortFlags:
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where measured recordings are kept, to resume from.")
     ] = None
-    jobs: Annotated[int | None, typer.Option(help="Local processes.", show_default="one a core")] = None
+    jobs: Jobs = None
     scheduler: Scheduler = None
 
 

@@ -20,6 +20,7 @@ DataDir = Annotated[Path | None, typer.Option(help="Where people and sessions ar
 ProtocolName = Annotated[
     str | None, typer.Option("--protocol", metavar="FILE_OR_PRESET", help="A TOML file or a preset's name.")
 ]
+Jobs = Annotated[int | None, typer.Option(help="Local processes.", show_default="one a core")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster instead of local cores.")
 ]

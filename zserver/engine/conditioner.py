@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.bands import RATE_HZ
+from zserver.bands import MAX_RATE_HZ, MIN_RATE_HZ, RATE_HZ
 from zserver.engine.design import RESPONSE_RATE_HZ, butterworth, resampling_response
 from zserver.engine.faults import Fault
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
 from zserver.errors import ZServerError
 from zserver.sites import EARS
 
-MIN_RATE_HZ, MAX_RATE_HZ = 100, 16_384
 #: Second order: a first-order filter would take 4 % of the power at the middle of delta.
 HIGH_PASS_HZ = 0.5
 #: A channel is flat once it has repeated one value, or stayed within QUIET_UV of one, for this long.

@@ -9,9 +9,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from zserver.archives import open_arrays
+from zserver.archives import open_arrays, read_description
 from zserver.engine.zmap import DEGREE, ZMap
-from zserver.errors import ZServerError
 from zserver.norms.trend import Trend
 from zserver.saving import atomic_write
 
@@ -115,14 +114,8 @@ def sha256_of(path: Path) -> str:
 
 
 def _read(path: Path, arrays: Any) -> Table:
-    description = orjson.loads(arrays["description"].tobytes())
-    if description["format"] != FORMAT:
-        raise ValueError("it is another kind of file")
-    if description["version"] > FORMAT_VERSION:
-        raise ZServerError(
-            f"{path} is a norm table of version {description['version']}, and this zserver reads up to "
-            f"version {FORMAT_VERSION}. Upgrade zserver, or build the table again with this version."
-        )
+    what, remedy = f"{path} is a norm table", "build the table again with this version"
+    description = read_description(arrays["description"], FORMAT, FORMAT_VERSION, what, remedy)
     groups = tuple(_read_group(index, group, arrays) for index, group in enumerate(description["groups"]))
     if not groups:
         raise ValueError("it holds no norms")

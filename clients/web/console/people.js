@@ -18,13 +18,11 @@ import {
   show,
   table,
 } from "../lib/dom.js";
-import { capital, count, percent, protocolName } from "../lib/names.js";
+import { capital, count, percent, protocolName, when } from "../lib/names.js";
 import { editPerson } from "./person-form.js";
 
 const decimal = (value) => value?.toFixed(2) ?? "–";
 const day = (started) => new Date(started).toLocaleDateString(undefined, { day: "numeric", month: "short" });
-const moment = (started) =>
-  new Date(started).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 const actions = (...children) => h("div", { class: "row" }, children);
 
 const confirmDelete = (what, consequence, path, then) =>
@@ -98,7 +96,7 @@ async function sessionCard(id, reload) {
     dialog("How this session was run", parts);
   });
   return card(
-    `Session of ${moment(started)}`,
+    `Session of ${when(started)}`,
     summary
       ? table(header, [...trained, row("All", summary)])
       : h("p", { class: "muted" }, "It has no results yet."),
@@ -183,7 +181,7 @@ async function personPage(person, sessionId, reload) {
   const open = async (id) => show(detail, await sessionCard(id, reload));
   const rows = sessions.map(({ id, started, protocol, seconds, state }) => {
     const reveal = async () => (await open(id)).scrollIntoView({ block: "nearest" });
-    return [button(moment(started), reveal, "quiet"), protocolName(protocol), clock(seconds), capital(state)];
+    return [button(when(started), reveal, "quiet"), protocolName(protocol), clock(seconds), capital(state)];
   });
   // One damaged recording must not hide the rest.
   await open(sessions.some(({ id }) => id === sessionId) ? sessionId : sessions[0].id).catch(fail);

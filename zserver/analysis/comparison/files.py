@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from zserver.analysis.fft.analyse import Analysed
 from zserver.analysis.fft.spectra import FREQUENCIES_HZ, FftOptions
-from zserver.archives import open_arrays
+from zserver.archives import open_arrays, read_description
 from zserver.errors import ZServerError
 from zserver.saving import atomic_write
 from zserver.sites import SITES
@@ -137,14 +137,8 @@ def load_analysis(path: Path) -> Analysis:
 
 
 def _read(path: Path, arrays: Any) -> Analysis:
-    about = orjson.loads(arrays["analysis"].tobytes())
-    if about["format"] != FORMAT:
-        raise ValueError("it is another kind of file")
-    if about["version"] > FORMAT_VERSION:
-        raise ZServerError(
-            f"{path} is an analysis file of version {about['version']}, and this zserver reads up to "
-            f"version {FORMAT_VERSION}. Upgrade zserver, or analyse the recordings again."
-        )
+    what, remedy = f"{path} is an analysis file", "analyse the recordings again"
+    about = read_description(arrays["analysis"], FORMAT, FORMAT_VERSION, what, remedy)
     channels, people, warnings = (tuple(map(str, about[key])) for key in ("channels", "people", "warnings"))
     cross = arrays["cross"].astype(np.complex64)
     epochs, top_hz = arrays["epochs"].astype(float), arrays["top_hz"].astype(float)

@@ -9,6 +9,7 @@ import numpy as np
 from tests.live import unique_name, until
 from zserver.acquisition import lsl
 from zserver.acquisition.inlet import StreamReader
+from zserver.acquisition.outlet import drain
 from zserver.settings import InputOptions
 
 
@@ -77,9 +78,14 @@ class Sender:
             rows += shape.chunk
 
     def close(self):
+        """Returns the time at which sending stopped."""
         self._stop.set()
         self._thread.join()
+        stopped_s = lsl.clock()
+        if self._outlet:
+            drain(self._outlet)
         self._outlet = None
+        return stopped_s
 
     def __enter__(self):
         return self

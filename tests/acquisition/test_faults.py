@@ -113,8 +113,7 @@ def rig(data, tmp_path_factory):
 
 
 def killed(rig, channels=None):
-    rig.sender.close()
-    began_s = lsl.clock()
+    began_s = rig.sender.close()
     rig.listen(1)
     rig.start_sender(channels)
     return began_s

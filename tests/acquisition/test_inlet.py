@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import edfio
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 from tests.acquisition.senders import Listener, Sender, Shape, open_outlet
 from tests.live import unique_name, until
-from zserver.acquisition import lsl
+from zserver.acquisition import lsl, outlet
 from zserver.acquisition.discovery import list_streams
 from zserver.acquisition.simulator import SimulatedAmplifier
 from zserver.sites import SITES
@@ -108,6 +109,19 @@ def test_every_regular_numeric_stream_is_listed_whatever_its_type(cli):
     assert "--channels" in listed[unlabelled]["problem"]
     assert (listed[labelled]["channels"], listed[labelled]["problem"]) == (["C3", "C4"], None)
     assert labelled in cli("streams").stdout
+
+
+def test_an_outlet_closed_straight_after_a_push_still_delivers_it(monkeypatch):
+    # Longer than in use, so that a busy machine has time too.
+    monkeypatch.setattr(outlet, "_DRAIN_S", 2.0)
+    pylsl, name = lsl.library(), unique_name()
+    with ThreadPoolExecutor(1) as pool, outlet.Outlet(name, ["C3", "C4"], 512) as sender:
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0], recover=False)
+        inlet.open_stream(60)
+        pulled = pool.submit(inlet.pull_chunk, 60, len(NOISE_UV))
+        sender.push(NOISE_UV, 1 + np.arange(len(NOISE_UV)) / 512)
+    np.testing.assert_array_equal(pulled.result()[0], np.float32(NOISE_UV))
+    sender.push(NOISE_UV[:1], np.ones(1))
 
 
 def test_play_sends_a_file_round_and_round_at_its_own_rate(tmp_path):

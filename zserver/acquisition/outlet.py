@@ -1,8 +1,9 @@
 """Sends numbers as an LSL stream: EEG from the player, or scores and rewards for other programs."""
 
+import time
 from collections.abc import Sequence
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,16 @@ from zserver.acquisition.labels import UNKNOWN
 from zserver.errors import ZServerError
 
 _BUFFER_S = 10
+_DRAIN_S = 0.1
+
+
+def drain(outlet: Any) -> None:
+    """Let a pylsl outlet's last samples leave before it is released.
+
+    liblsl 1.18 can crash the process if an outlet is destroyed during a write, and has no call to flush one.
+    """
+    if outlet.have_consumers():
+        time.sleep(_DRAIN_S)
 
 
 class Outlet:
@@ -45,11 +56,14 @@ class Outlet:
 
     def push(self, samples: NDArray[np.floating], times_s: NDArray[np.float64]) -> None:
         """Send (samples, channels), stamped with (samples,) times on this machine's LSL clock."""
-        if len(samples):
-            self._outlet.push_chunk(samples, times_s.tolist())
+        if len(samples) and (outlet := self._outlet):
+            outlet.push_chunk(samples, times_s.tolist())
 
     def close(self) -> None:
-        self._outlet = None  # pylsl closes an outlet when it is released
+        """Waits a moment if anyone is reading. Later pushes are ignored."""
+        outlet, self._outlet = self._outlet, None  # pylsl closes an outlet when it is released
+        if outlet:
+            drain(outlet)
 
     def __enter__(self) -> Self:
         return self

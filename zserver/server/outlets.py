@@ -1,5 +1,6 @@
 """Rewards and scores as LSL streams, for recorders and stimulus programs."""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ class Outlets:
         pipeline = self._training.pipeline
         if not self._patterns or pipeline is None or (self._scores and self._scores[0].fits(pipeline)):
             return
+        old = self._scores
         try:
             choice, self.warnings = self._training.choose(self._patterns), []
             ids = choice.selection.ids
@@ -36,6 +38,14 @@ class Outlets:
                 self._scores = choice, Outlet(f"{self._name}-scores", ids, RATE_HZ, kind="ZScore", unit="z")
         except ZServerError as error:
             self._scores, self.warnings = None, [f"No scores go out over LSL. {error}"]
+        if old and (self._scores is None or self._scores[1] is not old[1]):
+            # Closing waits, and this may be the stream's thread.
+            threading.Thread(target=old[1].close, name="lsl-outlet-close").start()
+
+    def close(self) -> None:
+        self._rewards.close()
+        if self._scores:
+            self._scores[1].close()
 
     def push(self, update: Update) -> None:
         block, scores = update.block, self._scores

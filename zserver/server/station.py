@@ -101,6 +101,8 @@ class Station:
         self.training.finish("the server stopped")
         with self._choosing:
             self._leave_stream()
+        if self.outlets:
+            self.outlets.close()
 
     def _leave_stream(self) -> None:
         if self.reader:

@@ -141,6 +141,13 @@ def test_peak_alpha_is_found_between_bins_and_never_invented():
     assert np.isnan(peaks[1])
 
 
+def test_a_theta_bump_that_is_taller_only_by_the_background_is_not_peak_alpha():
+    hz = np.maximum(FREQUENCIES_HZ, 0.5)
+    power = (1 + np.exp(-4 * (hz - 7) ** 2) + 2 * np.exp(-4 * (hz - 11) ** 2)) / hz**2
+    assert power[hz == 7] > power[hz == 11]
+    assert peak_alpha_hz(power[:, None, None]) == pytest.approx([11], abs=0.1)
+
+
 def test_a_change_halfway_lowers_test_retest_but_not_split_half():
     samples = (sine(10, 40) * np.repeat([1, 2], 20 * 128))[:, None]
     figures = reliability(epoch_coefficients(selected(samples), FftOptions(False, False)))

@@ -80,7 +80,7 @@ def power_spectra(cross: NDArray[np.complexfloating]) -> NDArray[np.float64]:
 
 
 def peak_alpha_hz(cross: NDArray[np.complexfloating]) -> NDArray[np.float64]:
-    """Each channel's highest peak from 7 to 13 Hz, or NaN where none stands out of the 1/f background."""
+    """Each channel's peak from 7 to 13 Hz that stands farthest out of the 1/f background, or NaN."""
     level = np.log(np.maximum(power_spectra(cross), 1e-30))
     hz = FREQUENCIES_HZ
     around = ((hz >= 2) & (hz <= 6)) | ((hz >= 15) & (hz <= 28))
@@ -89,7 +89,7 @@ def peak_alpha_hz(cross: NDArray[np.complexfloating]) -> NDArray[np.float64]:
     below, here, above = level[bins - 1], level[bins], level[bins + 1]
     background = offset + np.outer(np.log(hz[bins]), slope)
     is_peak = (here > below) & (here >= above) & (here - background > np.log(1.5))
-    best = np.where(is_peak, here, -np.inf).argmax(axis=0), np.arange(level.shape[1])
+    best = np.where(is_peak, here - background, -np.inf).argmax(axis=0), np.arange(level.shape[1])
     # The vertex of the parabola through the peak and its neighbours.
     bend = np.where(is_peak, below - 2 * here + above, np.nan)
     return hz[bins[best[0]]] + BIN_HZ * (below - above)[best] / (2 * bend[best])

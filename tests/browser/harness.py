@@ -61,7 +61,7 @@ class Server:
 
     def start(self):
         self._running = self._stack.enter_context(self._open())
-        self.call, self.output = self._running.call, self._running.output
+        self.call, self.feed, self.output = self._running.call, self._running.feed, self._running.output
         self._stack.callback(self._running.process.kill)
         return self
 

@@ -11,6 +11,7 @@ from tests import live
 from tests.browser.harness import TABLET
 from tests.browser.looking import check_usable, press
 from zserver.acquisition import lsl
+from zserver.sessions.session import MIN_YOKE_S
 
 NAME = "<b>Ada</b> =1+1"
 
@@ -130,3 +131,49 @@ def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the
     page.get_by_role("button", name="Start session").click()
     expect(page.locator("#failure")).to_contain_text(re.compile("Use these norms|No EEG"))
     assert server.call("GET", "/v1/sessions") == []
+
+
+def test_a_sham_session_is_started_steered_annotated_and_unblinded(serve, page):
+    with live.amplifier(name := live.unique_name()):
+        server = serve("--stream", name, "--age", 25, "--eyes", "closed", "--person", NAME)
+        with server.feed() as feed:
+            live.subscribe(feed, rate=1)
+            for _ in range(MIN_YOKE_S + 4):
+                live.receive(feed, "frame", lambda frame: frame["valid"])
+        server.call("POST", "/v1/session/stop")
+        (donor,) = server.call("GET", "/v1/sessions")
+
+        page.goto(f"{server.url}/#/setup?step=person")
+        page.get_by_role("combobox", name="Person").select_option(label=NAME)
+        page.get_by_label("Age in years").fill("25")
+        page.get_by_label("Eyes").first.select_option("closed")
+        expect(page.get_by_role("button", name="Choose the protocol")).to_be_visible()
+        page.get_by_role("button", name=re.compile("^Start")).click()
+        page.get_by_text("For research").press("Enter")
+        page.get_by_label("Take sham rewards from").select_option(donor["id"])
+        page.get_by_label("Chance of sham").fill("100")
+        expect(page.get_by_text("this session will be blinded")).to_be_visible()
+        check_usable(page)
+        press(page, "Start session")
+
+        session = page.get_by_role("region", name="Session")
+        expect(session).to_contain_text("blinded")
+        assert "sham" not in page.evaluate("localStorage.getItem('plan')")
+        press(page, "Mark")
+        press(page, "Note")
+        page.get_by_role("textbox", name="Note").fill(NAME)
+        press(page, "Save note")
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        press(page, "Skip")
+        expect(session).to_contain_text("Rest")
+        press(page, "Stop")
+        press(page, "Stop and save")
+
+    press(page, "See progress")
+    page.get_by_text("2 notes and markers").click()
+    for text in ("Marker", NAME):
+        expect(page.get_by_role("cell", name=text, exact=True)).to_be_visible()
+    expect(page.get_by_text("Allocation")).to_have_count(0)
+    press(page, "Unblind")
+    page.get_by_role("dialog").get_by_role("button", name="Unblind").click()
+    expect(page.get_by_text("Allocation: sham.")).to_be_visible()

@@ -3,6 +3,7 @@ import { button, field, h, numberInput, readNumber, setText } from "../../lib/do
 import { count } from "../../lib/names.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
+import { blindingPanel } from "./blinding.js";
 
 export function startStep(app, setup) {
   const last = {
@@ -16,6 +17,7 @@ export function startStep(app, setup) {
   const minutes = numberInput(last.round_s / 60, { min: 0.05, required: true });
   const rest = numberInput(last.rest_s, { min: 0, required: true });
   const baseline = numberInput(last.baseline_s, { min: 0, required: true });
+  const blinding = blindingPanel();
   const total = h("p", { class: "muted" });
   function addUp() {
     const seconds =
@@ -51,7 +53,7 @@ export function startStep(app, setup) {
         rest_s: readNumber(rest),
         baseline_s: readNumber(baseline),
       };
-      await api.post("/session", { person_id: setup.person.id, ...plan });
+      await api.post("/session", { person_id: setup.person.id, ...plan, ...blinding.plan() });
       localStorage.setItem("plan", JSON.stringify(plan));
       location.hash = "#/live";
     },
@@ -70,6 +72,7 @@ export function startStep(app, setup) {
         field("Seconds of quiet first", baseline, "Recorded without feedback."),
       ),
       total,
+      blinding.element,
       h("div", { class: "actions row" }, start, button("Open the trainee's display", shareDisplay)),
     ],
     done: () => sessionRuns(app.status),

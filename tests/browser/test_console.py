@@ -83,6 +83,17 @@ def test_a_first_session_runs_from_an_empty_folder_to_its_progress_chart(data, s
     assert server.call("GET", "/v1/sessions") == []
 
 
+def test_the_sliders_hold_the_protocols_values_before_anything_is_drawn(serve, page):
+    page.add_init_script("window.requestAnimationFrame = () => 1")
+    with live.amplifier(name := live.unique_name()):
+        page.goto(serve("--stream", name, "--age", 25, "--eyes", "closed").url)
+        threshold = page.get_by_role("slider", name="Threshold")
+        threshold.wait_for()
+        assert threshold.input_value() == "2"
+        assert page.get_by_role("slider", name="Needed inside").input_value() == "70"
+        assert not page.get_by_role("slider", name="Reward aimed at").is_visible()
+
+
 def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the_next(serve, page, watched):
     pylsl = lsl.library()
     name = live.unique_name()

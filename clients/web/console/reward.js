@@ -92,6 +92,8 @@ export class RewardPanel {
     app.watch(() => {
       setScores(app.hello.protocol_ids);
       setAutomatic(app.hello.protocol.reward_rate != null);
+      // A slider can be nudged before the first paint, and would then send the browser's default.
+      this.followProtocol();
     });
   }
 
@@ -139,8 +141,13 @@ export class RewardPanel {
     const cut = this.bars.rows.length && this.bars.rows.length < protocol_ids.length;
     setText(this.heading, `${cut ? "Furthest of " : ""}${count(protocol_ids.length, "score")}`);
     setText(this.inside, `${percent(reward?.inside)} inside`);
+    this.followProtocol();
+  }
+
+  followProtocol() {
+    const { protocol } = this.app.hello;
     this.threshold.follow(
-      reward?.threshold ?? protocol.threshold,
+      this.frame?.reward.threshold ?? protocol.threshold,
       protocol.upper == null || protocol.lower == null,
     );
     this.percent.follow(protocol.percent, protocol.method !== "all-or-none");

@@ -67,6 +67,7 @@ export class Feed {
   #socket = null;
   #listeners = new Map();
   #subscription = null;
+  #rewardLifeMs = STALE_MS;
   #reward = NEUTRAL;
   #freshUntilMs = 0;
   #retryMs = FIRST_RETRY_MS;
@@ -153,22 +154,33 @@ export class Feed {
     } catch (error) {
       message = { type: "error", message: `A message could not be read. ${error.message}` };
     }
-    if (message.type === "hello") [this.hello, this.#retryMs] = [message, FIRST_RETRY_MS];
+    if (message.type === "hello") this.#greet(message);
     else if (message.type === "status") this.status = message;
-    else if (message.type === "subscribed") this.ids = message.ids;
+    else if (message.type === "subscribed") this.#adopt(message);
     else if (message.type === "frame") this.#keepFresh(message.reward);
     this.#emit(message);
   }
 
+  #greet(hello) {
+    // A subscription that was refused for a missing channel may now be met.
+    const changed = this.hello && String(this.hello.channels) !== String(hello.channels);
+    if (changed && this.#subscription) this.send(this.#subscription);
+    [this.hello, this.#retryMs] = [hello, FIRST_RETRY_MS];
+  }
+
+  #adopt({ ids, rate = Infinity }) {
+    this.ids = ids;
+    this.#rewardLifeMs = Math.max(STALE_MS, 1500 / rate);
+  }
+
   #keepFresh(reward) {
-    const lifeMs = Math.max(STALE_MS, 1500 / (this.#subscription?.rate || Infinity));
     this.#reward = reward;
-    this.#freshUntilMs = performance.now() + lifeMs;
+    this.#freshUntilMs = performance.now() + this.#rewardLifeMs;
     clearTimeout(this.#staleTimer);
     this.#staleTimer = setTimeout(() => {
       this.#reward = NEUTRAL;
       this.#emit({ type: "stale" });
-    }, lifeMs);
+    }, this.#rewardLifeMs);
   }
 
   #emit(message) {

@@ -94,6 +94,7 @@ class Feed:
         self.status: Message | None = None
         self._ids: list[str] = []
         self._subscription: Message = {}
+        self._reward_life_s = STALE_S
         self._socket: ClientConnection | None = None
         self._sending = threading.Lock()
         self._latest = (NEUTRAL, 0.0)
@@ -115,10 +116,8 @@ class Feed:
     def subscribe(self, select: Sequence[str] = (), **fields: Any) -> None:
         """Takes the fields of a `subscribe` message, and repeats it after each reconnection."""
         patterns = [select] if isinstance(select, str) else list(select)
-        with self._sending, suppress(ConnectionClosed):
-            self._subscription = {**fields, "type": "subscribe", "select": patterns}
-            if self._socket:
-                self._socket.send(json.dumps(self._subscription))
+        self._subscription = {**fields, "type": "subscribe", "select": patterns}
+        self._send_subscription()
 
     def __iter__(self) -> Iterator[Message]:
         """The server's messages, and `open`, `close` and `stale`. Each frame also carries its `ids`."""
@@ -167,10 +166,8 @@ class Feed:
         with connect(
             self._url, ssl=self._tls, additional_headers=self._headers, proxy=None, compression=None, **limits
         ) as socket:
-            with self._sending:
-                self._socket = socket
-                if self._subscription:
-                    socket.send(json.dumps(self._subscription))
+            self._socket = socket
+            self._send_subscription()
             self._deliver({"type": "open"})
             heard_s = time.monotonic()
             while not self._closed.is_set():
@@ -182,23 +179,31 @@ class Feed:
                 if time.monotonic() - heard_s > SILENCE_S:
                     raise TimeoutError("it fell silent")
 
+    def _send_subscription(self) -> None:
+        with self._sending, suppress(ConnectionClosed):
+            if self._socket and self._subscription:
+                self._socket.send(json.dumps(self._subscription))
+
     def _receive(self, data: str | bytes) -> None:
         reasons = self.hello.get("reasons", ()) if self.hello else ()
         message = _decode_text(data) if isinstance(data, str) else decode_frame(data, reasons)
         match message["type"]:
             case "hello":
+                # A subscription that was refused for a missing channel may now be met.
+                if self.hello and self.hello["channels"] != message["channels"]:
+                    self._send_subscription()
                 self.hello = message
             case "status":
                 self.status = message
             case "subscribed":
                 self._ids = message["ids"]
+                self._reward_life_s = max(STALE_S, 1.5 / message.get("rate", math.inf))
             case "error":
                 # A game that only reads `reward` would never learn that its subscription was refused.
                 logging.getLogger(__name__).warning("zserver: %s", message["message"])
             case "frame":
                 message["ids"] = self._ids
-                life_s = max(STALE_S, 1.5 / (self._subscription.get("rate") or math.inf))
-                self._latest = (message["reward"], time.monotonic() + life_s)
+                self._latest = (message["reward"], time.monotonic() + self._reward_life_s)
         self._deliver(message)
 
     def _go_neutral(self) -> None:

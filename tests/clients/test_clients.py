@@ -8,10 +8,12 @@ import ssl
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
+from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve as serve_socket
 
 from clients.python import zserver_client
@@ -152,6 +154,41 @@ def test_js_goes_neutral_and_reconnects_when_the_link_falls_silent(mute_server):
           if (events.length === 5) console.log(JSON.stringify(events)), feed.close();
         }});""")
     assert events == ["open false", "frame true NaN", "stale false", "close false", "open false"]
+
+
+@pytest.fixture
+def choosy_server():
+    """Refuses a subscription until its channel is there, then grants 60 frames a second and sends one."""
+
+    def converse(socket):
+        for channels in (["Cz"], ["Cz", "O1"]):
+            socket.send(json.dumps({"type": "hello", "channels": channels}))
+            socket.recv()
+        socket.send(json.dumps({"type": "subscribed", "ids": [], "rate": 60}))
+        socket.send(json.dumps({"type": "frame", "z": [], "reward": {"on": True}}))
+        with suppress(ConnectionClosed):
+            while True:  # A live link, so that only the reward's own age can end it.
+                socket.send(json.dumps({"type": "status"}))
+                time.sleep(0.1)
+
+    with serve_socket(converse, "127.0.0.1", 0) as listener:
+        threading.Thread(target=listener.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{listener.socket.getsockname()[1]}"
+
+
+def test_python_asks_again_when_channels_change_and_goes_stale_by_the_granted_rate(choosy_server):
+    with Feed(choosy_server) as feed:
+        feed.subscribe(["*/O1"], rate=0.001)
+        types = [message["type"] for _, message in zip(range(30), feed, strict=False)]
+    assert [name for name in types if name != "status"][3:] == ["subscribed", "frame", "stale"]
+
+
+@needs_node
+def test_js_asks_again_when_channels_change_and_goes_stale_by_the_granted_rate(choosy_server):
+    assert run_js(f"""
+        const feed = new Feed("{choosy_server}");
+        feed.subscribe({{ select: ["*/O1"], rate: 0.001 }});
+        feed.on("stale", () => (console.log(feed.connected), feed.close()));""")
 
 
 def test_python_raises_what_retrying_cannot_mend(mute_server):

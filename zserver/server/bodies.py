@@ -71,5 +71,8 @@ def explain(errors: Iterable[Mapping[str, Any]]) -> str:
     complaints = []
     for error in list(errors)[:3]:
         field = ".".join(str(part) for part in error["loc"] if part not in ("body", "subscribe", "ping"))
-        complaints.append(f"{field[:80] or 'The message'}: {error['msg'][:200]}.")
+        problem = error["msg"].removeprefix("Value error, ")
+        if error["type"].startswith("union_tag"):
+            field, problem = "type", 'Give "subscribe" or "ping"'
+        complaints.append(f"{field[:80] or 'The message'}: {problem[:200].rstrip('.')}.")
     return " ".join(complaints)

@@ -125,7 +125,8 @@ class Hub:
         client.subscription = Subscription(request, choice, form)
         if announce:
             client.outbox.discard("frame")
-            client.outbox.put("subscribed", to_json({"type": "subscribed", "ids": choice.selection.ids}))
+            subscribed = {"type": "subscribed", "ids": choice.selection.ids, "rate": request.rate}
+            client.outbox.put("subscribed", to_json(subscribed))
         self._count_wants()
 
     def _count_wants(self) -> None:

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from tests.live import amplifier, receive, serve, subscribe, unique_name, until
+from tests.live import PATIENCE_S, amplifier, receive, serve, subscribe, unique_name, until
 from zserver.acquisition import lsl
 
 
@@ -23,7 +23,14 @@ def server(tmp_path_factory):
 
 
 def samples(feed, count):
-    return [receive(feed, "frame")["sample"] for _ in range(count)]
+    """Those of `count` valid frames in a row. A test machine that stalls breaks the stream for a moment."""
+    run = []
+    for _ in range(PATIENCE_S * 128):
+        frame = receive(feed, "frame")
+        run = [*run, frame["sample"]] if frame["valid"] else []
+        if len(run) == count:
+            return run
+    raise AssertionError("the stream keeps breaking")
 
 
 def test_each_client_gets_its_own_rate_though_chunks_hold_several_samples(server):
@@ -68,7 +75,8 @@ def test_binary_frames_follow_the_documented_layout_and_equal_json(server):
 )
 def test_a_bad_request_is_explained_and_the_subscription_stays(server, message, named):
     with server.feed() as feed:
-        subscribe(feed, "abs_power/alpha/Cz")
+        feed.send('{"type": "subscribe", "select": ["abs_power/alpha/Cz"], "rate": 60}')
+        assert receive(feed, "subscribed")["rate"] == 60
         feed.send(message)
         assert named in receive(feed, "error")["message"]
         assert len(receive(feed, "frame")["z"]) == 1

@@ -22,7 +22,9 @@ def test_recordings_are_assessed_compared_and_their_protocol_taken(data, tmp_pat
         )
         assert "&lt;i&gt;closed" in server.http.get(f"/v1/assessments/{closed['id']}/report.html").text
         planned = pair | {"select": ["abs_power/alpha/O?"]}
-        largest = server.call("POST", "/v1/assessments/compare", planned)["largest"]
+        compared = server.call("POST", "/v1/assessments/compare", planned)
+        largest = compared["largest"]
+        assert "open in the other" in compared["warnings"][0]
         assert len(largest) == 2 and all(row["difference"] > 0 and row["p"] < 0.05 for row in largest)
         assert "<img" in server.http.post("/v1/assessments/compare", json=planned | {"format": "html"}).text
 

@@ -84,7 +84,12 @@ def report(
 
     from zserver.acquisition.files import open_recording
     from zserver.analysis.assessment.assess import AssessmentOptions, assess
-    from zserver.analysis.assessment.report import companions, further_sections, write_report
+    from zserver.analysis.assessment.report import (
+        companions,
+        further_sections,
+        set_aside_protocol,
+        write_report,
+    )
     from zserver.analysis.comparison.files import save_analysis
 
     for path in (out, *companions(out).values()) if out else ():
@@ -93,6 +98,8 @@ def report(
     named = None if sites is None else tuple(site.strip() for site in sites.split(","))
     assessment = assess(recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms))
     sections, summary = further_sections(recording, scoring, assessment), assessment.summary()
+    if out and (kept := set_aside_protocol(assessment, out)):
+        say(f"The earlier protocol is kept as {kept}.")
     written = write_report(assessment, sections, out) if out else []
     if analysis:
         save_analysis(assessment.analysis(), analysis)

@@ -28,7 +28,7 @@ _FIGURES = {
     "mean_abs_z": ("Mean |Z|", ".2f"),
     "threshold": ("Threshold", ".2f"),
     "artifact": ("Artifact", ".0%"),
-    "points": ("Points", ".0f"),
+    "points": ("Points", ".1f"),
 }
 
 

@@ -3,6 +3,7 @@
 import re
 import secrets
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -204,6 +205,10 @@ def _compare(a: Path, b: Path, body: CompareBody) -> bytes:
     style = MapStyle(body.scale, body.limit)
     plan = Plan(body.test, body.select or None, sources="eloreta" if body.sources else None)
     comparison = compare(load_analysis(a / _ANALYSIS), load_analysis(b / _ANALYSIS), plan)
+    eyes = [_read(folder / _SUMMARY)["norms"]["eyes"] for folder in (a, b)]
+    if eyes[0] != eyes[1]:
+        caution = "The eyes are closed in one assessment and open in the other, which alone changes the EEG."
+        comparison = replace(comparison, warnings=(caution, *comparison.warnings))
     if body.format == "html":
         return comparison_page(comparison, style).encode("utf-8")
     return comparison_table(comparison) if body.format == "tsv" else orjson.dumps(comparison.summary())

@@ -8,6 +8,7 @@ from scipy import signal
 from zserver.acquisition.files import Recording, open_recording
 from zserver.analysis.assessment.assess import AssessmentOptions, assess
 from zserver.analysis.assessment.deviations import Scored, muscle_warning, suggest_protocol
+from zserver.analysis.assessment.report import set_aside_protocol
 from zserver.analysis.fft.kind import KIND
 from zserver.analysis.fft.spectra import FftOptions
 from zserver.errors import ZServerError
@@ -68,6 +69,20 @@ def test_a_theta_excess_at_p4_and_c4_tops_the_report_and_its_protocol(eeg, cli, 
     )
 
 
+def test_an_edited_protocol_outlives_a_new_report_of_the_same_name(eeg, tmp_path):
+    assessment = assess(recording_of(with_theta(eeg)), SCORING)
+    page, protocol = tmp_path / "report.html", tmp_path / "report-protocol.toml"
+    assert "eyes closed, linked-ears" in assessment.protocol.description
+    protocol.write_bytes(assessment.protocol.to_toml().encode())
+    assert set_aside_protocol(assessment, page) is None
+    kept = []
+    for text in ("threshold = 1.2", "threshold = 1.4"):
+        protocol.write_text(text)
+        kept.append(set_aside_protocol(assessment, page))
+    assert [path.read_text() for path in kept] == ["threshold = 1.2", "threshold = 1.4"]
+    assert not protocol.exists()
+
+
 def test_the_protocol_stays_within_the_named_sites(eeg):
     protocol = assess(recording_of(with_theta(eeg)), SCORING, AssessmentOptions(sites=("p4",))).protocol
     assert "abs_power/theta/P4" in protocol.select and all(name.endswith("/P4") for name in protocol.select)
@@ -88,7 +103,7 @@ def test_phase_is_suggested_only_where_it_is_steady_and_the_live_score_agrees(co
         Scored(Score.parse("coherence/alpha/C3-C4"), coherence, 0, 0, (0, 0)),
         Scored(Score.parse("phase/alpha/C3-C4"), 90, 3, live_z, (3, 3)),
     ]
-    assert bool(suggest_protocol(scores, SITES, absolute_power=True)) == suggested
+    assert bool(suggest_protocol(scores, SITES, absolute_power=True, origin="")) == suggested
 
 
 def test_interference_gives_a_warning_and_no_protocol(data):

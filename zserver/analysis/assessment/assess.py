@@ -121,7 +121,8 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append("No protocol is suggested, since the interference would read as a deviation.")
     else:
         sound = [site for site in sites if "bridged" not in kinds.get(site, ())]
-        protocol = suggest_protocol(scores, sound, absolute_power=not unmatched)
+        origin = f"{recording.name[:200]} (eyes {scoring.eyes}, {norm.montage})"
+        protocol = suggest_protocol(scores, sound, absolute_power=not unmatched, origin=origin)
     channels = _channel_figures(analysed, options.fft)
     return Assessment(
         recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings)

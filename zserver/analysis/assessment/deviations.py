@@ -80,7 +80,7 @@ def muscle_warning(scores: Iterable[Scored]) -> str | None:
 
 
 def suggest_protocol(
-    scores: Sequence[Scored], sites: Collection[str], absolute_power: bool
+    scores: Sequence[Scored], sites: Collection[str], absolute_power: bool, origin: str
 ) -> Protocol | None:
     """The largest reliable deviations within these sites that can be trained live, if there are any."""
     incoherent = {
@@ -100,5 +100,5 @@ def suggest_protocol(
     )
     if not chosen:
         return None
-    description = "The largest reliable FFT deviations of an assessment, for a practitioner to review."
+    description = f"The largest reliable FFT deviations of {origin}, for a practitioner to review."
     return Protocol(name="suggested", description=description, select=tuple(one.score.id for one in chosen))

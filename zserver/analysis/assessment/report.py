@@ -1,5 +1,6 @@
 """An assessment as a printable page, tables and a protocol file."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -49,8 +50,18 @@ def further_sections(recording: Recording, scoring: Scoring, assessment: Assessm
     return sections
 
 
+def set_aside_protocol(assessment: Assessment, page: Path) -> Path | None:
+    """Rename an earlier report's protocol, which may have been edited and must not pass for this one's."""
+    path = companions(page)["protocol"]
+    suggested = assessment.protocol and assessment.protocol.to_toml().encode("utf-8")
+    if not path.is_file() or path.read_bytes() == suggested:
+        return None
+    names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+    return path.rename(next(name for name in names if not name.exists()))
+
+
 def write_report(assessment: Assessment, sections: Sections, page: Path) -> list[Path]:
-    """Write the page and its companions, and list them."""
+    """Write the page and its companions, and list them. Use `set_aside_protocol` first."""
     beside = companions(page)
     contents = {
         page: _page(assessment, sections).encode("utf-8"),
@@ -62,9 +73,6 @@ def write_report(assessment: Assessment, sections: Sections, page: Path) -> list
     for path, content in contents.items():
         with atomic_write(path) as file:
             file.write(content)
-    if not assessment.protocol:
-        # One left by an earlier report of this name would pass for this one's.
-        beside["protocol"].unlink(missing_ok=True)
     return list(contents)
 
 

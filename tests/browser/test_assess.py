@@ -3,6 +3,7 @@ from itertools import islice
 import numpy as np
 from playwright.sync_api import expect
 
+from tests import live
 from zserver.acquisition.simulator import RATE_HZ, simulate
 from zserver.sites import SITES
 
@@ -51,6 +52,22 @@ def test_a_recording_is_assessed_trained_from_and_compared(serve, page, tmp_path
     page.get_by_role("button", name="Use this protocol").click()
     page.wait_for_url("**/#/setup*")
     assert "abs_power/theta/P4" in page.request.get(server.url + "/v1/protocol").json()["select"]
+
+    with live.amplifier(name := live.unique_name()):
+        server.call("PUT", "/v1/stream", {"name": name})
+        server.call("PUT", "/v1/scoring", {"age": 20, "eyes": "closed"})
+        server.call("PUT", "/v1/protocol", {"select": ["abs_power/alpha/Cz"]})
+        live.until(lambda: server.call("GET", "/v1/status")["state"] == "scoring")
+        server.call(
+            "POST", "/v1/session", {"person_id": server.call("POST", "/v1/people", {"name": "Bo"})["id"]}
+        )
+        page.go_back()
+        page.reload()
+        page.get_by_role("button", name="Use this protocol").click()
+        expect(page.get_by_role("dialog")).to_contain_text("Bo is training now")
+        assert server.call("GET", "/v1/protocol")["select"] == ["abs_power/alpha/Cz"]
+        page.keyboard.press("Escape")
+        server.call("POST", "/v1/session/stop")
 
     assess("after.csv", 0)
     page.get_by_role("button", name="Make the report").click()

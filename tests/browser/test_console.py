@@ -94,6 +94,53 @@ def test_the_sliders_hold_the_protocols_values_before_anything_is_drawn(serve, p
         assert not page.get_by_role("slider", name="Reward aimed at").is_visible()
 
 
+def test_slips_of_the_hand_lose_nothing_and_changes_show_on_the_sessions_page(serve, page):
+    picked = ["abs_power/theta/P4", "abs_power/beta/Fp1", "coherence/alpha/C3-C4"]
+    with live.amplifier(name := live.unique_name()):
+        server = serve("--stream", name, "--age", 25, "--eyes", "closed")
+        server.call("PUT", "/v1/protocol", {"select": picked})
+        person = server.call("POST", "/v1/people", {"name": "Ada", "birth_year": 1960})
+
+        page.goto(f"{server.url}/#/setup?step=person")
+        page.get_by_role("combobox", name="Person").select_option(label="Ada (1960)")
+        page.get_by_label("Age in years").fill("25")
+        expect(page.get_by_text("not 25. Check the age")).to_be_visible()
+
+        page.get_by_role("button", name=re.compile("^Protocol")).click()
+        expect(page.get_by_text("3 scores selected")).to_be_visible()
+        # Pz brings 3 powers and, with the 4 other sites, 12 coherences.
+        for site, selected in (("Fp1", 2), ("Fp1", 3), ("Pz", 18), ("Pz", 3)):
+            page.get_by_role("button", name=site, exact=True).press("Space")
+            expect(page.get_by_text(f"{selected} scores selected.", exact=True)).to_be_visible()
+
+        live.until(lambda: server.call("GET", "/v1/status")["state"] == "scoring")
+        server.call(
+            "POST", "/v1/session", {"person_id": person["id"], "rounds": 2, "round_s": 600, "rest_s": 600}
+        )
+        page.get_by_role("link", name="Live").click()
+        session = page.get_by_role("region", name="Session")
+        page.get_by_role("button", name="Skip").click()
+        expect(session).to_contain_text("Rest")
+        page.get_by_role("button", name="Skip").dispatch_event("click", {"detail": 2})
+        server.call("PUT", "/v1/scoring", {"age": 66, "eyes": "closed"})
+        press(page, "Note")
+        page.get_by_role("textbox", name="Note").fill("A headache")
+        assert server.call("GET", "/v1/status")["session"]["phase"] == "rest"
+        server.call("POST", "/v1/session/stop")
+        expect(page.get_by_text("Session finished")).to_be_attached()
+        press(page, "Save note")
+        expect(page.get_by_role("dialog")).to_have_count(0)
+
+    press(page, "See progress")
+    for text in ("A headache", "rounds do not compare", "age 25, eyes closed", "1 change of settings"):
+        expect(page.get_by_text(text)).to_be_visible()
+    page.get_by_role("button", name="Notes", exact=True).click()
+    page.get_by_role("textbox", name="Notes").fill("It passed")
+    press(page, "Save notes")
+    expect(page.get_by_text("It passed")).to_be_visible()
+    check_usable(page)
+
+
 def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the_next(serve, page, watched):
     pylsl = lsl.library()
     name = live.unique_name()

@@ -1,11 +1,12 @@
 // Assess a recording, take its protocol into a session, and compare two assessments.
 
 import { api, save } from "../lib/api.js";
-import { button, card, clock, field, h, notice, setText, show, table } from "../lib/dom.js";
+import { button, card, clock, confirm, field, h, notice, setText, show, table } from "../lib/dom.js";
 import { scoreName, signed } from "../lib/names.js";
 import { assessmentsCard, compareCard } from "./assess-compare.js";
 import { recordingCard } from "./film-choice.js";
 import { selectionEditor } from "./selections.js";
+import { sessionRuns } from "./session.js";
 
 const heading = (title) => h("div", { class: "spread" }, h("h1", null, title), h("a", { href: `#/assess?at=${Date.now()}` }, "All assessments"));
 
@@ -34,7 +35,7 @@ async function prepare(root, source) {
   show(root, h("div", { class: "stack" }, heading("Choose the clean signal"), h("section", { class: "card" }, editor.element, start)));
 }
 
-async function result(root, id) {
+async function result(root, app, id) {
   const { name, clean_s, seconds, norms, warnings, chance, deviations, protocol } = await api.get(`/assessments/${encodeURIComponent(id)}`);
   const download = (file) => async () => save(await api.blob(`/assessments/${id}/${file}`), `${name.replace(/\.[a-z]\w{1,3}$/i, "")}-${file}`);
   const rows = deviations.map((row) => [scoreName(row.id), signed(row.z), row.instantaneous_z == null ? "–" : signed(row.instantaneous_z), row.reliable ? "Yes" : "No"]);
@@ -42,6 +43,11 @@ async function result(root, id) {
   async function train() {
     await api.put("/protocol", protocol);
     location.hash = "#/setup?step=protocol";
+  }
+
+  function use() {
+    if (!sessionRuns(app.status)) return train();
+    confirm("Change the running session's protocol?", `${app.status.session.person} is training now, and would at once train on the deviations of ${name}.`, "Change it", train);
   }
 
   const findings = card(
@@ -60,7 +66,7 @@ async function result(root, id) {
       ? [
           h("p", null, protocol.select.map(scoreName).join(", ")),
           h("small", null, "Training uses the live Z, which is smaller and mostly inside ±2. Lower the threshold, or let it be set automatically."),
-          h("div", { class: "row" }, button("Use this protocol", train, "primary"), button("Save the protocol", download("report-protocol.toml"))),
+          h("div", { class: "row" }, button("Use this protocol", use, "primary"), button("Save the protocol", download("report-protocol.toml"))),
         ]
       : h("p", { class: "muted" }, "None. No reliable deviation can be trained at the chosen sites, or a warning above says why."),
   );
@@ -71,5 +77,5 @@ async function result(root, id) {
 
 export function mount(root, app) {
   const id = app.params.get("id");
-  return id ? result(root, id) : overview(root, app);
+  return id ? result(root, app, id) : overview(root, app);
 }

@@ -2,7 +2,7 @@
 
 import { MapPanel } from "../draw/maps.js";
 import { choice, empty, h, setText, show, whenChanged } from "../lib/dom.js";
-import { PAIR_MEASURES, SITE_MEASURES, bandName } from "../lib/names.js";
+import { PAIR_MEASURES, SITE_MEASURES, bandName, normsName } from "../lib/names.js";
 import { liveTraces } from "./eeg.js";
 import { RewardPanel } from "./reward.js";
 import { sessionCard } from "./session.js";
@@ -35,13 +35,7 @@ function timing(app) {
     const range = [...new Set([Math.min, Math.max].map((end) => end(...delays.map(([, ms]) => ms))))];
     setText(filter, `Filter delay ${range.join(" to ")} ms`);
     filter.title = delays.map(([name, ms]) => `${bandName(name)} ${ms} ms`).join(", ");
-    const about = [
-      used.coverage.status,
-      used.age != null && `age ${used.age}`,
-      used.eyes && `eyes ${used.eyes}`,
-      used.montage,
-    ];
-    setText(norms, `Norms: ${about.filter(Boolean).join(", ")}`);
+    setText(norms, `Norms: ${normsName(used)}`);
     norms.title = used.coverage.text;
   });
   transport.title = "From the newest sample's time stamp to this page: the slowest frame of the last second";

@@ -167,5 +167,9 @@ async function connect() {
   addEventListener("hashchange", () => view.name && route());
 }
 
+// The second click of a double click would skip two rounds, undo a pause, or land on the next view's controls.
+const isEcho = ({ detail, target }) => detail > 1 && target.closest("button:not(.repeats)");
+addEventListener("click", (event) => isEcho(event) && event.stopPropagation(), { capture: true });
+
 byId("share").addEventListener("click", () => shareDisplay().catch(fail));
 connect();

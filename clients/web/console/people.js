@@ -13,13 +13,13 @@ import {
   fail,
   field,
   h,
-  more,
   notice,
   show,
   table,
 } from "../lib/dom.js";
 import { capital, count, percent, protocolName, when } from "../lib/names.js";
 import { editPerson } from "./person-form.js";
+import { editNotes, sessionLog } from "./session-log.js";
 
 const decimal = (value) => value?.toFixed(2) ?? "–";
 const day = (started) => new Date(started).toLocaleDateString(undefined, { day: "numeric", month: "short" });
@@ -63,9 +63,10 @@ function progressCard({ fixed_threshold, sessions, series }) {
   );
 }
 
-async function sessionCard(id, reload) {
+async function sessionCard(id, reload, reopen) {
   const path = `/sessions/${encodeURIComponent(id)}`;
-  const { started, rounds, summary, events, blinded, allocation } = await api.get(path);
+  const session = await api.get(path);
+  const { started, rounds, summary, blinded, allocation } = session;
   const row = (name, one) => [
     name,
     clock(one.seconds),
@@ -78,7 +79,6 @@ async function sessionCard(id, reload) {
   ];
   const trained = rounds.filter(({ phase }) => phase === "round").map((one) => row(String(one.round), one));
   const header = ["Round", "Time", "Inside", "Mean |Z|", "Rewarded", "Threshold", "Artifact", "Points"];
-  const notes = events.filter(({ kind }) => kind === "note" || kind === "marker");
   const caveats = h("div", { class: "stack", role: "status" });
   const download = (format) =>
     button(`Export ${format.toUpperCase()}`, async () => {
@@ -101,18 +101,12 @@ async function sessionCard(id, reload) {
       ? table(header, [...trained, row("All", summary)])
       : h("p", { class: "muted" }, "It has no results yet."),
     allocation && h("p", null, `Allocation: ${allocation}.`),
-    notes.length > 0 &&
-      more(
-        count(notes.length, "note or marker", "notes and markers"),
-        table(
-          ["Time", "Text"],
-          notes.map(({ sample, text }) => [clock(sample / 128), text]),
-        ),
-      ),
+    sessionLog(session),
     actions(
       h("a", { class: "button", href: `#/film?session=${encodeURIComponent(id)}` }, "Review"),
       ["edf", "bdf", "csv"].map(download),
       methods,
+      button("Notes", () => editNotes(session, reopen)),
       blinded &&
         button("Unblind", () =>
           confirm(
@@ -178,7 +172,7 @@ async function personPage(person, sessionId, reload) {
     ];
   }
   const detail = h("div");
-  const open = async (id) => show(detail, await sessionCard(id, reload));
+  const open = async (id) => show(detail, await sessionCard(id, reload, () => open(id)));
   const rows = sessions.map(({ id, started, protocol, seconds, state }) => {
     const reveal = async () => (await open(id)).scrollIntoView({ block: "nearest" });
     return [button(when(started), reveal, "quiet"), protocolName(protocol), clock(seconds), capital(state)];

@@ -83,8 +83,8 @@ export async function selectionEditor(load) {
 
   const [from, to] = [0, 1].map(() => numberInput(null, { min: 0, max: page.duration_s, required: true }));
   const controls = [
-    button("Earlier", () => turn(-1)),
-    button("Later", () => turn(1)),
+    button("Earlier", () => turn(-1), "repeats"),
+    button("Later", () => turn(1), "repeats"),
     field("Dragging over the traces", mode),
     field("Or from (s)", from),
     field("To (s)", to),

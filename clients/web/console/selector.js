@@ -20,11 +20,23 @@ export function patternsFor({ sites, bands, measures }, allSites) {
   });
 }
 
+/** A score's toggles, each as [kind, key]. */
+function partsOf(id) {
+  const { measure, band, places } = parseScore(id);
+  const of = (kind, keys) => keys.map((key) => [kind, key]);
+  return [...of("sites", places), ...of("bands", band.split(":")), ["measures", measure]];
+}
+
+const spelledOut = (chosen) => patternsFor(chosen, []);
+
 export class Selector {
+  /** Scores that were picked one by one, with the toggles that they pressed; else null. */
+  picked = null;
+
   /** `onchange` gets the new patterns. */
   constructor(allSites, onchange) {
     this.allSites = allSites;
-    const changed = () => onchange(patternsFor(this.chosen, this.available));
+    const changed = () => onchange(this.patterns);
     const toggles = (labels) =>
       new Map(
         labels.map(([key, label]) => {
@@ -80,6 +92,18 @@ export class Selector {
     );
   }
 
+  /** Picked scores are not multiplied out: a toggle removes or adds only the scores that it is part of. */
+  get patterns() {
+    const { chosen, picked, toggles } = this;
+    if (!picked) return patternsFor(chosen, this.available);
+    const isOff = ([kind, key]) => toggles[kind].has(key) && !chosen[kind].includes(key);
+    const isNew = ([kind, key]) => !picked.chosen[kind].includes(key);
+    return [
+      ...picked.ids.filter((id) => !partsOf(id).some(isOff)),
+      ...spelledOut(chosen).filter((id) => partsOf(id).some(isNew)),
+    ];
+  }
+
   /** The sites that the amplifier has; with none known yet, all are offered. */
   setChannels(channels) {
     this.available = this.allSites.filter((site) => !channels.length || channels.includes(site));
@@ -88,14 +112,13 @@ export class Selector {
 
   /** Presses whatever occurs in these scores. */
   setScores(ids) {
-    const scores = ids.map(parseScore);
-    const present = {
-      sites: new Set(scores.flatMap(({ places }) => places)),
-      bands: new Set(scores.flatMap(({ band }) => band.split(":"))),
-      measures: new Set(scores.map(({ measure }) => measure)),
-    };
+    const present = { sites: new Set(), bands: new Set(), measures: new Set() };
+    for (const [kind, key] of ids.flatMap(partsOf)) present[kind].add(key);
     for (const [kind, toggles] of Object.entries(this.toggles)) {
       for (const [key, toggle] of toggles) toggle.ariaPressed = String(present[kind].has(key));
     }
+    const [{ chosen }, given] = [this, new Set(ids)];
+    const all = spelledOut(chosen);
+    this.picked = all.length === given.size && all.every((id) => given.has(id)) ? null : { ids, chosen };
   }
 }

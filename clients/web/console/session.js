@@ -1,15 +1,18 @@
 import { api } from "../lib/api.js";
 import { button, clock, confirm, dialog, field, h, setText, show, whenChanged } from "../lib/dom.js";
 import { phaseName } from "../lib/names.js";
+import { addNote } from "./session-log.js";
 
 export const sessionRuns = ({ session }) => Boolean(session) && session.phase !== "finished";
 
-function writeNote() {
+function writeNote(app, id) {
   const text = h("textarea", { rows: 3, autofocus: true });
   const keep = button(
     "Save note",
     async () => {
-      await api.post("/session/notes", { text: text.value });
+      // The session may have ended while the note was typed.
+      const running = sessionRuns(app.status) && app.status.session.id === id;
+      await (running ? api.post("/session/notes", { text: text.value }) : addNote(id, text.value));
       box.close();
     },
     "primary",
@@ -40,7 +43,7 @@ export function sessionCard(app) {
         controls,
         pause,
         skip,
-        button("Note", writeNote),
+        button("Note", () => writeNote(app, id)),
         mark,
         button("Stop", confirmStop, "danger push"),
       );

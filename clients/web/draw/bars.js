@@ -20,17 +20,20 @@ export class Bars {
   setScores(ids) {
     this.ids = ids;
     this.rows = [];
+    /** Each score's distance from the target, summed since the last ranking: one instant would rank chance. */
+    this.distance = new Float32Array(ids.length);
     this.rankedAt = -Infinity;
   }
 
-  rank(z, target) {
+  rank() {
     const room = Math.floor((this.surface.height - AXIS_PX) / ROW_PX);
     const all = [...this.ids.keys()];
-    const distance = Float32Array.from(all, (i) => Math.abs((z[i] ?? target) - target));
+    const { distance } = this;
     const cut = distance.slice().sort().at(-room) ?? 0;
     const furthest = all.filter((i) => distance[i] >= cut).sort((a, b) => distance[b] - distance[a]);
     this.rows = furthest.slice(0, room).sort((a, b) => a - b);
     this.rankedAt = performance.now();
+    distance.fill(0);
   }
 
   /** `details` is the feed's message of that name, or null. */
@@ -42,7 +45,8 @@ export class Bars {
     if (details?.z.length !== this.ids.length)
       return context.fillText("No scores now", width / 2, height / 2);
     const { z, lower, upper } = details;
-    if (z[0] != null && performance.now() - this.rankedAt > RANK_EVERY_MS) this.rank(z, target);
+    z.forEach((value, i) => (this.distance[i] += Math.abs((value ?? target) - target)));
+    if (z[0] != null && performance.now() - this.rankedAt > RANK_EVERY_MS) this.rank();
     const span = Math.max(4, -1.25 * lower, 1.25 * upper);
     const x = (value) =>
       NAME_PX + ((width - NAME_PX - VALUE_PX) * (1 + Math.max(-1, Math.min(1, value / span)))) / 2;

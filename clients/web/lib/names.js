@@ -50,4 +50,7 @@ export const phaseName = ({ phase, round, rounds }) =>
 
 export const protocolName = (name) => capital(name.replaceAll("-", " "));
 
+export const normsName = ({ coverage, age, eyes, montage }) =>
+  [coverage.status, age != null && `age ${age}`, eyes && `eyes ${eyes}`, montage].filter(Boolean).join(", ");
+
 export const when = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

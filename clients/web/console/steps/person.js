@@ -19,6 +19,8 @@ import { baselineRecorder } from "./baseline.js";
 
 const named = (names) => names.map((name) => [name, capital(name)]);
 
+const ageOf = (born) => new Date().getFullYear() - born;
+
 function setOptions(select, options, value) {
   show(
     select,
@@ -60,7 +62,7 @@ export async function personStep(app, setup) {
   function choose(id) {
     setup.person = people.find((one) => String(one.id) === id) ?? null;
     // The last person's age or baseline must never be carried over to the next.
-    controls.age.value = setup.person?.birth_year ? new Date().getFullYear() - setup.person.birth_year : "";
+    controls.age.value = setup.person?.birth_year ? ageOf(setup.person.birth_year) : "";
     listNorms(null);
   }
   async function listPeople(id) {
@@ -85,6 +87,11 @@ export async function personStep(app, setup) {
     const kind = ["measured", "baseline"].includes(norms?.coverage.status) ? "info" : "warn";
     show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
   });
+  const doubt = h("div");
+  const showDoubt = whenChanged((born, age) => {
+    const misfit = born && age != null && Math.abs(ageOf(born) - age) > 1;
+    show(doubt, misfit && notice("warn", `Someone born in ${born} is about ${ageOf(born)}, not ${age}. Check the age.`));
+  });
   const apply = button(
     "Use these norms",
     async () => {
@@ -107,6 +114,7 @@ export async function personStep(app, setup) {
       (ready && app.hello.norms) || null,
       ready && app.status.state === "no-norms" && app.status.message,
     );
+    showDoubt(setup.person?.birth_year, settings().age);
     // Only the person whom the running norms are for is remembered, or they would pass for another's.
     if (ready) sessionStorage.setItem("person", person.value);
     [apply.hidden, next.hidden] = [ready, !ready];
@@ -144,6 +152,7 @@ export async function personStep(app, setup) {
         field("Eyes", controls.eyes),
         field("Compare with", controls.norms),
       ),
+      doubt,
       coverage,
       recorder,
       more(

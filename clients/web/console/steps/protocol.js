@@ -22,6 +22,7 @@ const METHODS = {
   percent: ["Percent", "Enough scores are inside."],
   "all-or-none": ["All or none", "Every score is inside."],
 };
+const TOO_MANY_FOR_Z_TUNE = 1000;
 // Each protocol field's label and, where it may be left blank, what that means.
 const USUAL = { threshold: ["Threshold (± Z)"], percent: ["Scores needed inside (%)"] };
 const FURTHER = {
@@ -50,7 +51,10 @@ export async function protocolStep(app, setup) {
   const method = choice(
     Object.entries(METHODS).map(([name, [label]]) => [name, label]),
     null,
-    edit,
+    () => {
+      edit();
+      countScores(false);
+    },
   );
   const patterns = h("textarea", {
     rows: 3,
@@ -108,6 +112,9 @@ export async function protocolStep(app, setup) {
           h("strong", null, `${count(ids.length, "score")} selected.`),
           " An artifact at any of their sites pauses the reward.",
         ),
+        method.value === "z-tune" &&
+          ids.length > TOO_MANY_FOR_Z_TUNE &&
+          notice("warn", "Among so many scores some outlier is nearly always rising, so Z-Tune seldom rewards. Choose Percent."),
       );
     } catch (error) {
       if (mine === asked) show(tally, notice("warn", error.message));

@@ -1,6 +1,6 @@
 import { api } from "../../lib/api.js";
 import { button, field, h, numberInput, readNumber, setText } from "../../lib/dom.js";
-import { count } from "../../lib/names.js";
+import { count, protocolName } from "../../lib/names.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
@@ -28,6 +28,12 @@ export function startStep(app, setup) {
     );
   }
   addUp();
+  // The last person's protocol stays in force, so it is named before the next one starts.
+  const protocolInUse = h("p");
+  app.watch(() => {
+    const { name, description } = app.hello.protocol;
+    setText(protocolInUse, `Protocol: ${protocolName(name)}. ${description}`);
+  });
 
   /** The step that must be mended first, and why. */
   function obstacle() {
@@ -71,6 +77,7 @@ export function startStep(app, setup) {
         field("Seconds of rest between", rest),
         field("Seconds of quiet first", baseline, "Recorded without feedback."),
       ),
+      protocolInUse,
       total,
       blinding.element,
       h("div", { class: "actions row" }, start, button("Open the trainee's display", shareDisplay)),

@@ -1,0 +1,46 @@
+// What was set, changed and written down in a past session.
+
+import { api } from "../lib/api.js";
+import { button, clock, dialog, field, h, more, notice, table } from "../lib/dom.js";
+import { count, normsName, protocolName } from "../lib/names.js";
+
+const settings = ({ protocol, n_scores, norms }) =>
+  `${protocolName(protocol.name)}, ${count(n_scores, "score")}; norms: ${normsName(norms)}`;
+
+const timeline = (title, events, describe) =>
+  events.length > 0 &&
+  more(
+    title,
+    table(
+      ["Time", "Text"],
+      events.map((event) => [clock(event.time_s), describe(event)]),
+    ),
+  );
+
+const pathOf = (id) => `/sessions/${encodeURIComponent(id)}`;
+const saveNotes = (id, text) => api.put(`${pathOf(id)}/notes`, { text });
+
+export const addNote = async (id, text) => saveNotes(id, `${(await api.get(pathOf(id))).notes}\n${text}`);
+
+export function editNotes({ id, notes }, then) {
+  const text = h("textarea", { rows: 6, autofocus: true, value: notes });
+  const keep = button("Save notes", () => saveNotes(id, text.value).then(() => (box.close(), then())), "primary");
+  const box = dialog("Notes on this session", field("Notes", text), h("div", null, keep));
+}
+
+export function sessionLog({ events, notes }) {
+  const ofKind = (...kinds) => events.filter(({ kind }) => kinds.includes(kind));
+  const [[start], written, changes] = [ofKind("start"), ofKind("note", "marker"), ofKind("protocol", "scoring")];
+  const moved = changes.some(({ measured, norms }) => measured !== start.measured || norms.age !== start.norms.age);
+  return [
+    h("small", null, settings(start)),
+    moved && notice("warn", "The scores or norms changed during this session, so its rounds do not compare."),
+    notes && h("p", { class: "prose" }, notes),
+    timeline(count(written.length, "note or marker", "notes and markers"), written, ({ text }) => text),
+    timeline(
+      count(changes.length, "change of settings", "changes of settings"),
+      changes,
+      (change) => `${settings(change)}; threshold ${change.protocol.threshold}`,
+    ),
+  ];
+}

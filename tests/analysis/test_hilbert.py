@@ -62,6 +62,17 @@ def test_both_spectra_give_a_tones_power_and_frequency(rate_hz):
         )
 
 
+def test_both_spectra_reach_the_end_of_the_stretch_and_a_flat_channel_is_named():
+    time_s = np.arange(2000) / 200
+    late = 20 * np.sin(2 * np.pi * 10 * time_s) * (time_s > 5.2)
+    found = hilbert_marginal_spectra(
+        Recording.from_array(np.c_[late, 0 * late], ["O1", "O2"], 200)
+    ).describe()
+    for kind in ("hms", "fft"):
+        assert found[kind]["O1"]["alpha"]["absolute_power"] == pytest.approx(200 * 0.48, rel=0.1)
+    assert any(warning.startswith("O2: flat") for warning in found["warnings"])
+
+
 @pytest.mark.parametrize(("x", "cause"), [(tone(10)[:500], "too short"), (tone(10) * np.nan, "missing")])
 def test_what_cannot_be_decomposed_is_refused(x, cause):
     with pytest.raises(ZServerError, match=cause):

@@ -44,4 +44,8 @@ def read_excerpt(
         row += len(chunk.times_s)
         if row >= stop:
             break
-    return np.concatenate(parts), warnings
+    samples_uv = np.concatenate(parts)
+    still = (samples_uv == samples_uv[0]).all(axis=0)
+    if flat := [name for name, is_flat in zip(recording.channels, still, strict=True) if is_flat]:
+        warnings.append(f"{', '.join(flat)}: flat throughout, so there is no result.")
+    return samples_uv, warnings

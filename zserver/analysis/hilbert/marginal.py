@@ -1,5 +1,6 @@
 """The Hilbert marginal spectrum, beside the Hamming periodogram of the same signal."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -96,15 +97,22 @@ def hilbert_marginal_spectra(
     if duration_s is None and recording.duration_s - start_s > 60:
         duration_s = 60
     samples_uv, warnings = read_excerpt(recording, start_s, duration_s)
-    if not np.isfinite(samples_uv).all():
-        raise ZServerError("Samples are missing in this stretch. Choose another with --start and --duration.")
+    if len(missing := np.argwhere(~np.isfinite(samples_uv))):
+        row, column = missing[0]
+        raise ZServerError(
+            f"Samples are missing in this stretch, first in {recording.channels[column]} at "
+            f"{start_s + row / recording.rate_hz:.2f} s. Choose another with --start and --duration."
+        )
     samples_uv, rate_hz = _limit_rate(samples_uv - samples_uv.mean(axis=0), recording.rate_hz)
     window = round(rate_hz / RESOLUTION_HZ)
     if len(samples_uv) < window:
         raise ZServerError(f"The stretch is too short: a spectrum needs {1 / RESOLUTION_HZ:g} s or more.")
     if rate_hz / 2 < HMS_BANDS[-1].high_hz:
         warnings.append(f"At {rate_hz:g} samples a second, the bands hold nothing above {rate_hz / 2:g} Hz.")
-    frequencies_hz, density = signal.welch(samples_uv, rate_hz, "hamming", window, noverlap=0, axis=0)
+    # The windows overlap just enough to reach the end, so that both spectra are of the same signal.
+    joints, spare = (len(samples_uv) - 1) // window, -len(samples_uv) % window
+    overlap = math.ceil(spare / joints) if joints else 0
+    frequencies_hz, density = signal.welch(samples_uv, rate_hz, "hamming", window, overlap, axis=0)
     modes, _ = decompose(samples_uv, MODES, METHODS[method], on_progress=on_progress)
     hms = marginal_spectrum(modes, rate_hz, frequencies_hz)
     return MarginalSpectra(

@@ -103,7 +103,10 @@ def steady_state(
     if periods == 1:
         lines = [Line(*line[:2], *lines[0][2:]) for line in lines]
     if lost := [name for name, count in zip(recording.channels, counts, strict=True) if not count]:
-        warnings.append(f"Every sweep of {', '.join(lost)} was rejected, so there is no result for it.")
+        warnings.append(
+            f"Every sweep of {', '.join(lost)} has an artifact or a missing sample, so there is no result "
+            "for it. Give fewer --sweep-periods."
+        )
     warnings += _design_warnings(periods, frequency_hz, frame_rate_hz)
     return SteadyState(
         recording.name, recording.channels, frequency_hz, periods, counts, bins, tuple(lines), tuple(warnings)

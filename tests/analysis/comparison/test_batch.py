@@ -6,7 +6,9 @@ import pytest
 
 from zserver.analysis.comparison import files
 from zserver.analysis.comparison.batch import Entry, Method, analysis_of, list_entries, run_batch
+from zserver.analysis.comparison.compare import compare
 from zserver.errors import ZServerError
+from zserver.settings import Scoring
 
 
 @pytest.fixture(scope="module")
@@ -82,3 +84,29 @@ def test_an_analysis_file_is_read_back_whole_and_a_damaged_or_newer_one_is_refus
 def test_a_folder_gives_its_fif_files(tmp_path):
     (tmp_path / "rest.fif").touch()
     assert [entry.person for entry in list_entries(tmp_path, Method())] == ["rest"]
+
+
+def test_mixed_eyes_and_references_are_warned_of_until_the_montage_removes_them(folders, tmp_path):
+    cohort = tmp_path / "cohort.csv"
+    rows = [
+        f"{folders}/{eyes}/0{n}.edf,{eyes},{ref}"
+        for eyes, ref in (("closed", "linked-ears"), ("open", "Cz"))
+        for n in (1, 2)
+    ]
+    cohort.write_text("\n".join(["file,eyes,reference", *rows]), encoding="utf-8")
+
+    def group(montage=None, **where):
+        return run_batch("g", list_entries(cohort, Method(Scoring(montage=montage)), where), jobs=1).group
+
+    references, eyes = group().warnings[:2]
+    assert "different references" in references and "--eyes" in eyes
+    files.save_analysis(group(eyes="open"), tmp_path / "open.npz")
+    assert compare(group(eyes="closed"), files.load_analysis(tmp_path / "open.npz")).warnings[0] == references
+    assert references not in group("average").warnings
+
+
+def test_a_bids_folder_is_sent_to_a_cohort_list(tmp_path):
+    (tmp_path / "participants.tsv").touch()
+    (tmp_path / "sub-01").mkdir()
+    with pytest.raises(ZServerError, match="BIDS"):
+        list_entries(tmp_path, Method())

@@ -14,6 +14,7 @@ from zserver.analysis.comparison.files import (
     is_analysis_file,
     join_groups,
     load_analysis,
+    reference_warnings,
     save_analysis,
 )
 from zserver.analysis.fft.analyse import analyse
@@ -21,7 +22,7 @@ from zserver.analysis.fft.selections import Choice
 from zserver.analysis.fft.spectra import FftOptions
 from zserver.errors import ZServerError
 from zserver.norms.parallel import map_in_order
-from zserver.settings import InputOptions, Scoring
+from zserver.settings import EYES, InputOptions, Scoring
 from zserver.textfiles import is_text, read_table
 
 MAX_RECORDINGS = 2000
@@ -46,6 +47,7 @@ class Entry(NamedTuple):
     method: Method
     #: In a cohort's own words; empty where only the file can tell.
     reference: str = ""
+    eyes: str = ""
 
 
 class Batch(NamedTuple):
@@ -88,6 +90,8 @@ def list_entries(path: Path, method: Method, where: dict[str, str] | None = None
     if path.is_dir():
         if where:
             raise ZServerError("--where and --eyes choose rows of a cohort CSV file; give one, not a folder.")
+        if (path / "participants.tsv").is_file() and any(path.glob("sub-*/")):
+            raise ZServerError(f"{path} is a BIDS folder. List its recordings in a CSV with a file column.")
         files = [
             file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and file.name[0] != "."
         ]
@@ -138,14 +142,19 @@ def run_batch(
         )
     group = join_groups(name, members)
     left_out = (f"{one['file']} is left out. {one['error']}" for one in failed)
-    return Batch(replace(group, warnings=(*left_out, *group.warnings)), failed)
+    mixed = reference_warnings(group)
+    if {entry.eyes for entry in entries} >= set(EYES):
+        mixed.append(f"{name} pools eyes closed and eyes open. Choose one with --eyes.")
+    return Batch(replace(group, warnings=(*mixed, *left_out, *group.warnings)), failed)
 
 
 def _entry(folder: Path, row: dict[str, str], method: Method) -> Entry:
     path = folder / row["file"].replace("\\", "/")
     if row.get("amplifier"):
         method = replace(method, scoring=replace(method.scoring, amplifier=folder / row["amplifier"]))
-    return Entry(path, row.get("person") or path.stem, method, row.get("reference", ""))
+    return Entry(
+        path, row.get("person") or path.stem, method, row.get("reference", ""), row.get("eyes", "").lower()
+    )
 
 
 def _is_side_file(path: Path) -> bool:

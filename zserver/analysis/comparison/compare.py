@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zserver.analysis.comparison.files import Analysis, check_alike
+from zserver.analysis.comparison.files import Analysis, check_alike, reference_warnings
 from zserver.analysis.comparison.observations import Table, observe_groups, observe_recordings, wrap
 from zserver.analysis.comparison.statistics import TESTS, Array, false_discovery
 from zserver.analysis.comparison.voxels import VoxelMeasures
@@ -98,6 +98,7 @@ def compare(first: Analysis, second: Analysis, plan: Plan | None = None) -> Comp
             "person against a group, build norms from it with `zserver norms build --kind fft`."
         )
     warnings = [*first.warnings, *second.warnings] if first.people else _named_warnings(first, second)
+    warnings = list(dict.fromkeys([*reference_warnings(first, second), *warnings]))
     if first.people:
         first, second, notes = _paired(first, second) if test.needs_pairs else _independent(first, second)
         warnings += notes
@@ -170,6 +171,11 @@ def _paired(first: Analysis, second: Analysis) -> tuple[Analysis, Analysis, list
         _check_size(len(first.people))
         pairs = "; ".join(f"{a} with {b}" for a, b in zip(first.people, second.people, strict=True))
         return first, second, [f"No name is in both groups, so they are paired in order. Check it: {pairs}."]
+    if len(both) < 2 <= min(len(first.people), len(second.people)):
+        raise ZServerError(
+            f"{first.name} and {second.name} have {len(both)} names in common, and a paired test needs 2. "
+            "Give each person the same file name in both folders, or use a cohort CSV with a person column."
+        )
     _check_size(len(both))
     alone = [person for person in first.people + second.people if person not in both]
     notes = [f"Left out, being in one group only: {', '.join(alone)}."] if alone else []
@@ -189,7 +195,4 @@ def _subgroup(group: Analysis, people: list[str]) -> Analysis:
 
 def _check_size(people: int) -> None:
     if people < 2:
-        raise ZServerError(
-            f"A group test needs 2 or more people on each side, and there are {people}. For a paired test, "
-            "give each person the same file name in both folders, or use a cohort CSV with a person column."
-        )
+        raise ZServerError(f"A group test needs 2 or more people on each side, and there are {people}.")

@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,28 +38,25 @@ class Analysis:
     #: Whom each row of a group is from; empty for one recording.
     people: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: Each `Analysed.reference` that occurs among the recordings.
+    references: tuple[str, ...] = ()
 
     @classmethod
     def of_recording(cls, name: str, analysed: Analysed, options: FftOptions) -> "Analysis":
         spectra = analysed.spectra
         cross, top_hz = spectra.blocks.astype(np.complex64), np.full_like(spectra.weights, spectra.top_hz)
-        channels, warnings = spectra.channels, analysed.warnings
-        return cls(name, analysed.montage, options, channels, cross, spectra.weights, top_hz, (), warnings)
+        rows = (cross, spectra.weights, top_hz)
+        references = (analysed.reference,) if analysed.reference else ()
+        return cls(
+            name, analysed.montage, options, spectra.channels, *rows, (), analysed.warnings, references
+        )
 
     def as_member(self, person: str) -> "Analysis":
         """This recording as a group of one."""
         mean = np.average(self.cross, axis=0, weights=self.epochs)[None].astype(np.complex64)
         epochs, warnings = self.epochs.sum(keepdims=True), tuple(f"{self.name}: {w}" for w in self.warnings)
-        return Analysis(
-            self.name,
-            self.montage,
-            self.options,
-            self.channels,
-            mean,
-            epochs,
-            self.top_hz[:1],
-            (person,),
-            warnings,
+        return replace(
+            self, cross=mean, epochs=epochs, top_hz=self.top_hz[:1], people=(person,), warnings=warnings
         )
 
     def cross_at(self, channels: Sequence[str]) -> NDArray[np.complex64]:
@@ -88,7 +85,21 @@ def join_groups(name: str, parts: Sequence[Analysis]) -> Analysis:
         np.concatenate([part.top_hz for part in parts]),
         tuple(person for part in parts for person in part.people),
         tuple(warning for part in parts for warning in part.warnings),
+        _references(parts),
     )
+
+
+def _references(parts: Sequence[Analysis]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for part in parts for name in part.references))
+
+
+def reference_warnings(*parts: Analysis) -> list[str]:
+    if len(references := _references(parts)) < 2:
+        return []
+    return [
+        f"The recordings have different references ({', '.join(references)}), which alone changes every "
+        "measure. Analyse them all with --montage average."
+    ]
 
 
 def check_alike(first: Analysis, second: Analysis) -> None:
@@ -107,7 +118,7 @@ def check_alike(first: Analysis, second: Analysis) -> None:
 def save_analysis(analysis: Analysis, path: Path) -> None:
     about = {
         key: getattr(analysis, key)
-        for key in ("name", "montage", "options", "channels", "people", "warnings")
+        for key in ("name", "montage", "options", "channels", "people", "warnings", "references")
     }
     description = orjson.dumps({"format": FORMAT, "version": FORMAT_VERSION, **about})
     with atomic_write(path) as file:
@@ -151,7 +162,6 @@ def _read(path: Path, arrays: Any) -> Analysis:
         or epochs.min() < 1
     ):
         raise ValueError("its arrays do not fit together")
-    options = FftOptions(**about["options"])
-    return Analysis(
-        str(about["name"]), str(about["montage"]), options, channels, cross, epochs, top_hz, people, warnings
-    )
+    name, montage, options = str(about["name"]), str(about["montage"]), FftOptions(**about["options"])
+    references = tuple(map(str, about.get("references", ())))
+    return Analysis(name, montage, options, channels, cross, epochs, top_hz, people, warnings, references)

@@ -7,6 +7,7 @@ import numpy as np
 
 from zserver.acquisition import quality
 from zserver.acquisition.files import Recording
+from zserver.acquisition.labels import LINKED_EARS, UNKNOWN
 from zserver.acquisition.layout import reference_warning
 from zserver.analysis.fft.selections import Choice, Prepared, Selections, prepare, select
 from zserver.analysis.fft.spectra import CrossSpectra, FftOptions, cross_spectra
@@ -23,6 +24,8 @@ MAX_CHANNELS = 32
 @dataclass(frozen=True)
 class Analysed:
     montage: str
+    #: What the linked-ears montage is really against. None if that is not stated, or in another montage.
+    reference: str | None
     prepared: Prepared
     selections: Selections
     spectra: CrossSpectra
@@ -62,7 +65,13 @@ def analyse(recording: Recording, scoring: Scoring, choice: Choice, options: Fft
             f"Only {selections.seconds:.0f} s were analysed. Under {ADVISED_CLEAN_S} s, scores scatter more, "
             "coherence and phase above all."
         )
-    return Analysed(montage, prepared, selections, spectra, problems, tuple(filter(None, warnings)))
+    replaced = montage != LINKED_EARS or recording.reference == UNKNOWN
+    reference = None if replaced else recording.reference
+    if montage == LINKED_EARS and set(EARS) <= set(recording.channels):
+        reference = LINKED_EARS
+    return Analysed(
+        montage, reference, prepared, selections, spectra, problems, tuple(filter(None, warnings))
+    )
 
 
 def _problems(recording: Recording, channels: tuple[str, ...]) -> dict[str, tuple[quality.Problem, ...]]:

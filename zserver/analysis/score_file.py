@@ -19,6 +19,7 @@ from zserver.acquisition.files import Recording
 from zserver.acquisition.layout import reference_warning
 from zserver.bands import RATE_HZ
 from zserver.engine.faults import fault_names
+from zserver.engine.hold import WARM_UP_S
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
 from zserver.norms.amplifier_check import unmatched_amplifier
@@ -106,7 +107,9 @@ class _Run:
             *quality.summarise({name: problems[name] for name in self.pipeline.channels}),
             unmatched_amplifier(self._power.ids, mean_z),
         ]
-        if self._valid < samples / 2:
+        if samples < 2 * WARM_UP_S * RATE_HZ:
+            warnings.append(f"The recording is short, and its first {WARM_UP_S:g} s give no scores.")
+        elif self._valid < samples / 2:
             warnings.append(
                 f"Only {self._valid / samples:.0%} of the time is valid. The gate found: "
                 f"{', '.join(name for name, _ in self._faults.most_common())}. "

@@ -38,22 +38,29 @@ def bench(
         _print(results)
 
 
+def _figure(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+
+
 def _print(results: dict[str, Any]) -> None:
     def table(title: str, rows: dict[str, dict[str, float]]) -> None:
         print()
         print_table(
             [title, "p50", "p90", "p99"],
-            ([name, *(f"{v:.4g}" for v in row.values())] for name, row in rows.items()),
+            ([name.replace("_", " "), *map(_figure, row.values())] for name, row in rows.items()),
         )
 
     print(results["machine"])
     for row in results["engine"]:
         table(f"{row['scores']} scores, µs a sample", row["us_per_sample"])
-        print(
-            ", ".join(f"{name.replace('_', ' ')}: {ratio:.0f} ×" for name, ratio in row["speed_up"].items())
-        )
+        for name, ratio in row["speed_up"].items():
+            engine, baseline = name.replace("_", " ").split(" over ")
+            print(f"Engine {engine} is {ratio:.0f} times as fast as {baseline}.")
     transport, crowd = results["transport"], results["transport"]["crowd"]
-    others = {"ratio": transport["over_relay"], f"{crowd['displays']} displays": crowd["ms"]}
+    others = {
+        "zserver over relay, a ratio": transport["over_relay"],
+        f"{crowd['displays']} displays": crowd["ms"],
+    }
     table("LSL push to client, ms", transport["ms"] | others)
     print(f"Samples lost beside the displays and a client that never reads: {crowd['samples_lost']}")
     print(f"Start to first frame: {transport['start_to_first_frame_s']:.1f} s")

@@ -82,7 +82,7 @@ def build(
         table = build_table(gathered, trend_for(flags.cohort), name or out.stem, credit, report)
     save_table(table, out)
     show(out, json=json)
-    say(f"Wrote {out}. Check it with `zserver norms validate`, and score with --norms.")
+    say(f"Wrote {out}; score with --norms. To check it, run `zserver norms validate` on the same cohort.")
 
 
 def validate(

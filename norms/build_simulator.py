@@ -18,6 +18,7 @@ from zserver.acquisition.simulator import EYES, FORMAT_VERSION, SEGMENT_S
 from zserver.bands import RATE_HZ
 from zserver.engine.frontend import FrontEnd
 from zserver.norms.cohort import read_cohort
+from zserver.signal_path import SignalPath
 from zserver.sites import SITES
 
 TOP_HZ = 45
@@ -29,7 +30,7 @@ def statistics(path: Path) -> tuple[NDArray[np.float64], NDArray[np.complex128]]
     if recording.rate_hz != RATE_HZ:
         raise SystemExit(f"{path.name} is not at {RATE_HZ} Hz; resample it first.")
     samples_uv = recording.read()[:, [recording.channels.index(site) for site in SITES]]
-    faults = FrontEnd(SITES, RATE_HZ).process(samples_uv).faults.any(axis=1)
+    faults = FrontEnd(SITES, RATE_HZ, SignalPath(artifacts="fixed")).process(samples_uv).faults.any(axis=1)
     length = SEGMENT_S * RATE_HZ
     _, _, spectra = signal.spectrogram(samples_uv.T, RATE_HZ, "hann", length, length // 2, mode="complex")
     clean = [not faults[k * length // 2 :][:length].any() for k in range(spectra.shape[2])]

@@ -39,7 +39,7 @@ class Block(NamedTuple):
     value: NDArray[np.float32] | None
     signal: Signal
     #: (n, channels): the `Fault` flags for which a channel's scores are withheld.
-    faults: NDArray[np.uint8]
+    faults: NDArray[np.uint16]
     rewards: Rewards
     #: For a protocol of rules: each one's value, threshold and state.
     rules: RuleStates | None = None
@@ -86,6 +86,11 @@ class Pipeline:
         return self._engine.delays_s()
 
     @property
+    def withheld(self) -> dict[str, str]:
+        """Why scores are being withheld for long: "line", "noise", "repeating" or "losing", with a sentence."""
+        return self._engine.withheld
+
+    @property
     def source_norm(self) -> Norm | None:
         """The norm of the source scores, once some have been selected."""
         return self._sources.norm if self._sources else None
@@ -130,7 +135,7 @@ class Pipeline:
             self.rewarder.reset()
             if self._sources:
                 self._sources.reset()
-        scored = self._engine.process(chunk.samples_uv, values, bool(self._sources))
+        scored = self._engine.process(chunk.samples_uv, values, bool(self._sources), chunk.times_s)
         z, value = self._with_extra_columns(scored)
         rewards = self.rewarder.process(z)
         if self._amplitude_columns:
@@ -268,7 +273,8 @@ class Pipeline:
     ) -> PreparedScoring:
         norm = (select_norm if protocol.needs_norms else select_norm_if_any)(scoring, self._recorded)
         keep = tuple(name for name in wanted or norm.channels if name in norm.channels)
-        path = replace(norm.signal_path, channels=keep, equaliser=load_equaliser(scoring.amplifier))
+        equaliser = load_equaliser(scoring.amplifier)
+        path = replace(norm.signal_path, channels=keep, equaliser=equaliser, artifacts=scoring.artifacts)
         engine = Engine(self._recorded, self._rate_hz, path)
         zmap = norm.zmap_for(engine.scores.ids)
         engine.set_zmap(zmap)

@@ -9,6 +9,8 @@ from zserver.errors import ZServerError, check_choice
 EYES = ("closed", "open")
 MONTAGES = ("linked-ears", "average", "laplacian")
 FILTERS = ("butterworth", "low-delay")
+#: Eye movements are removed, or only withheld; "fixed" is the gate of the first releases, with no other check.
+ARTIFACTS = ("correct", "withhold", "fixed")
 UV_PER_UNIT = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 
 
@@ -49,6 +51,7 @@ class Scoring:
     amplifier: Path | None = None
     #: The table for live source scores. None takes the shipped one.
     source_norms: Path | None = None
+    artifacts: str = "correct"
 
     def __post_init__(self) -> None:
         if self.age is not None and not 0 <= self.age <= 120:
@@ -58,3 +61,4 @@ class Scoring:
         if self.montage is not None:
             check_choice("`montage`", self.montage, MONTAGES)
         check_choice("`filter`", self.filter, FILTERS)
+        check_choice("`artifacts`", self.artifacts, ARTIFACTS)

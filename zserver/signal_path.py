@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from zserver.bands import BANDS, Band
-from zserver.settings import FILTERS, MONTAGES
+from zserver.settings import ARTIFACTS, FILTERS, MONTAGES
 
 #: The taps of an FIR filter at 128 Hz, the newest sample's first.
 Taps = tuple[float, ...]
@@ -28,6 +28,9 @@ class SignalPath:
     filter: str | None = FILTERS[0]
     #: The user's bands, which give amplitudes only.
     own_bands: tuple[Band, ...] = ()
+    #: How artifacts are dealt with. Clean EEG gives the same measures with each choice, so any norm table
+    #: serves them all. It is left out of `describe`, and a recording stores it with its `Scoring`.
+    artifacts: str = ARTIFACTS[0]
 
     def differences(self, other: Self) -> list[str]:
         """The names of the fields in which the two differ."""
@@ -37,7 +40,8 @@ class SignalPath:
 
     def describe(self) -> dict[str, Any]:
         """As JSON values."""
-        return asdict(self) | {name: [list(band) for band in getattr(self, name)] for name in _BAND_FIELDS}
+        described = {name: value for name, value in asdict(self).items() if name != "artifacts"}
+        return described | {name: [list(band) for band in getattr(self, name)] for name in _BAND_FIELDS}
 
     @classmethod
     def parse(cls, described: Mapping[str, Any]) -> Self:

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from zserver.acquisition.lines import SEGMENT_S, find_lines, within
+
 WINDOW_S = 10
 #: A long recording is judged on this many windows, spread evenly.
 MAX_WINDOWS = 30
@@ -23,17 +25,10 @@ MAINS_UV = 10.0
 MUSCLE_HZ, MUSCLE_UV = (35, 44), 5.0
 #: Bridged electrodes differ by little more than the amplifier's noise: in µV², and relative to their power.
 BRIDGE_UV2, BRIDGE_SHARE = 1.0, 0.005
+#: A line's height outside alpha, in over half of the channels or in one alone. Each is 2 dB or more beyond
+#: any window of the normative cohort.
+COMMON_LINE_DB, LONE_LINE_DB = 10, 19
 
-LINE_HZ = (2, 40)
-#: An alpha rhythm can be nearly as narrow as a line, so a line must stand higher there.
-ALPHA_HZ = (7, 13)
-#: How far a line stands above the spectrum 1 Hz to either side, as (elsewhere, among alpha): over half of
-#: the channels, or in one alone. Each is 2 dB or more beyond any window of the normative cohort.
-COMMON_LINE_DB, LONE_LINE_DB = (10, 16), (19, 22)
-#: Once a line is established, it is reported for every channel in which it stands this high.
-AFFECTED_DB = 6
-
-_SEGMENT_S = 4
 
 
 class Problem(NamedTuple):
@@ -126,7 +121,7 @@ def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray[np
     if (factor := int(rate_hz // 200)) > 1:
         traces_uv = signal.resample_poly(signal.detrend(traces_uv), 1, factor, axis=1)
         rate_hz /= factor
-    length = min(round(_SEGMENT_S * rate_hz), traces_uv.shape[1])
+    length = min(round(SEGMENT_S * rate_hz), traces_uv.shape[1])
     frequencies_hz, _, spectra = signal.spectrogram(
         traces_uv, rate_hz, "hann", length, 3 * length // 4, detrend="linear", mode="complex"
     )
@@ -136,7 +131,7 @@ def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray[np
 def _noise(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tuple[int, Problem]]:
     power = np.abs(spectra) ** 2
     mains = {hz: np.median(power[:, np.abs(frequencies_hz - hz) <= 1].sum(axis=1), axis=1) for hz in (50, 60)}
-    muscle = power[:, _within(frequencies_hz, MUSCLE_HZ)]
+    muscle = power[:, within(frequencies_hz, MUSCLE_HZ)]
     # The median over frequencies keeps a line from passing for muscle; ln 2 is the median of noise's power.
     muscle_uv2 = (
         np.median(muscle, axis=(1, 2)) * muscle.shape[1] / np.log(2) if muscle.size else 0 * mains[50]
@@ -151,21 +146,12 @@ def _noise(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tu
 
 def _lines(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tuple[int, Problem]]:
     """The strongest line of each channel, which among harmonics is normally the fundamental."""
-    bins = np.flatnonzero(_within(frequencies_hz[:-5], LINE_HZ))
-    if spectra.shape[2] < 5 or not len(bins):
+    if spectra.shape[2] < 5:
         return
-    power = np.abs(spectra) ** 2
-    mean, steady = power.mean(axis=2), np.median(power, axis=2)
-    below, above = (np.mean([mean[:, bins + side * k] for k in (3, 4, 5)], axis=0) for side in (-1, 1))
-    height_db = 10 * np.log10((steady[:, bins] + 1e-6) / (np.maximum(below, above) + 1e-6))
-    alpha = _within(frequencies_hz[bins], ALPHA_HZ).astype(int)
-    found = height_db.max(axis=0) >= np.take(LONE_LINE_DB, alpha)
-    if len(power) >= 8:
-        found |= np.median(height_db, axis=0) >= np.take(COMMON_LINE_DB, alpha)
-    affected = found & (height_db >= AFFECTED_DB)
-    strength = (steady[:, bins] * affected).sum(axis=0)
+    lines = find_lines(frequencies_hz, np.abs(spectra) ** 2, COMMON_LINE_DB, LONE_LINE_DB)
+    affected, strength = lines > 0, lines.sum(axis=0)
     for row in np.flatnonzero(affected.any(axis=1)):
-        hz = round(float(frequencies_hz[bins[np.argmax(strength * affected[row])]]), 2)
+        hz = round(float(frequencies_hz[np.argmax(strength * affected[row])]), 2)
         text = (
             f"a narrow line near {hz:.1f} Hz, probably electrical, which scores as an excess in its band; "
             "move or switch off nearby equipment"
@@ -176,7 +162,7 @@ def _lines(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tu
 def _bridges(
     frequencies_hz: NDArray[np.float64], spectra: NDArray, channels: Sequence[str]
 ) -> Iterator[tuple[int, Problem]]:
-    band = spectra[:, _within(frequencies_hz, (2, 30))].reshape(len(spectra), -1)
+    band = spectra[:, within(frequencies_hz, (2, 30))].reshape(len(spectra), -1)
     cross = (band @ band.conj().T).real / spectra.shape[2]
     total = np.add.outer(cross.diagonal(), cross.diagonal())
     bridged = total - 2 * cross < np.minimum(BRIDGE_UV2, BRIDGE_SHARE * total)
@@ -184,7 +170,3 @@ def _bridges(
     for row in np.flatnonzero(bridged.any(axis=1)):
         others = ", ".join(channels[other] for other in np.flatnonzero(bridged[row])[:4])
         yield int(row), Problem("bridged", f"the same signal as {others}; wipe off the gel between them")
-
-
-def _within(frequencies_hz: NDArray[np.float64], band_hz: tuple[float, float]) -> NDArray[np.bool_]:
-    return (frequencies_hz >= band_hz[0]) & (frequencies_hz <= band_hz[1])

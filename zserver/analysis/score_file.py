@@ -69,6 +69,7 @@ class _Run:
         self._power_sum, self._power_count = np.zeros((2, len(self._power.ids)))
         self._valid = self._rewarded = 0
         self._faults: Counter[str] = Counter()
+        self._withheld: dict[str, str] = {}
         self._start: list[NDArray[np.float64]] = []
 
     def rows(self, every: int, on_progress: Callable[[int, int], None] | None) -> Iterator[Rows]:
@@ -87,6 +88,7 @@ class _Run:
             self._valid += int(block.rewards.valid.sum())
             self._rewarded += int(block.rewards.on.sum())
             self._faults.update(fault_names(int(np.bitwise_or.reduce(block.faults, axis=None))))
+            self._withheld |= self.pipeline.withheld
             kept = slice(-block.first_sample % every, None, every)
             yield {
                 "time": start_s + np.arange(block.first_sample, self.pipeline.sample)[kept] / RATE_HZ,
@@ -107,6 +109,7 @@ class _Run:
         problems = quality.assess(np.concatenate(self._start), recording.rate_hz, recording.channels)
         warnings = [
             *recording.warnings,
+            *self._withheld.values(),
             None
             if norm.lacking
             else reference_warning(recording.reference, recording.channels, norm.montage),
@@ -126,6 +129,7 @@ class _Run:
             "seconds": samples / RATE_HZ,
             "valid_share": self._valid / samples,
             "reward_share": self._rewarded / samples,
+            "withheld": self._withheld,
             "warnings": [warning for warning in warnings if warning],
         }
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from zserver.errors import ZServerError
-from zserver.settings import EYES, FILTERS, MONTAGES, UV_PER_UNIT, InputOptions, Scoring
+from zserver.settings import ARTIFACTS, EYES, FILTERS, MONTAGES, UV_PER_UNIT, InputOptions, Scoring
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 EegFile = Annotated[Path, typer.Argument(metavar="FILE", help="An EEG recording.")]
@@ -52,8 +52,15 @@ def _scoring_options(
     extrapolate: Annotated[bool, _scoring("--extrapolate", help="Allow unvalidated ages 5 to 15.")] = False,
     amplifier: Annotated[Path | None, _scoring(help="A profile from `zserver calibrate`.")] = None,
     source_norms: Annotated[Path | None, _scoring(help="A table for live source scores.")] = None,
+    artifacts: Annotated[
+        str,
+        _scoring(
+            metavar="|".join(ARTIFACTS),
+            help="Correct blinks, or only withhold what they spoil; fixed is for test signals.",
+        ),
+    ] = ARTIFACTS[0],
 ) -> Scoring:
-    return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms)
+    return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms, artifacts)
 
 
 #: What builds each group from its flags.

@@ -64,7 +64,7 @@ class Amplitudes:
         self._own: list[Band] = [band for band in path.own_bands if band[1:] not in by_edges]
         if self._own:
             self._filters = Demodulator(len(self._channels), self._own)
-            self._hold = Hold(len(self._channels), self._filters.settling_s)
+            self._hold = Hold(len(self._channels), self._own, self._filters.settling_s)
         self.watch(())
 
     def watch(self, ids: Sequence[str]) -> None:
@@ -83,7 +83,7 @@ class Amplitudes:
         """
         own = parts, status
         if self._own:
-            own = self._filters.process(signal.samples_uv), self._hold.process(*signal[:2])[0]
+            own = self._filters.process(signal.samples_uv), self._hold.process(signal)[0]
         if not len(self._plan):
             return None
         out = np.empty((2, len(parts), len(self._plan)), np.float32)

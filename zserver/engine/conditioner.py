@@ -82,7 +82,7 @@ class Conditioner:
 
     def process(
         self, samples_uv: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], NDArray[np.uint8], NDArray[np.int64]]:
+    ) -> tuple[NDArray[np.float64], NDArray[np.uint16], NDArray[np.int64]]:
         """Samples and faults at 128 Hz, both (n, outputs), and the newest input row in each, (n,)."""
         samples_uv = np.ascontiguousarray(samples_uv, np.float64)
         if samples_uv.shape[1:] != self._inputs.shape:
@@ -92,7 +92,7 @@ class Conditioner:
         received = self._received + len(samples_uv)
         given = -(-received * _OUTPUT_MHZ // self._rate_mhz)
         shape = (given - self._given, len(self._outputs))
-        out, faults, rows = np.empty(shape), np.empty(shape, np.uint8), np.empty(shape[0], np.int64)
+        out, faults, rows = np.empty(shape), np.empty(shape, np.uint16), np.empty(shape[0], np.int64)
         _condition(
             samples_uv, self._received, self._given, self._rate_mhz, self._inputs, self._terms,
             self._outputs, self._high_pass, self._response, self._history, out, faults, rows,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zserver.bands import Band
 from zserver.engine.amplitudes import Amplitudes
+from zserver.engine.artifacts.brain_check import BrainCheck
 from zserver.engine.demodulator import Demodulator, group_delay_s
 from zserver.engine.frontend import FrontEnd, Signal
 from zserver.engine.hold import CLEAN, Hold
@@ -31,7 +32,7 @@ class Scored(NamedTuple):
     #: (n, scores) in the measures' own units. They are given even where Z is withheld.
     value: NDArray[np.float32] | None
     #: (n, channels): the `Fault` flags that any of the channel's filters still remembers.
-    faults: NDArray[np.uint8]
+    faults: NDArray[np.uint16]
     #: (n, channels, bands): the band signals y, NaN where withheld.
     bands: NDArray[np.complex64] | None
     #: (2, n, amplitudes) in µV, if any were asked for: as they are, and with NaN where withheld.
@@ -56,8 +57,14 @@ class Engine:
         self.scores = surface_scores(self.channels)
         filters = Demodulator if path.filter == "butterworth" else LowDelayFilters
         self._filters = filters(len(self.channels), path.bands)
-        self._hold = Hold(len(self.channels), self._filters.settling_s)
+        self._hold = Hold(len(self.channels), path.bands, self._filters.settling_s)
         self._amplitudes = Amplitudes(self.path, front_end.gain_at)
+        self._brain_check = None if path.artifacts == "fixed" else BrainCheck(front_end, rate_hz)
+
+    @property
+    def withheld(self) -> dict[str, str]:
+        """The lasting faults for which scores are being withheld: a sentence for each, by its name."""
+        return self._brain_check.withheld if self._brain_check else {}
 
     def delays_s(self, own_bands: Sequence[Band] | None = None) -> dict[str, float]:
         """Each band's delay, the resampler's included. `own_bands` stand in for the path's."""
@@ -81,12 +88,26 @@ class Engine:
     def reset(self) -> None:
         for stage in (self._front_end, self._filters, self._hold, self._measures, self._amplitudes):
             stage.reset()
+        if self._brain_check:
+            self._brain_check.reset()
 
-    def process(self, samples_uv: NDArray[np.float64], values: bool = False, bands: bool = False) -> Scored:
-        """Take (n, recorded channels) at the amplifier's rate. Any chunking gives the same output."""
+    def process(
+        self,
+        samples_uv: NDArray[np.float64],
+        values: bool = False,
+        bands: bool = False,
+        times_s: NDArray[np.float64] | None = None,
+    ) -> Scored:
+        """Take (n, recorded channels) at the amplifier's rate. Any chunking gives the same output.
+
+        With the samples' times, the `BrainCheck` runs. Norm building, which screens whole recordings, gives none.
+        """
+        samples_uv = np.ascontiguousarray(samples_uv, np.float64)
         signal = self._front_end.process(samples_uv)
+        if self._brain_check and times_s is not None:
+            self._brain_check.mark(samples_uv, times_s, signal)
         parts = self._filters.process(signal.samples_uv)
-        status, faults = self._hold.process(signal.samples_uv, signal.faults)
+        status, faults = self._hold.process(signal)
         z, value = self._measures.process(parts, status, values)
         y = None
         if bands:

@@ -1,4 +1,4 @@
-"""Everything before the band filters: montage, DC removal, resampling, amplifier matching and the gate."""
+"""Everything before the band filters: montage, DC removal, resampling, amplifier matching and artifacts."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.engine.artifacts.stage import ArtifactStage
 from zserver.engine.conditioner import Conditioner
 from zserver.engine.fir import FirBank
-from zserver.engine.gate import Gate
 from zserver.engine.montage import montage_weights
 from zserver.signal_path import SignalPath
 
@@ -17,9 +17,13 @@ class Signal(NamedTuple):
     #: (n, channels) at 128 Hz, always finite.
     samples_uv: NDArray[np.float64]
     #: (n, channels): the `Fault` flags present at each sample.
-    faults: NDArray[np.uint8]
+    faults: NDArray[np.uint16]
     #: (n,): the newest input row that each sample rests on.
     source_rows: NDArray[np.int64]
+    #: (n, channels): the frequencies that the faults spoil, as a `hertz_mask`.
+    spoiled: NDArray[np.uint64]
+    #: (n, channels): the eye movements that were taken out of the samples.
+    removed_uv: NDArray[np.float64]
 
 
 class FrontEnd:
@@ -31,13 +35,16 @@ class FrontEnd:
         self._equaliser = (
             FirBank(np.array([[path.equaliser]]), len(self.channels)) if path.equaliser else None
         )
-        self._gate = Gate(self.channels, weights[:, [channels.index(name) for name in self.channels]].T != 0)
+        electrodes = [channels.index(name) for name in self.channels]
+        self._artifacts = ArtifactStage(self.channels, weights[:, electrodes].T != 0, path.artifacts)
+        #: (channels, channels): from the montage back to the electrodes, up to their common reference.
+        self.unmix = np.linalg.pinv(weights)[electrodes]
         self.delay_s = self._conditioner.delay_s
         self.gain_at = self._conditioner.gain_at
 
     def reset(self) -> None:
         self._conditioner.reset()
-        self._gate.reset()
+        self._artifacts.reset()
         if self._equaliser:
             self._equaliser.reset()
 
@@ -46,5 +53,4 @@ class FrontEnd:
         samples_uv, faults, source_rows = self._conditioner.process(samples_uv)
         if self._equaliser:
             samples_uv = self._equaliser.process(samples_uv)[:, 0].astype(np.float64)
-        self._gate.mark(samples_uv, faults)
-        return Signal(samples_uv, faults, source_rows)
+        return Signal(samples_uv, faults, source_rows, *self._artifacts.process(samples_uv, faults))

@@ -12,7 +12,7 @@ from zserver.live.monitor import Monitor
 from zserver.live.outlets import Outlets
 from zserver.sessions.named_files import name_of
 
-_SCORING_FIELDS = ("age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier")
+_SCORING_FIELDS = ("age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier", "artifacts")
 
 
 def describe(
@@ -27,7 +27,9 @@ def describe(
     scoring, layout, pipeline = scorer.scoring, scorer.layout, scorer.pipeline
     # The gravest first: those about losing data, then the signal, then the set-up.
     warnings: list[str | None] = [session_warning]
-    for part in (scorer.session, monitor, source and source.status, layout, outlets):
+    withheld = pipeline.withheld if pipeline and state == "scoring" else {}
+    warnings += [*(scorer.session.warnings if scorer.session else ()), *withheld.values()]
+    for part in (monitor, source and source.status, layout, outlets):
         warnings += part.warnings if part else []
     if layout and pipeline and pipeline.norm.of_population:
         warnings.append(reference_warning(layout.reference, layout.channels, pipeline.norm.montage))
@@ -36,6 +38,7 @@ def describe(
         "message": message,
         "stream": source and _stream(source, layout),
         "quality": monitor.quality if monitor and state != "waiting" else {},
+        "withheld": withheld,
         "scoring": scoring and {key: _shown(getattr(scoring, key)) for key in _SCORING_FIELDS},
         "warnings": [warning for warning in warnings if warning],
         "baseline": baseline and baseline.status(),

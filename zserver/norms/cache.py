@@ -16,7 +16,7 @@ from zserver.saving import atomic_write
 from zserver.version import __version__
 
 #: Raised whenever screening or summaries change.
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 #: Formats that keep their samples or markers in a second file.
 _COMPANIONS = (".eeg", ".dat", ".vmrk", ".fdt")
 

@@ -91,7 +91,7 @@ def main(cohort_csv: Path) -> None:
     fitted, left_out = [], []
     for row in rows:
         recording = open_recording(cohort_csv.parent / row["file"])
-        front_end = FrontEnd(recording.channels, recording.rate_hz)
+        front_end = FrontEnd(recording.channels, recording.rate_hz, SignalPath(artifacts="fixed"))
         samples_uv = front_end.process(recording.read()).samples_uv
         if row["person"] in designers:
             fitted.append(samples_uv)

@@ -19,6 +19,8 @@ def describe_events(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:
             text = f"note: {event['text']}"
         elif kind == "stop":
             text = f"stop: {event['reason']}"
+        elif kind == "withheld":
+            text = f"withheld: {' '.join(event['faults'].values()) or 'no longer'}"
         elif kind == "goal":
             targets = (f"{target['id']} {target['direction']}" for target in event["goal"]["targets"])
             text = f"goal: {', '.join(targets) or 'nothing stands out'}"

@@ -18,7 +18,7 @@ from zserver.acquisition.chunk import Chunk
 from zserver.errors import ZServerError
 from zserver.feedback.window import ScoreSums
 
-JOURNAL_VERSION = 2
+JOURNAL_VERSION = 3
 _MAGIC = b"zserver session\n"
 PREAMBLE = _MAGIC + struct.pack("<I", JOURNAL_VERSION)
 

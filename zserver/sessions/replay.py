@@ -107,7 +107,8 @@ def scoring_of(store: Store, event: Event) -> Scoring:
             f"The session cannot be replayed: its copy of the norms is missing from {store.folder / 'kept'}. "
             "Restore it, or export the session and score the file."
         )
-    return Scoring(**event["scoring"] | files)
+    # Recordings before version 3 were all made with the fixed gate, and do not name it.
+    return Scoring(**{"artifacts": "fixed"} | event["scoring"] | files)
 
 
 def _check_signal_path(start: Event, pipeline: Pipeline) -> None:
@@ -115,7 +116,7 @@ def _check_signal_path(start: Event, pipeline: Pipeline) -> None:
     now = pipeline.signal_path
     recorded = SignalPath.parse(start["signal_path"]) if "signal_path" in start else now
     # The equaliser is computed from the kept profile, and another processor may round it otherwise.
-    if differing := replace(recorded, equaliser=now.equaliser).differences(now):
+    if differing := replace(recorded, equaliser=now.equaliser, artifacts=now.artifacts).differences(now):
         raise ZServerError(
             f"The session cannot be replayed: zserver {start['version']} recorded it with other "
             f"{' and '.join(differing)} settings than this version has. Export it, and score the file."

@@ -61,6 +61,7 @@ class Session:
         self._phase_samples = self._events = self._summed_at = 0
         self._copy_warning: str | None = None
         self._goal: Goal | None = None
+        self._withheld: dict[str, str] = {}
 
         self._carried = goal_to_carry_on(store, plan.carry_on, person_id, self.pipeline)
         if guide := self.pipeline.rewarder.guide:
@@ -212,6 +213,9 @@ class Session:
         if guide and guide.goal and guide.goal is not self._goal:
             self._goal = guide.goal
             self._log("goal", goal=recorded_goal(self.pipeline, self.plan.carry_on))
+        if self.pipeline.withheld.keys() != self._withheld.keys():
+            self._withheld = self.pipeline.withheld
+            self._log("withheld", faults=self._withheld)
         if not self._trainer.paused:
             self._phase_samples += len(rows)
             if self._remaining() == 0:

@@ -1,0 +1,1 @@
+"""Finding what is not EEG, and removing or marking it."""

@@ -1,0 +1,100 @@
+"""What the last 18 s of spectra show to be no brain: interference lines, and noise in place of EEG."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.lines import CAP_CHANNELS, SEGMENT_S, find_lines, within
+from zserver.bands import RATE_HZ
+from zserver.engine.artifacts.usual import STEP, middle
+from zserver.engine.faults import EVERY_HERTZ, Fault, hertz_mask
+
+#: One segment is added at every step.
+SEGMENTS = 8
+
+#: A line's height outside alpha, in over half of a cap's channels or in one alone.
+COMMON_LINE_DB, LONE_LINE_DB = 8, 15
+#: A line is let go only when it has fallen this much lower, so that scores do not come and go.
+LINE_SLACK_DB = 4
+#: A line in under half of a cap's channels counts only if its power keeps within this ratio. A rhythm of the
+#: brain waxes and wanes.
+STEADY_RATIO = 2.5
+#: Focal slowing can be both narrow and steady. So under this frequency a line counts only if a cap's middle
+#: channel has this share of its largest power.
+FOCAL_UNDER_HZ, WIDESPREAD_SHARE = 4.0, 0.25
+#: A band's filter hears a line this far outside its edges.
+LINE_REACH_HZ = 0.75
+
+#: The head conducts, so every electrode on it shares some of its signal with another. Likeness is the mean
+#: cosine of two channels' phase difference over these frequencies, which a large focal wave hardly changes.
+LIKENESS_HZ = (2, 16)
+#: Noise begins under the first likeness, and ends above the second. The cohort's least is 0.20.
+CAP_LIKENESS = (0.13, 0.19)
+#: A few electrodes may lie far apart. They are noise only if no two of them are alike.
+FEW_CHANNELS, FEW_LIKENESS = 4, (0.10, 0.19)
+
+_LENGTH = SEGMENT_S * RATE_HZ
+_WINDOW = np.hanning(_LENGTH + 1)[:-1, None] * (4 / _LENGTH)
+_HZ = np.fft.rfftfreq(_LENGTH, 1 / RATE_HZ)
+_ALIKE = within(_HZ, LIKENESS_HZ)
+_REACH = np.array([hertz_mask(hz - LINE_REACH_HZ, hz + LINE_REACH_HZ) for hz in _HZ])
+
+
+class SpectrumCheck:
+    def __init__(self, unmix: NDArray[np.float64]) -> None:
+        """`unmix`, (channels, channels), undoes the montage, which would make even noise alike."""
+        n_channels = len(unmix)
+        #: (channels,): the verdict, and the frequencies that it spoils.
+        self.faults, self.spoiled = np.zeros(n_channels, np.uint16), np.zeros(n_channels, np.uint64)
+        #: The frequency of the strongest line.
+        self.line_hz = 0.0
+        self._unmix = unmix
+        self._segment = np.zeros((_LENGTH, n_channels))
+        self._power = np.zeros((n_channels, len(_HZ), SEGMENTS))
+        self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
+        self._lines = np.zeros((n_channels, len(_HZ)), bool)
+        self._noise = np.zeros(n_channels, bool)
+        self._steps = 0
+        self._steps_alive = np.zeros(n_channels, int)
+
+    def judge(self, step_uv: NDArray[np.float64], dead: NDArray[np.bool_]) -> None:
+        """Take the next (STEP, channels). `dead` marks the channels that had no signal for much of it."""
+        self._segment = np.concatenate([self._segment[STEP:], step_uv])
+        self._steps += 1
+        self._steps_alive = np.where(dead, 0, self._steps_alive + 1)
+        spectra, slot = np.fft.rfft(self._segment * _WINDOW, axis=0).T, self._steps % SEGMENTS
+        self._power[:, :, slot] = spectra.real**2 + spectra.imag**2
+        phases = self._unmix @ spectra[:, _ALIKE]
+        phases /= np.abs(phases) + 1e-12
+        self._likeness[slot] = (phases @ phases.conj().T).real / phases.shape[1]
+        if self._steps > SEGMENTS:
+            self._find_lines()
+            self._find_noise()
+            self.faults[:] = Fault.LINE.value * self._lines.any(axis=1) + Fault.NOISE.value * self._noise
+            self.spoiled[:] = np.bitwise_or.reduce(_REACH * self._lines, axis=1) | EVERY_HERTZ * self._noise
+
+    def _find_lines(self) -> None:
+        # The slack covers the neighbouring frequencies too, since a line can wander.
+        known = np.convolve(self._lines.any(axis=0), np.ones(3), "same") > 0
+        lines = find_lines(_HZ, self._power, COMMON_LINE_DB, LONE_LINE_DB, LINE_SLACK_DB * known)
+        for index in np.flatnonzero(lines.any(axis=0)):
+            lines[:, index] *= self._is_electrical(lines[:, index], index, known[index])
+        self._lines, self.line_hz = lines > 0, float(_HZ[lines.sum(axis=0).argmax()])
+
+    def _is_electrical(self, powers: NDArray[np.float64], index: int, known: bool) -> bool:
+        """Of the narrow peak at this frequency index, which has these powers in the channels."""
+        usual = middle(powers) if len(powers) >= CAP_CHANNELS else 0.0
+        if _HZ[index] < FOCAL_UNDER_HZ:
+            return bool(usual >= WIDESPREAD_SHARE * powers.max())
+        # Without the weakest and the strongest segment, which an artifact may have made.
+        course = np.sort(self._power[powers.argmax(), index - 2 : index + 3].sum(axis=0))
+        return bool(usual > 0 or known or course[-2] < STEADY_RATIO * course[1])
+
+    def _find_noise(self) -> None:
+        alive = self._steps_alive > SEGMENTS
+        likeness = np.abs(self._likeness.mean(axis=0))[alive][:, alive]
+        np.fill_diagonal(likeness, 0)
+        was, self._noise = self._noise[alive], np.zeros_like(alive)
+        if len(likeness) >= CAP_CHANNELS:
+            self._noise[alive] = likeness.max(axis=1) < np.take(CAP_LIKENESS, was)
+        elif len(likeness) >= FEW_CHANNELS:
+            self._noise[alive] = likeness.max() < FEW_LIKENESS[int(was.all())]

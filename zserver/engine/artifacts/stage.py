@@ -1,0 +1,48 @@
+"""The artifact stage: eye correction, then the gate, both learning the person as the signal comes in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.engine.artifacts.eyes import Eyes, can_correct
+from zserver.engine.artifacts.gate import Gate
+from zserver.engine.artifacts.usual import STEP, blocks_of, pieces
+from zserver.engine.faults import DEAD
+from zserver.errors import check_choice
+from zserver.settings import ARTIFACTS
+
+
+class ArtifactStage:
+    def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], artifacts: str) -> None:
+        """`feeds[i, j]` says that the montage mixes electrode i into channel j."""
+        check_choice("`artifacts`", artifacts, ARTIFACTS)
+        self._gate = Gate(channels, feeds, on_cap=can_correct(channels))
+        self._eyes = None if artifacts == "fixed" else Eyes(channels, correct=artifacts == "correct")
+        self._faults = np.zeros((STEP, len(channels)), np.uint16)
+        self._count = 0
+
+    def reset(self) -> None:
+        """After a gap. What has been learned of the person stays."""
+        self._gate.reset()
+        if self._eyes:
+            self._eyes.reset()
+
+    def process(
+        self, samples_uv: NDArray[np.float64], faults: NDArray[np.uint16]
+    ) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
+        """Correct the samples and add to the faults, in place. Gives what is spoiled, and what was removed."""
+        spoiled, removed_uv = np.empty(faults.shape, np.uint64), np.zeros(faults.shape)
+        left_uv = np.zeros(len(faults))
+        for rows, first, end in pieces(self._count, len(faults), STEP):
+            samples, flags, left = samples_uv[rows], faults[rows], left_uv[rows]
+            if self._eyes:
+                self._eyes.process(samples, flags, removed_uv[rows], left, first)
+            self._gate.mark(samples, left, flags, spoiled[rows], first)
+            self._faults[first:end] = flags
+            if self._eyes and end == STEP:
+                dead = blocks_of(self._faults & DEAD.value).any(axis=1)
+                self._eyes.learn(dead)
+                self._gate.learn(dead)
+        self._count += len(faults)
+        return spoiled, removed_uv

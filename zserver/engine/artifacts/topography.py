@@ -1,0 +1,84 @@
+"""Learns how one person's eye movements spread over the head, and the spatial filter that finds them.
+
+With R the channels' covariance while the eyes move and C that while they are still, the eyes' sources are
+the generalised eigenvectors R·w = λ·C·w with large λ. Each source is wᵀx, and its topography is C·w.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.engine.artifacts.usual import BLOCK, blocks_of, middle
+
+#: Blinks, sideways glances, and the difference between one blink and the next.
+MAX_SOURCES = 4
+#: A source counts if moving eyes raise its power by this factor.
+MIN_RISE = 2.5
+#: The blocks needed before any filter is trusted, and those over which the covariances forget.
+MIN_MOVING, MIN_STILL = 2, 8
+MOVING_MEMORY, STILL_MEMORY = 80, 120
+#: A block is no sample of still EEG if a channel has this many times its usual RMS.
+WILD_TIMES = 5.0
+#: A movement counts as at most this many times the usual RMS, so that one huge event cannot rule the rest.
+LARGEST_TIMES = 15.0
+#: Added to C's diagonal, as a share of its median, so that a dead channel or a montage leaves it invertible.
+LOADING = 0.01
+
+
+class _Covariance:
+    def __init__(self, n_channels: int, memory: int) -> None:
+        self.matrix, self.count, self._memory = np.zeros((n_channels, n_channels)), 0, memory
+
+    def add(self, blocks: NDArray[np.float64]) -> None:
+        """A plain mean at first, and then one that forgets. `blocks` is (blocks, BLOCK, channels)."""
+        if len(blocks):
+            self.count = min(self.count + len(blocks), self._memory)
+            rows = blocks.reshape(-1, blocks.shape[2])
+            self.matrix += (rows.T @ rows / BLOCK - len(blocks) * self.matrix) / self.count
+
+
+class Topography:
+    def __init__(self, near_eyes: NDArray[np.bool_]) -> None:
+        n_channels = len(near_eyes)
+        #: (2, sources, channels): each source's weights, and how much of it to subtract from each channel.
+        self.filter = np.zeros((2, MAX_SOURCES, n_channels))
+        #: The strongest source's RMS while the eyes are still; 0 until there is a filter.
+        self.blink_rms = 0.0
+        self._near_eyes = near_eyes
+        # Apart, or the many blinks would drown the few glances.
+        self._blinks, self._glances = (_Covariance(n_channels, MOVING_MEMORY) for _ in range(2))
+        self._still = _Covariance(n_channels, STILL_MEMORY)
+        self._still_smooth = _Covariance(n_channels, STILL_MEMORY)
+
+    def learn(
+        self, samples_uv: NDArray, smooth_uv: NDArray, times: NDArray, moving: NDArray, still: NDArray
+    ) -> None:
+        """From a step, as it came and without its fast part.
+
+        `times`, (blocks, channels), is the smooth part's RMS over its usual level. `moving`, (blocks, 2),
+        marks the blocks with a blink and those with a glance, and `still` those with neither.
+        """
+        largest = times.max(axis=1)
+        # A movement of the head or of a cable also reaches the forehead, but is no larger there.
+        ocular = self._near_eyes[times.argmax(axis=1)]
+        for covariance, chosen in zip((self._blinks, self._glances), moving.T & ocular, strict=True):
+            if chosen.any():
+                scale = LARGEST_TIMES / np.maximum(largest[chosen], LARGEST_TIMES)
+                covariance.add(blocks_of(smooth_uv)[chosen] * scale[:, None, None])
+        still = still & (largest < WILD_TIMES)
+        self._still.add(blocks_of(samples_uv)[still])
+        self._still_smooth.add(blocks_of(smooth_uv)[still])
+        if self._blinks.count + self._glances.count >= MIN_MOVING and self._still.count >= MIN_STILL:
+            self._design()
+
+    def _design(self) -> None:
+        # C is of the whole signal, so that the filter adds no muscle or mains from one channel to another.
+        still = self._still.matrix
+        still = still + (LOADING * middle(still.diagonal()) + 1e-6) * np.eye(len(still))
+        whiten = np.linalg.inv(np.linalg.cholesky(still))
+        rises, vectors = np.linalg.eigh(whiten @ (self._blinks.matrix + self._glances.matrix) @ whiten.T)
+        rises, weights = rises[: -MAX_SOURCES - 1 : -1], vectors.T[: -MAX_SOURCES - 1 : -1] @ whiten
+        patterns = weights @ still
+        ocular = (rises > MIN_RISE) & self._near_eyes[np.abs(patterns).argmax(axis=1)]
+        self.filter[0] = weights
+        self.filter[1] = patterns * (ocular * (1 - 1 / np.maximum(rises, 1)))[:, None]
+        self.blink_rms = ocular[0] * float(weights[0] @ self._still_smooth.matrix @ weights[0]) ** 0.5

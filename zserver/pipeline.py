@@ -87,7 +87,7 @@ class Pipeline:
 
     @property
     def withheld(self) -> dict[str, str]:
-        """Why scores are being withheld for long: "line", "noise", "repeating" or "losing", with a sentence."""
+        """The lasting faults that withhold scores now, such as "line": a sentence for each, by its name."""
         return self._engine.withheld
 
     @property
@@ -147,6 +147,12 @@ class Pipeline:
         return Block(
             first_sample, times_s, z, value, scored.signal, scored.faults, rewards, self.rewarder.rule_states
         )
+
+    def skim(self, chunk: Chunk) -> None:
+        """Learn the person's artifacts from a chunk, at a fraction of the cost of scoring it."""
+        if chunk.after_gap:
+            self._engine.reset()
+        self.sample += len(self._engine.screen(chunk.samples_uv, chunk.times_s).faults)
 
     def set_protocol(self, protocol: Protocol) -> None:
         """Change from the next sample on. If the protocol is refused, the running one stays."""

@@ -9,7 +9,7 @@ from zserver.errors import ZServerError, check_choice
 EYES = ("closed", "open")
 MONTAGES = ("linked-ears", "average", "laplacian")
 FILTERS = ("butterworth", "low-delay")
-#: Eye movements are removed, or only withheld; "fixed" is the gate of the first releases, with no other check.
+#: Eye movements are removed, or only withheld. "fixed" is a gate of fixed limits, with no other check.
 ARTIFACTS = ("correct", "withhold", "fixed")
 UV_PER_UNIT = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 

@@ -27,7 +27,7 @@ class Rig:
     def __init__(self, name, recording, feed):
         self._name, self._feed = name, feed
         self._channels, self._samples_uv = list(recording.channels), recording.read()
-        pipeline = Pipeline(self._channels, RATE_HZ, Scoring(18, "closed"))
+        pipeline = Pipeline(self._channels, RATE_HZ, Scoring(18, "closed", artifacts="fixed"))
         # The second time round stands for all later ones.
         twice_uv = np.tile(self._samples_uv, (2, 1))
         self._columns = pipeline.select(["*/*/P4", "*/*/*-P4"])
@@ -115,7 +115,8 @@ def rig(data, tmp_path_factory):
     folder, name = tmp_path_factory.mktemp("faults"), unique_name()
     (folder / "protocol.toml").write_text(PROTOCOL, encoding="utf-8")
     options = ("--stream", name, "--age", 18, "--eyes", "closed", "--protocol", folder / "protocol.toml")
-    with serve(folder, *options) as server, server.feed() as feed:
+    # Limits that are learned depend on all that came before, so no clean run could say what to withhold.
+    with serve(folder, *options, "--artifacts", "fixed") as server, server.feed() as feed:
         rig = Rig(name, open_recording(data / "cohort" / "eegmat-01_closed.edf"), feed)
         try:
             yield rig

@@ -95,8 +95,8 @@ def test_the_command_line_writes_amplitudes_without_an_age(cli, tmp_path):
 
 
 def test_a_narrow_band_is_withheld_until_it_has_settled():
-    eeg = sine(10, 20, 128)[:, None]
-    given_uv, block = amplitudes(eeg, ["Cz"], 128, training("amplitude/own/Cz", bands={"own": [9.75, 10.25]}))
+    eeg, protocol = sine(10, 20, 128)[:, None], training("amplitude/own/Cz", bands={"own": [9.75, 10.25]})
+    given_uv, block = amplitudes(eeg, ["Cz"], 128, protocol, Scoring(artifacts="fixed"))
     assert given_uv[block.rewards.valid] == pytest.approx(20, rel=0.02) and block.rewards.valid[-1]
 
 

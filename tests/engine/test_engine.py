@@ -126,7 +126,8 @@ def test_no_state_decays_into_denormals():
         engine._measures._work.view(np.float32),
         front_end._conditioner._history,
     ]
-    for state in (*states, front_end._gate._channels["state"], front_end._gate._channels["muscle"]):
+    gate, eyes = front_end._artifacts._gate._channels, front_end._artifacts._eyes._channels
+    for state in (*states, gate["state"], gate["muscle"], gate["tension"], eyes["s1"], eyes["s2"]):
         assert not ((state != 0) & (np.abs(state) < np.finfo(state.dtype).tiny)).any()
 
 

@@ -32,8 +32,8 @@ def noise():
     return np.random.default_rng(0).normal(0, 5, (len(TIME_S), 19))
 
 
-def score(x, montage="linked-ears"):
-    engine = Engine(SITES, 128, SignalPath(montage))
+def score(x, montage="linked-ears", artifacts="correct"):
+    engine = Engine(SITES, 128, SignalPath(montage, artifacts=artifacts))
     engine.set_zmap(select_norm(Scoring(18, "closed", montage), SITES).zmap_for(engine.scores.ids))
     return engine, engine.process(x)
 
@@ -65,10 +65,10 @@ def test_a_fault_withholds_its_own_channel_until_it_is_forgotten(name, data):
     assert np.abs(hurt.z - clean.z)[EVENT.stop + 10 * 128 :].max() < 0.1
 
 
-def test_a_blink_withholds_the_sites_that_it_reaches():
+def test_with_fixed_limits_a_blink_withholds_the_sites_that_it_reaches():
     x = noise()
     x[:, :2] += 110 * np.exp(-0.5 * ((TIME_S - 6) / 0.08) ** 2)[:, None]
-    _, scored = score(x)
+    _, scored = score(x, artifacts="fixed")
     assert scored.faults[7 * 128, SITES.index("Cz")] == Fault.BLINK
     assert {"Fp1", "F7", "Fz", "Cz"} <= spoiled(scored, 7 * 128) <= set(SITES[:-2])
     assert not spoiled(scored, 11 * 128)

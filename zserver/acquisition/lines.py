@@ -30,11 +30,13 @@ def find_lines(
     alpha = within(frequencies_hz, ALPHA_HZ)
     found = height_db.max(axis=0) >= (np.where(alpha, LONE_ALPHA_DB, lone_db) - slack_db)[bins]
     if len(power) >= CAP_CHANNELS:
-        found |= np.median(height_db, axis=0) >= (np.where(alpha, COMMON_ALPHA_DB, common_db) - slack_db)[bins]
+        found |= (
+            np.median(height_db, axis=0) >= (np.where(alpha, COMMON_ALPHA_DB, common_db) - slack_db)[bins]
+        )
     lines = np.zeros(power.shape[:2])
     lines[:, bins] = steady * (found & (height_db >= AFFECTED_DB))
     return lines
 
 
-def within(frequencies_hz: NDArray[np.float64], band_hz: tuple[float, float]) -> NDArray[np.bool_]:
+def within(frequencies_hz: NDArray[np.floating], band_hz: tuple[float, float]) -> NDArray[np.bool_]:
     return (frequencies_hz >= band_hz[0]) & (frequencies_hz <= band_hz[1])

@@ -30,7 +30,6 @@ BRIDGE_UV2, BRIDGE_SHARE = 1.0, 0.005
 COMMON_LINE_DB, LONE_LINE_DB = 10, 19
 
 
-
 class Problem(NamedTuple):
     #: "missing", "flat", "railed", "mains", "muscle", "line" or "bridged".
     kind: str

@@ -25,8 +25,9 @@ from zserver.sessions.store import Store
 from zserver.settings import Scoring
 
 FRAMES_PER_S = 8
-#: The filters run for this long before a view, and then give what a run from the start would.
-WARM_UP_S = 20
+#: Before a view the filters run for the first time, and the person's artifacts are learned for the second.
+#: The view then shows what a run from the start would, or later in a long recording nearly so.
+WARM_UP_S, LEARNING_S = 20, 300
 MAX_VIEW_SCORES = 1_000_000
 MAX_MARKS = 500
 
@@ -68,7 +69,8 @@ class Film(ABC):
         """`z` is (frames, ids); `samples_uv` and `faults` are (samples, channels) at 128 Hz."""
         if start_s >= self.seconds:
             raise ZServerError(f"start_s is {start_s}; give a time before the end, at {self.seconds:.1f} s.")
-        first = round(max(0, start_s - WARM_UP_S) * self.rate_hz)
+        # From an even second, so that the steps of the learning fall where they do in a run from the start.
+        first = round(max(0, start_s - start_s % 2 - LEARNING_S) * self.rate_hz)
         pipeline = Pipeline(self.channels, self.rate_hz, self._scoring_at(first), self._protocol)
         ids, columns = pipeline.select(select)
         if len(ids) * seconds * FRAMES_PER_S > MAX_VIEW_SCORES:
@@ -79,6 +81,9 @@ class Film(ABC):
         for step in self._between(first, math.ceil((start_s + seconds) * self.rate_hz)):
             if isinstance(step, Scoring):
                 pipeline.set_scoring(step)
+                continue
+            if step.times_s[-1] < start_s - WARM_UP_S:
+                pipeline.skim(step)
                 continue
             block = pipeline.process(step)
             shown = block.times_s >= start_s

@@ -76,7 +76,7 @@ def phase_reset(
     spans: Sequence[Span] | None = None,
 ) -> PhaseReset:
     """Every pair's totals over the time that the artifact gate passes, within `spans` if they are given."""
-    engine = Engine(recording.channels, recording.rate_hz, SignalPath(montage, equaliser=equaliser))
+    engine = _engine(recording, SignalPath(montage, equaliser=equaliser))
     if len(engine.channels) < 2:
         raise ZServerError("Phase reset is between two sites, and this recording has one.")
     pairs = np.array(list(combinations(range(len(engine.channels)), 2)))
@@ -94,7 +94,7 @@ def find_shifts(
     """When the phase difference of two channels shifts in a band, leaving out shifts cut by an artifact."""
     names = [band.name for band in BANDS]
     check_choice("band", band, names)
-    engine = Engine(recording.channels, recording.rate_hz, SignalPath(montage, (first, second)))
+    engine = _engine(recording, SignalPath(montage, (first, second)))
     if len(set(engine.channels)) < 2:
         raise ZServerError(f"Name two different channels, of: {', '.join(recording.channels)}.")
     states = np.concatenate(list(_states(recording, engine, np.array([[0, 1]]), None)))[
@@ -104,6 +104,11 @@ def find_shifts(
     padded = np.append(states, UNKNOWN)
     whole = runs[(padded[runs[:, 0] - 1] == LOCKED) & (padded[runs[:, 1]] == LOCKED)]
     return [Shift(*times) for times in ((whole - 1) / RATE_HZ - engine.delays_s()[band]).tolist()]
+
+
+def _engine(recording: Recording, path: SignalPath) -> Engine:
+    """Blinks are left out, not corrected: the correction's coming and going would itself shift phases."""
+    return Engine(recording.channels, recording.rate_hz, replace(path, artifacts="withhold"))
 
 
 def _states(

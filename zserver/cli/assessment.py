@@ -172,7 +172,7 @@ def compare(
     check_suffix(out, ".html", ".htm", ".tsv")
     for path in (out, out.with_suffix(".tsv")) if out else ():
         check_not_input(path, a, b, flags.selections)
-    if scoring != Scoring(montage=scoring.montage, amplifier=scoring.amplifier):
+    if scoring != Scoring(montage=scoring.montage, amplifier=scoring.amplifier, artifacts=scoring.artifacts):
         warn([_NO_NORMS])
     how = flags.method(scoring, options)
     comparison = statistics.compare(_side(a, how), _side(b, how), plan)

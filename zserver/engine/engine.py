@@ -91,6 +91,14 @@ class Engine:
         if self._brain_check:
             self._brain_check.reset()
 
+    def screen(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64] | None) -> Signal:
+        """The part of `process` before the band filters, which is all that learns the person."""
+        samples_uv = np.ascontiguousarray(samples_uv, np.float64)
+        signal = self._front_end.process(samples_uv)
+        if self._brain_check and times_s is not None:
+            self._brain_check.mark(samples_uv, times_s, signal)
+        return signal
+
     def process(
         self,
         samples_uv: NDArray[np.float64],
@@ -100,12 +108,9 @@ class Engine:
     ) -> Scored:
         """Take (n, recorded channels) at the amplifier's rate. Any chunking gives the same output.
 
-        With the samples' times, the `BrainCheck` runs. Norm building, which screens whole recordings, gives none.
+        With the samples' times, the `BrainCheck` runs. Norm building gives none: it screens whole files.
         """
-        samples_uv = np.ascontiguousarray(samples_uv, np.float64)
-        signal = self._front_end.process(samples_uv)
-        if self._brain_check and times_s is not None:
-            self._brain_check.mark(samples_uv, times_s, signal)
+        signal = self.screen(samples_uv, times_s)
         parts = self._filters.process(signal.samples_uv)
         status, faults = self._hold.process(signal)
         z, value = self._measures.process(parts, status, values)

@@ -23,6 +23,8 @@ class Fault(IntFlag):
 
 #: The channel carries no signal at all.
 DEAD = Fault.MISSING | Fault.FLAT | Fault.RAILED
+#: Found from many seconds of signal, and there until the equipment is mended.
+LASTING = Fault.LINE | Fault.NOISE | Fault.REPEATING | Fault.LOSING
 
 
 def fault_names(flags: int) -> list[str]:

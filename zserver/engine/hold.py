@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ, Band
-from zserver.engine.faults import EVERY_HERTZ, Fault, hertz_mask
+from zserver.engine.faults import EVERY_HERTZ, LASTING, Fault, hertz_mask
 from zserver.engine.frontend import Signal
 from zserver.engine.jit import kernel
 
@@ -18,12 +18,12 @@ MARGIN_S = 0.25
 #: An event this high doubles the hold, since it takes longer to fall under the EEG.
 DOUBLING_UV = 4000.0
 #: Light muscle stands little above the EEG, and falls under it in this share of the time.
-LIGHT_MUSCLE_SHARE = 0.5
+LIGHT_MUSCLE_SHARE = 0.35
 
 #: What may be done with a band: nothing, feed the coherence average, or also be scored.
 SPOILED, WARMING, CLEAN = 0, 1, 2
 
-_SETTLING, _MUSCLE = Fault.SETTLING.value, Fault.MUSCLE.value
+_SETTLING, _MUSCLE, _LASTING = Fault.SETTLING.value, Fault.MUSCLE.value, LASTING.value
 
 
 class Hold:
@@ -33,7 +33,8 @@ class Hold:
         self._warm_up = round(max(WARM_UP_S, settling_s.max()) * RATE_HZ)
         # Per channel and band: samples still to wait, and unspoiled samples so far.
         self._counts = np.zeros((2, n_channels * len(settling_s)), np.int32)
-        self._latched = np.zeros(n_channels, np.uint16)
+        # Per channel: the faults still felt, and the samples for which those that pass still are.
+        self._latched = np.zeros((2, n_channels), np.int32)
 
     def reset(self) -> None:
         self._counts[:] = self._latched[:] = 0
@@ -52,20 +53,27 @@ class Hold:
 @kernel
 def _hold(
     samples: NDArray, faults: NDArray, spoiled: NDArray, hertz: NDArray, settling: NDArray, warm_up: int,
-    counts: NDArray, latched: NDArray, status: NDArray, held: NDArray,
+    counts: NDArray, memory: NDArray, status: NDArray, held: NDArray,
 ) -> None:  # fmt: skip
     waiting, warmed, n_bands = counts[0], counts[1], len(settling)
+    latched, passing = memory[0], memory[1]
     for row in range(len(faults)):
         for channel in range(len(latched)):
+            passing[channel] = max(passing[channel] - 1, 0)
             if faults[row, channel]:
                 latched[channel] |= faults[row, channel]
                 stretch = 1 + min(abs(samples[row, channel]) / DOUBLING_UV, 1.0)
-                if faults[row, channel] == _MUSCLE and spoiled[row, channel] != EVERY_HERTZ:
+                passing_faults = faults[row, channel] & ~_LASTING
+                if passing_faults == _MUSCLE and spoiled[row, channel] != EVERY_HERTZ:
                     stretch = LIGHT_MUSCLE_SHARE
                 for band in range(n_bands):
                     if spoiled[row, channel] & hertz[band]:
                         k = channel * n_bands + band
                         waiting[k] = max(waiting[k], int(stretch * settling[band]))
+                        if passing_faults:
+                            passing[channel] = max(passing[channel], waiting[k])
+            if not passing[channel]:
+                latched[channel] &= _LASTING
         for k in range(len(waiting)):
             free = waiting[k] == 0
             status[row, k] = SPOILED if not free else WARMING if warmed[k] < warm_up else CLEAN

@@ -332,9 +332,8 @@ class LiveLoop:
         layout = self._scorer.layout
         assert layout is not None and layout.rate_hz is not None
         if self._preview is None or chunk.after_gap:
-            self._preview = FrontEnd(
-                layout.channels, layout.rate_hz, SignalPath(AS_RECORDED, layout.channels)
-            )
+            path = SignalPath(AS_RECORDED, layout.channels, artifacts="withhold")
+            self._preview = FrontEnd(layout.channels, layout.rate_hz, path)
         listener.post_preview(self._preview.channels, self._preview.process(chunk.samples_uv))
 
     def _announce(self) -> None:

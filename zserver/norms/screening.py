@@ -17,6 +17,8 @@ from zserver.norms.instantaneous import run_engine
 #: Only the start of a long recording is screened.
 SCREENED_S = 600
 MIN_CLEAN_S = 20
+#: A baseline may be that short in all, with this much clean. It then carries a warning.
+MIN_BASELINE_CLEAN_S = 8
 #: The typical channel's RMS from 1 to 30 Hz, which is about 5 to 40 µV in healthy people.
 SCALE_UV = (1.5, 100.0)
 #: Children have about three times an adult's amplitude, so only a larger ratio to the cohort is a fault.
@@ -36,7 +38,7 @@ class Screen(NamedTuple):
     @property
     def unusable(self) -> bool:
         """Whether it cannot even serve as the person's own baseline, where lines and bridges may recur."""
-        return self.clean_s < MIN_CLEAN_S or not SCALE_UV[0] <= self.scale_uv <= SCALE_UV[1]
+        return self.clean_s < MIN_BASELINE_CLEAN_S or not SCALE_UV[0] <= self.scale_uv <= SCALE_UV[1]
 
 
 def screen(engine: Engine, recording: Recording) -> Screen:

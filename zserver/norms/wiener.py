@@ -20,6 +20,7 @@ from zserver.engine.frontend import FrontEnd
 from zserver.engine.low_delay import FILTER_FILE, FORMAT_VERSION
 from zserver.folders import shipped
 from zserver.saving import atomic_write
+from zserver.signal_path import SignalPath
 from zserver.textfiles import read_table
 
 TAPS = RATE_HZ

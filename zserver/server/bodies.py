@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from zserver.bands import RATE_HZ
 from zserver.errors import ZServerError
 from zserver.sessions.named_files import AMPLIFIERS, NORMS
-from zserver.settings import FILTERS, InputOptions, Scoring
+from zserver.settings import ARTIFACTS, FILTERS, InputOptions, Scoring
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 
@@ -39,11 +39,13 @@ class ScoringBody(Body):
     norms: Name | None = None
     extrapolate: bool = False
     amplifier: Name | None = None
+    artifacts: str = ARTIFACTS[0]
 
     def resolve(self, data_dir: Path) -> Scoring:
         norms = None if self.norms is None else NORMS.find(data_dir, self.norms)
         amplifier = None if self.amplifier is None else AMPLIFIERS.find(data_dir, self.amplifier)
-        return Scoring(self.age, self.eyes, self.montage, self.filter, norms, self.extrapolate, amplifier)
+        plain = self.model_dump(exclude={"norms", "amplifier"})
+        return Scoring(**plain, norms=norms, amplifier=amplifier)
 
 
 class FeedMessage(BaseModel):

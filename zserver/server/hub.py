@@ -53,14 +53,14 @@ class Hub:
         #: One selection at a time, so that they take effect in order and leave threads for other work.
         self._selecting = asyncio.Lock()
         self._trace_channels: Sequence[str] = ()
-        self._trace: list[tuple[np.ndarray, np.ndarray]] = []
+        self._trace: list[tuple[np.ndarray, ...]] = []
 
     def post_update(self, update: Update, is_last: bool = False) -> None:
         if self.clients:
             self._loop.call_soon_threadsafe(self._publish, update, is_last)
 
     def post_preview(self, channels: Sequence[str], signal: Signal) -> None:
-        self._loop.call_soon_threadsafe(self._add_trace, None, channels, signal.samples_uv, signal.faults)
+        self._loop.call_soon_threadsafe(self._add_trace, None, channels, signal, signal.faults)
 
     def post_change(self) -> None:
         self._loop.call_soon_threadsafe(self._changed.set)
@@ -156,19 +156,21 @@ class Hub:
             if detailed and subscription.request.details and client.revision == update.revision:
                 client.outbox.put("details", detailed)
         if self.wants_traces and not is_last:
-            self._add_trace(newest, update.pipeline.channels, block.signal.samples_uv, block.faults)
+            self._add_trace(newest, update.pipeline.channels, block.signal, block.faults)
 
     def _add_trace(
-        self, newest: int | None, channels: Sequence[str], samples_uv: np.ndarray, faults: np.ndarray
+        self, newest: int | None, channels: Sequence[str], signal: Signal, faults: np.ndarray
     ) -> None:
         if channels != self._trace_channels:
             self._trace_channels, self._trace = channels, []
-        self._trace.append((samples_uv, faults))
-        if sum(len(piece) for piece, _ in self._trace) < TRACE_SAMPLES:
+        self._trace.append((signal.samples_uv, signal.removed_uv, faults))
+        if sum(len(piece) for piece, *_ in self._trace) < TRACE_SAMPLES:
             return
-        samples_uv, faults = map(np.concatenate, zip(*self._trace, strict=True))
+        samples_uv, removed_uv, faults = map(np.concatenate, zip(*self._trace, strict=True))
         self._trace = []
         message = {"type": "traces", "sample": newest, "channels": channels, "faults": faults}
+        if removed_uv.any():
+            message["removed_uv"] = removed_uv.round(1)
         traces = encoded_once(message | {"samples_uv": np.ascontiguousarray(samples_uv).round(2)})
         for client in self.clients:
             if client.subscription and client.subscription.request.traces:

@@ -25,7 +25,7 @@ from zserver.server.context import DataDir, Live, Records
 from zserver.server.frames import REASONS
 from zserver.server.status import Message
 from zserver.sessions.named_files import AMPLIFIERS, NORMS
-from zserver.settings import EYES, FILTERS, MONTAGES, UV_PER_UNIT
+from zserver.settings import ARTIFACTS, EYES, FILTERS, MONTAGES, UV_PER_UNIT
 from zserver.sites import SITES
 
 router = APIRouter(tags=["set-up"])
@@ -68,6 +68,7 @@ def get_options() -> Message:
         "eyes": EYES,
         "montages": MONTAGES,
         "filters": FILTERS,
+        "artifacts": ARTIFACTS,
         "units": list(UV_PER_UNIT),
         "methods": get_args(Protocol.model_fields["method"].annotation),
         "devices": {name: preset.names for name, preset in PRESETS.items()},

@@ -42,5 +42,6 @@ def public_status(message: Message) -> Message:
         "state": state,
         "message": _PUBLIC_MESSAGES[state],
         "simulated": message["simulated"],
+        "signal_fault": bool(message["withheld"]),
         "session": session and {key: session[key] for key in _PUBLIC_SESSION},
     }

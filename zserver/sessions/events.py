@@ -5,6 +5,11 @@ from collections.abc import Iterator, Sequence
 from zserver.sessions.journal import Event
 
 
+def recorded_artifacts(event: Event) -> str:
+    """How artifacts were dealt with from this event on. Recordings before version 3 do not say."""
+    return str(event["scoring"].get("artifacts", "fixed"))
+
+
 def describe_events(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:
     """Each event with one line of text. A change of settings lists the fields that changed."""
     settings = events[0]

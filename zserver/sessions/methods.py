@@ -5,10 +5,22 @@ from typing import Any
 from zserver.bands import RATE_HZ
 from zserver.feedback.protocol import Protocol, parse_protocol
 from zserver.feedback.wording import describe_rule
-from zserver.sessions.events import describe_events
+from zserver.sessions.events import describe_events, recorded_artifacts
 from zserver.sessions.journal import Event
 from zserver.sessions.store import Store
 
+_FITTED = (
+    "The limits for artifacts were fitted to the person's own signal, and scores were also withheld for "
+    "drift, interference lines, noise, repeated signal and lost samples."
+)
+_ARTIFACTS = {
+    "correct": (
+        "Where eight or more channels included the forehead, eye movements were subtracted while they "
+        f"lasted, by a spatial filter learned during the session. {_FITTED}"
+    ),
+    "withhold": f"Artifacts were not corrected. {_FITTED}",
+    "fixed": "Artifacts were not corrected, and their limits were fixed.",
+}
 _FILTERS = {
     "butterworth": "complex demodulation with 6th-order Butterworth low-pass filters",
     "low-delay": "low-delay complex FIR filters",
@@ -26,7 +38,7 @@ def methods_summary(store: Store, session_id: str) -> str:
     ]
     sections = {
         "Hardware and software": _equipment(start),
-        "Online processing and artifacts": _processing(start),
+        "Online processing and artifacts": _processing(start) + _artifacts(events),
         "Reward schedule": _rule(parse_protocol(start["protocol"]), start["n_scores"]) + _goals(events),
         "Timetable": _timetable(start["plan"]),
         "Changes during the session": "\n".join(changes) or "The settings did not change.",
@@ -75,10 +87,20 @@ def _processing(start: Event) -> str:
     return (
         f"The signal was high-passed at 0.5 Hz and causally resampled to {RATE_HZ} Hz, in the "
         f"{norms['montage']} montage.{matched} Bands were extracted by {_FILTERS[norms['filter']]}. "
-        f"{scored}{norms['coverage']['text']}{source_table}\n\n"
-        "Artifacts were detected per channel and not corrected: blinks and other large deflections, muscle, "
-        "flat or railed signal, and missing samples. Nothing was rewarded while one affected a selected "
-        "score, nor until the filters had settled after it."
+        f"{scored}{norms['coverage']['text']}{source_table}"
+    )
+
+
+def _artifacts(events: list[Event]) -> str:
+    faults = "".join(
+        f"\n- At {event['time_s']:.1f} s, {_code(text)}"
+        for event, text in describe_events(events)
+        if event["kind"] == "withheld"
+    )
+    return (
+        f"\n\n{_ARTIFACTS[recorded_artifacts(events[0])]} Blinks and other large deflections, muscle, "
+        "flat or railed signal, and missing samples were detected per channel. Nothing was rewarded while "
+        f"one affected a selected score, nor until the filters had settled after it.{faults}"
     )
 
 

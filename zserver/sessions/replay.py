@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, parse_protocol
 from zserver.pipeline import Block, Pipeline
+from zserver.sessions.events import recorded_artifacts
 from zserver.sessions.goals import carried_targets
 from zserver.sessions.journal import Event, Stretch, Yoke
 from zserver.sessions.store import Store
@@ -107,8 +108,7 @@ def scoring_of(store: Store, event: Event) -> Scoring:
             f"The session cannot be replayed: its copy of the norms is missing from {store.folder / 'kept'}. "
             "Restore it, or export the session and score the file."
         )
-    # Recordings before version 3 were all made with the fixed gate, and do not name it.
-    return Scoring(**{"artifacts": "fixed"} | event["scoring"] | files)
+    return Scoring(**event["scoring"] | files | {"artifacts": recorded_artifacts(event)})
 
 
 def _check_signal_path(start: Event, pipeline: Pipeline) -> None:

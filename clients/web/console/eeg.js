@@ -3,9 +3,9 @@ import { Traces } from "../draw/traces.js";
 /** Traces that fill themselves from the feed. The caller subscribes to them, and calls draw(). */
 export function liveTraces(app) {
   const traces = new Traces();
-  app.on("traces", ({ channels, samples_uv, faults }) => {
+  app.on("traces", ({ channels, samples_uv, faults, removed_uv }) => {
     if (channels.join() !== traces.names.join()) traces.setChannels(channels);
-    traces.push(samples_uv.flat(), faults.flat());
+    traces.push(samples_uv.flat(), faults.flat(), removed_uv?.flat());
   });
   // A frozen picture of old EEG would pass for a live one.
   app.watch(() => signalArrives(app) || traces.clear());

@@ -11,6 +11,12 @@ import { goalPanel } from "./goal.js";
 import { ruleStates } from "./rule-states.js";
 
 const NAMED_CHANNELS = 3;
+const LASTING = {
+  line: "Electrical interference",
+  noise: "Noise in place of EEG",
+  repeating: "The signal repeats itself",
+  losing: "Samples are being lost",
+};
 const UNCLEAN = "An artifact, or the filters are settling";
 const AUTOMATIC_RATE = 60;
 
@@ -148,6 +154,8 @@ export class RewardPanel {
     if (culprit && reason === "overshoot") return `${scoreName(culprit)} has gone too far`;
     if (culprit && reason === "other-score") return `${scoreName(culprit)} is moving the wrong way`;
     if (this.frame.valid) return hello.reasons.find(({ name }) => name === reason).text;
+    const lasting = Object.keys(status.withheld ?? {}).map((name) => LASTING[name]);
+    if (lasting.length) return `${lasting.join(". ")}. See the warning above`;
     const trained = new Set(hello.protocol_ids.flatMap((id) => id.split("/")[2].split("-")));
     const bad = badChannels(status).filter(([channel]) => trained.has(channel));
     const named = bad.slice(0, NAMED_CHANNELS).map(([channel, faults]) => `${channel} (${faults})`);

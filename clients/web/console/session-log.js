@@ -35,11 +35,14 @@ export function editNotes({ id, notes }, then) {
 export function sessionLog({ events, notes }) {
   const ofKind = (...kinds) => events.filter(({ kind }) => kinds.includes(kind));
   const [[start], written, changes] = [ofKind("start"), ofKind("note", "marker"), ofKind("protocol", "scoring")];
+  const withheld = ofKind("withheld");
   const moved = changes.some(({ measured, norms }) => measured !== start.measured || norms.age !== start.norms.age);
   return [
     h("small", null, settings(start)),
     moved && notice("warn", "The scores or norms changed during this session, so its rounds do not compare."),
     ofKind("learn-again").map(({ time_s }) => h("p", null, `A new baseline was taken at ${clock(time_s)}.`)),
+    withheld.length > 0 && notice("warn", "A fault of the equipment withheld scores during this session."),
+    timeline("Faults of the equipment", withheld, ({ faults }) => Object.values(faults).join(" ") || "Mended."),
     notes && h("p", { class: "prose" }, notes),
     timeline(count(written.length, "note or marker", "notes and markers"), written, ({ text }) => text),
     timeline(

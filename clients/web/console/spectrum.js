@@ -10,6 +10,8 @@ import { signalArrives } from "./eeg.js";
 const [KEPT_S, SHOWN_S, MIN_PEAK_S] = [30, 6, 10];
 const STEP = RATE_HZ / 2;
 const [LEFT, BOTTOM, TOP] = [44, 18, 16];
+// The higher bits are lasting faults, such as an interference line, which the spectrum should show.
+const PASSING_FAULTS = 0xff;
 const REAR = ["O1", "O2", "P3", "Pz", "P4"];
 
 /** It fills itself from the feed's traces, to which the caller subscribes. */
@@ -41,7 +43,7 @@ export class LiveSpectrum {
     let undrawn = 0;
     app.on("traces", ({ channels, samples_uv, faults }) => {
       if (channels.join() !== this.channels.join()) [this.channels, this.rows] = [channels, []];
-      this.rows.push(...samples_uv.map((row, t) => row.map((uv, i) => (faults[t][i] ? NaN : uv))));
+      this.rows.push(...samples_uv.map((row, t) => row.map((uv, i) => (faults[t][i] & PASSING_FAULTS ? NaN : uv))));
       if ((undrawn += samples_uv.length) < STEP) return;
       undrawn = 0;
       this.rows = this.rows.slice(-KEPT_S * RATE_HZ);

@@ -1,6 +1,8 @@
 // What the trainee is shown, decided apart from how it is drawn.
 
 export const STALE_S = 0.5;
+// A blink or a twitch withholds the scores for up to 3 s. For that long the picture just waits.
+const BRIEF_S = 4;
 
 // A flash is a rise and fall of 10 % of full luminance, and three a second are the limit (WCAG 2.3.1).
 // At this pace, nothing that reverses three times a second can change by that much.
@@ -21,8 +23,11 @@ const PHASES = {
   finished: "The session is finished. Thank you.",
 };
 
-/** Why there is no feedback now, or null if there is. `age_s` is the time since the frame came. */
-export function neutralReason({ connected, refused, status, frame }, age_s) {
+/**
+ * Why the picture is neutral now, or null if it is not. `age_s` is the time since the frame came, and
+ * `unclear_s` that since the last valid one.
+ */
+export function neutralReason({ connected, refused, status, frame }, age_s, unclear_s = Infinity) {
   if (refused) return "This display needs its link. On the console, press Display.";
   if (!connected || !status) return "No connection to the server. Trying again…";
   if (status.state === "waiting") return "Waiting for the EEG signal…";
@@ -33,5 +38,7 @@ export function neutralReason({ connected, refused, status, frame }, age_s) {
   if (frame.reward?.reason === "learning") return PHASES.baseline;
   if (frame.reward?.reason === "nothing-to-train")
     return "Nothing to train just now. Wait for your practitioner.";
-  return frame.valid ? null : "The signal is not clear. Relax and keep still.";
+  if (frame.valid) return null;
+  if (status.signal_fault) return "The equipment needs a look. Wait for your practitioner.";
+  return unclear_s < BRIEF_S ? null : "The signal is not clear. Relax and keep still.";
 }

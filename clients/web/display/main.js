@@ -23,9 +23,16 @@ const link = { connected: false, refused: false, status: null, frame: null };
 const shown = { level: 0, on: 0 };
 let [mode, sound, audible] = [null, null, false];
 let [arrivedAt, neutralAt, paintedAt, idleTimer] = [0, 0, 0, 0];
+let lastValid = { at: -Infinity, level: 0 };
 
-const whyNeutral = () => neutralReason(link, (performance.now() - arrivedAt) / 1000);
-const target = () => (whyNeutral() ? { on: false, level: 0 } : link.frame.reward);
+const since_s = (at) => (performance.now() - at) / 1000;
+const whyNeutral = () => neutralReason(link, since_s(arrivedAt), since_s(lastValid.at));
+
+/** During a brief artifact the level stays where it was, and nothing is rewarded. */
+function target() {
+  if (whyNeutral()) return { on: false, level: 0 };
+  return link.frame.valid ? link.frame.reward : { on: false, level: lastValid.level };
+}
 
 function paint(now) {
   const step_s = (now - paintedAt) / 1000;
@@ -55,6 +62,7 @@ function connect() {
   feed.subscribe({ select: [], rate: FRAMES_PER_S, encoding: "binary" });
   feed.on("frame", (frame) => {
     [link.frame, arrivedAt] = [frame, performance.now()];
+    if (frame.valid) lastValid = { at: arrivedAt, level: frame.reward.level };
     hear();
   });
   feed.on("status", (status) => {

@@ -9,6 +9,7 @@ export const PAINT = {
   soft: "#d3ece8",
   warn: "#b45309",
   fault: "#fde7c2",
+  removed: "#6db3e8",
 };
 
 // ColorBrewer's seven-class RdBu (Cynthia Brewer, Apache 2.0), one class for each whole Z.

@@ -6,7 +6,7 @@ const RATE_HZ = 128;
 const SECONDS = 8;
 const LENGTH = RATE_HZ * SECONDS;
 
-/** Scrolling EEG, positive up, with an amber band wherever a channel has a fault. */
+/** Scrolling EEG, positive up. Amber marks a fault, and a blue line shows a blink as it was before correction. */
 export class Traces {
   constructor() {
     const redraw = () => {
@@ -21,12 +21,14 @@ export class Traces {
     );
     this.scale.ariaLabel = "EEG scale";
     this.labels = h("div", { class: "labels", "aria-hidden": "true" });
+    this.correctedKey = h("span", { class: "legend", hidden: true }, h("span", { class: "swatch removed" }), "blink removed");
     const key = h(
       "span",
       { class: "legend push" },
       `${SECONDS} s`,
       h("span", { class: "swatch fault" }),
       "artifact",
+      this.correctedKey,
     );
     this.element = h(
       "div",
@@ -40,6 +42,7 @@ export class Traces {
   setChannels(names) {
     this.names = names;
     this.samples = new Float32Array(LENGTH * names.length);
+    this.removed = new Float32Array(LENGTH * names.length);
     this.faults = new Uint8Array(LENGTH * names.length);
     show(
       this.labels,
@@ -53,13 +56,15 @@ export class Traces {
     this.surface.clear();
   }
 
-  /** Both are flat (samples, channels) arrays; `faults` may be null. */
-  push(samples_uv, faults) {
+  /** All are flat (samples, channels) arrays; the last two may be missing. */
+  push(samples_uv, faults, removed_uv) {
     const n = this.names.length;
     if (!n) return;
+    if (removed_uv) this.correctedKey.hidden = false;
     for (let i = 0; i < samples_uv.length; i++) {
       const at = (this.total * n + i) % (LENGTH * n);
       this.samples[at] = samples_uv[i] ?? NaN;
+      this.removed[at] = removed_uv?.[i] ?? 0;
       this.faults[at] = faults?.[i] ? 1 : 0;
     }
     this.total += samples_uv.length / n;
@@ -92,16 +97,26 @@ export class Traces {
       context.fillStyle = PAINT.line;
       if (sample % RATE_HZ === 0) context.fillRect(left, 0, 1, height);
     }
-    context.strokeStyle = PAINT.ink;
+    // Clipping keeps one wild electrode from scribbling over the rest.
+    const y = (uv, channel) => (channel + 0.5) * lane - Math.max(-2 * lane, Math.min(2 * lane, uv * gain));
     context.lineWidth = 0.8;
     context.lineJoin = "round";
+    context.strokeStyle = PAINT.removed;
+    context.beginPath();
+    for (let channel = 0; channel < n; channel++) {
+      const before = (sample) => y(this.samples[at(sample, channel)] + this.removed[at(sample, channel)], channel);
+      for (let sample = first; sample < this.total; sample++) {
+        if (!this.removed[at(sample, channel)]) continue;
+        context.moveTo(x(sample - 1), before(sample - 1));
+        context.lineTo(x(sample), before(sample));
+      }
+    }
+    context.stroke();
+    context.strokeStyle = PAINT.ink;
     for (let channel = 0; channel < n; channel++) {
       context.beginPath();
-      for (let sample = first - 1; sample < this.total; sample++) {
-        // Clipping keeps one wild electrode from scribbling over the rest.
-        const rise = Math.max(-2 * lane, Math.min(2 * lane, this.samples[at(sample, channel)] * gain));
-        context.lineTo(x(sample), (channel + 0.5) * lane - rise);
-      }
+      for (let sample = first - 1; sample < this.total; sample++)
+        context.lineTo(x(sample), y(this.samples[at(sample, channel)], channel));
       context.stroke();
     }
     this.drawn = this.total;

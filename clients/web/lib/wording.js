@@ -8,6 +8,7 @@ const LABELS = {
   norms: "Compare with",
   amplifier: "Amplifier profile",
   extrapolate: "Allow ages 5 to 15",
+  artifacts: "Blinks",
   stream: "Amplifier",
   sites: "Sites to train",
   peak_alpha: "Peak alpha",

@@ -19,19 +19,27 @@ from zserver.analysis.assessment.deviations import (
 from zserver.analysis.comparison.files import Analysis
 from zserver.analysis.fft.analyse import Analysed, analyse
 from zserver.analysis.fft.kind import KIND, spectra_links
-from zserver.analysis.fft.measures import BIN_BANDS, BIN_MEASURES, Measures, peak_alpha_hz, reliability
-from zserver.analysis.fft.selections import Choice
+from zserver.analysis.fft.measures import (
+    BIN_BANDS,
+    BIN_MEASURES,
+    FFT_BANDS,
+    Measures,
+    peak_alpha_hz,
+    reliability,
+)
+from zserver.analysis.fft.selections import Choice, with_margins
 from zserver.analysis.fft.spectra import CrossSpectra, FftOptions, cross_spectra, epoch_coefficients
-from zserver.bands import RATE_HZ
+from zserver.bands import MAIN_BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.engine import Engine
-from zserver.engine.faults import fault_names
+from zserver.engine.faults import fault_names, hertz_mask
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.norms.instantaneous import run_engine
 from zserver.norms.select import Norm, select_norm
 from zserver.norms.table import load_table
+from zserver.scores import Score
 from zserver.settings import Scoring
 from zserver.sites import SITES, site_named
 
@@ -111,6 +119,8 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append(f"There are no instantaneous Z scores. {error}")
     scores = _scored(Measures(spectra.channels), spectra, z, live)
     bins = _scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
+    scores, bins = (_without_false(some, analysed.prepared.false_hertz) for some in (scores, bins))
+    warnings += analysed.prepared.false_reasons
 
     unmatched = unmatched_amplifier(list(live), np.array(list(live.values())))
     warnings += filter(None, (unmatched, muscle_warning(scores)))
@@ -165,9 +175,24 @@ def _scored(
     return scored
 
 
+def _without_false(scores: list[Scored], false_hertz: dict[str, np.uint64]) -> list[Scored]:
+    """Take the Z scores from those that rest on a line, noise or a repeat. Their values stay."""
+    if not false_hertz:
+        return scores
+    masks = {band.name: hertz_mask(band.low_hz, band.high_hz) for band in (*FFT_BANDS, *BIN_BANDS)}
+    whole = hertz_mask(MAIN_BANDS[0].low_hz, MAIN_BANDS[-1].high_hz)
+
+    def is_false(score: Score) -> bool:
+        heard = [masks[name] for name in score.band.split(":")] + [whole] * (score.measure == "rel_power")
+        return any(mask & false_hertz.get(place, 0) for mask in heard for place in score.places)
+
+    nothing = np.nan, np.nan, (np.nan, np.nan)
+    return [Scored(one.score, one.value, *nothing) if is_false(one.score) else one for one in scores]
+
+
 def _mean_live_z(recording: Recording, scoring: Scoring, analysed: Analysed) -> dict[str, float]:
     norm = select_norm(scoring, analysed.selections.channels)
-    path = replace(norm.signal_path, equaliser=load_equaliser(scoring.amplifier))
+    path = replace(norm.signal_path, equaliser=load_equaliser(scoring.amplifier), artifacts=scoring.artifacts)
     engine = Engine(recording.channels, recording.rate_hz, path)
     engine.set_zmap(norm.zmap_for(engine.scores.ids))
     wanted = np.zeros(len(analysed.prepared.samples_uv) + RATE_HZ, dtype=bool)
@@ -187,7 +212,8 @@ def _channel_figures(analysed: Analysed, options: FftOptions) -> dict[str, dict[
     figures["peak_alpha_hz"] = peak_alpha_hz(analysed.spectra.mean())
     used = analysed.selections.channels
     return {
-        channel: {"clean": float(np.mean(faults == 0)), "faults": fault_names(np.bitwise_or.reduce(faults))}
+        channel: {"clean": float(np.mean(~with_margins(faults != 0)))}
+        | {"faults": fault_names(np.bitwise_or.reduce(faults))}
         | {
             name: float(row[used.index(channel)]) if channel in used else np.nan
             for name, row in figures.items()

@@ -44,11 +44,12 @@ def prepare_as(recording: Recording, scoring: Scoring) -> Prepared:
                 f"None of the {len(keep)} channels is a 10-20 site. Name the sites with `channels`, or skip "
                 f"all but {MAX_CHANNELS} with -."
             )
-    return prepare(recording, scoring.montage or MONTAGES[0], load_equaliser(scoring.amplifier), keep)
+    montage, equaliser = scoring.montage or MONTAGES[0], load_equaliser(scoring.amplifier)
+    return prepare(recording, montage, equaliser, keep, fixed_gate=scoring.artifacts == "fixed")
 
 
 def analyse(recording: Recording, scoring: Scoring, choice: Choice, options: FftOptions) -> Analysed:
-    """Of `scoring`, only the montage and the amplifier matter here."""
+    """Of `scoring`, only the montage, the amplifier and `artifacts` matter here."""
     montage = scoring.montage or MONTAGES[0]
     prepared = prepare_as(recording, scoring)
     selections = select(prepared, choice.spans_in(recording))

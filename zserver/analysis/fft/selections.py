@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 
 from zserver.acquisition.files import Recording
 from zserver.bands import RATE_HZ
+from zserver.engine.artifacts.brain_check import BrainCheck
 from zserver.engine.faults import Fault
 from zserver.engine.frontend import FrontEnd
 from zserver.errors import ZServerError
@@ -27,6 +28,10 @@ MAX_SELECTIONS = 10_000
 MARGIN_S = 0.3
 #: A channel that is faulty for more of the time than this is left out, so that the others can be used.
 MAX_FAULTY_SHARE = 0.6
+#: A line, noise or a repeat counts if it is found for this share of the time. Finding one takes up to 18 s.
+FALSE_SHARE = 0.2
+
+_HERTZ_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,11 @@ class Prepared:
     #: (samples, channels)
     samples_uv: NDArray[np.float64]
     #: (samples, channels) of `Fault` flags
-    faults: NDArray[np.uint8]
+    faults: NDArray[np.uint16]
+    #: By channel: the frequencies, as a `hertz_mask`, that were no brain's for much of the recording.
+    false_hertz: dict[str, np.uint64] = field(default_factory=dict)
+    #: Why, in sentences.
+    false_reasons: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:
@@ -78,27 +87,52 @@ def prepare(
     montage: str = "linked-ears",
     equaliser: Taps | None = None,
     keep: Sequence[str] | None = None,
+    fixed_gate: bool = False,
 ) -> Prepared:
-    """Resample, re-reference and screen a recording with the live path's front end."""
+    """Resample, re-reference and screen a recording with the live path's front end.
+
+    Blinks are marked and not corrected: unlike feedback, an analysis can do without those seconds.
+    """
     seconds = recording.duration_s
     if not MIN_SELECTION_S <= seconds <= MAX_RECORDING_S:
         raise ZServerError(
             f"The recording lasts {seconds:.1f} s. Give a minute or more of EEG, and at most "
             f"{MAX_RECORDING_S // 3600} hours."
         )
-    path = SignalPath(montage, None if keep is None else tuple(keep), equaliser)
+    artifacts = "fixed" if fixed_gate else "withhold"
+    path = SignalPath(montage, None if keep is None else tuple(keep), equaliser, artifacts=artifacts)
     front_end = FrontEnd(recording.channels, recording.rate_hz, path)
-    samples, faults = [], []
-    for chunk in recording.chunks():
+    check, reasons = BrainCheck(front_end, recording.rate_hz), dict[str, str]()
+    samples, faults, false_counts = [], [], np.zeros((len(front_end.channels), 64))
+    for chunk in recording.chunks(seconds=2):
         if chunk.after_gap:
             front_end.reset()
+            check.reset()
         signal = front_end.process(chunk.samples_uv)
         if chunk.after_gap:
             signal.faults[:1] |= Fault.SETTLING.value
         samples.append(signal.samples_uv)
-        faults.append(signal.faults)
+        faults.append(signal.faults.copy())
+        if not fixed_gate and len(signal.faults):
+            # These faults last too long to be cut out, so they are kept apart from the gate's.
+            signal.spoiled[:] = 0
+            check.mark(chunk.samples_uv, chunk.times_s, signal)
+            false_counts += len(signal.faults) * (signal.spoiled[-1, :, None] & _HERTZ_BITS > 0)
+            reasons |= check.withheld
     late = round(front_end.delay_s * RATE_HZ)
-    return Prepared(front_end.channels, np.concatenate(samples)[late:], np.concatenate(faults)[late:])
+    masks = (false_counts > FALSE_SHARE * seconds * RATE_HZ) @ _HERTZ_BITS
+    false_hertz = {name: mask for name, mask in zip(front_end.channels, masks, strict=True) if mask}
+    return Prepared(
+        front_end.channels,
+        np.concatenate(samples)[late:],
+        np.concatenate(faults)[late:],
+        false_hertz,
+        tuple(reasons.values()) if false_hertz else (),
+    )
+
+
+def with_margins(faulty: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return maximum_filter1d(faulty, 2 * round(MARGIN_S * RATE_HZ) + 1)
 
 
 def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selections:
@@ -124,7 +158,7 @@ def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selection
             "screen would reject. It is analysed as given."
         )
     if given is None:
-        chosen = ~maximum_filter1d(spoiled, 2 * round(MARGIN_S * RATE_HZ) + 1)
+        chosen = ~with_margins(spoiled)
     else:
         # A gap in the recording is a joint like any other.
         chosen = given & (prepared.faults[:, 0] & Fault.SETTLING.value == 0)

@@ -66,12 +66,15 @@ class BrainCheck:
         if where := self._where(Fault.LINE):
             texts["line"] = (
                 f"Scores at {where} are withheld in the bands of a narrow line, strongest near "
-                f"{self._spectrum.line_hz:.1f} Hz. It is probably electrical: move or switch off nearby equipment."
+                f"{self._spectrum.line_hz:.1f} Hz. It is probably electrical: "
+                "move or switch off nearby equipment."
             )
         return texts
 
     def _where(self, fault: Fault) -> str:
         names = [
-            name for name, flags in zip(self._channels, self._spectrum.faults, strict=True) if flags & fault.value
+            name
+            for name, flags in zip(self._channels, self._spectrum.faults, strict=True)
+            if flags & fault.value
         ]
         return "all channels" if 1 < len(names) == len(self._channels) else ", ".join(names)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from zserver.bands import RATE_HZ
 from zserver.engine.artifacts.gate import blink_shares
 from zserver.engine.artifacts.topography import MAX_SOURCES, Topography
-from zserver.engine.artifacts.usual import STEP, UsualLevel, block_powers, blocks_of, middle
+from zserver.engine.artifacts.usual import STEP, UsualLevel, any_in_blocks, block_powers, middle
 from zserver.engine.design import butterworth
-from zserver.engine.faults import DEAD
+from zserver.engine.faults import DEAD, Fault
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
 
 #: With fewer channels a spatial filter would take too much of the EEG along.
@@ -23,15 +23,16 @@ MIN_CHANNELS = 8
 #: Eye movements are sought under this frequency: low enough to keep out muscle, high enough to see one soon.
 EYE_HZ = 12.0
 #: A blink and a glance count from this multiple of their signal's `UsualLevel`, and at least from this size.
-LIMIT_TIMES, LOWEST_LIMIT_UV, MEMORY_S = 6.5, 22.0, 30
+LIMIT_TIMES, LOWEST_LIMIT_UV, MEMORY_S = 6.5, 22.0, 20
 #: Restless eyes raise their own usual level, so a movement always counts from this multiple of the head's.
 HEAD_TIMES = 3.5
 #: The limit until the first step has passed.
 FIRST_LIMIT_UV = 45.0
 #: What the filter leaves of a movement is withheld from this multiple of the limit.
 LEFT_TIMES = 1.5
-#: The filter stands aside while it would take out this many times what the eyes show.
-OVERSHOOT_TIMES = 2.0
+#: The filter would spread an electrode's pop over the head. It stands aside when it leaves this multiple of
+#: a channel's usual level, and at least this size, unless under LEAK_UV of that would reach another channel.
+POP_TIMES, LOWEST_POP_UV, LEAK_UV = 8.0, 60.0, 5.0
 #: The filter fades in, stays on after the movement's last swing, and fades out, for this long.
 FADE_IN_S, STAY_S, FADE_OUT_S = 0.015, 0.4, 0.2
 #: An amplifier's high-pass gives a blink a tail. The filter stays on for it while the blink's source is this
@@ -45,10 +46,10 @@ ONSET_SHARE, ONSET_TIMES, ONSET_S = 0.6, 4.5, 0.05
 _BEHIND = ("F3", "Fz", "F4")
 _OTHER, _FOREHEAD, _ROW_BEHIND, _LEFT, _RIGHT = range(5)
 _STAY, _TAIL, _ONSET = (round(seconds * RATE_HZ) for seconds in (STAY_S, TAIL_S, ONSET_S))
-_DEAD = DEAD.value
+_DEAD, _DEFLECTION = DEAD.value, Fault.DEFLECTION.value
 _GAIN, _A1, _A2 = butterworth(2, EYE_HZ, RATE_HZ)[0]
 
-_CHANNEL = np.dtype([("s1", "f8"), ("s2", "f8"), ("role", "i8")])
+_CHANNEL = np.dtype([("s1", "f8"), ("s2", "f8"), ("pop_limit", "f8"), ("role", "i8")])
 # `share` is how far the filter has faded in. `stay` and `tail` count down samples.
 _STATE = np.dtype(
     [("blink_limit", "f8"), ("glance_limit", "f8"), ("tail_limit", "f8"), ("share", "f8"), ("stay", "i8"),
@@ -87,9 +88,9 @@ class Eyes:
         self._topography = Topography(np.isin(roles, (_FOREHEAD, _LEFT, _RIGHT)))
         # This step's samples, as they came and under EYE_HZ.
         self._step = np.zeros((2, STEP, len(channels)))
-        # Its blink and glance signals; whether a movement goes on; whether each signal is past its limit.
+        # Its blink and glance signals; whether a movement goes on; the height of each past its limit.
         self._eye_step = np.zeros((STEP, 5))
-        self._work = np.zeros(len(channels))
+        self._work = np.zeros((2, len(channels)))
 
     def reset(self) -> None:
         """Forget the signal, but not what is known of the person."""
@@ -101,7 +102,7 @@ class Eyes:
     ) -> None:
         """Correct the samples in place, and fill in what was removed. All are (n, channels).
 
-        `left_uv`, (n,), gets the height on the forehead of any movement that is still in them, else 0.
+        `left_uv`, (n, 2), gets the height of a blink and of a glance that are still in them, else 0.
         The samples begin at `first_row` of the step, and must end within it.
         """
         _process(
@@ -113,14 +114,16 @@ class Eyes:
         """At the end of a step. `dead` is (blocks, channels)."""
         powers = block_powers(self._step[1])
         channels_uv = self._usual_channels.update(powers, dead)
-        eyes_uv = self._usual_eyes.update(block_powers(self._eye_step[:, :2]), dead.all(axis=1)[:, None])
+        eyes_uv = self._usual_eyes.update(block_powers(self._eye_step[:, :2]), bool(dead.all()))
         limits_uv = np.minimum(LIMIT_TIMES * eyes_uv, HEAD_TIMES * middle(channels_uv))
         limits_uv = np.maximum(limits_uv, LOWEST_LIMIT_UV)
         self._state["blink_limit"], self._state["glance_limit"] = limits_uv
         if self._corrects:
-            marks = blocks_of(self._eye_step[:, 2:]).any(axis=1)
+            marks = any_in_blocks(self._eye_step[:, 2:])
             times = np.sqrt(powers) / (channels_uv + 1e-6)
             self._topography.learn(self._step[0], self._step[1], times, marks[:, 1:], still=~marks[:, 0])
+            pop_uv = np.maximum(POP_TIMES * channels_uv, LOWEST_POP_UV)
+            self._channels["pop_limit"] = np.maximum(pop_uv, LEAK_UV / (self._topography.leaks + 1e-9))
             self._state["tail_limit"] = TAIL_TIMES * self._topography.blink_rms
 
 
@@ -157,10 +160,10 @@ def _blinks(eyes: EyeSignals, limit: float) -> bool:
 
 
 @inline
-def _height(eyes: EyeSignals, state: np.void, times: float) -> float:
-    """Of the movement, or 0 if it is within this multiple of the limits."""
-    moves = _blinks(eyes, times * state["blink_limit"]) or abs(eyes.glance) > times * state["glance_limit"]
-    return max(abs(eyes.forehead), abs(eyes.glance)) if moves else 0.0
+def _note_heights(eyes: EyeSignals, state: np.void, times: float, out: NDArray) -> None:
+    """The blink's height and the glance's, each 0 if it is within this multiple of its limit."""
+    out[0] = abs(eyes.forehead) if _blinks(eyes, times * state["blink_limit"]) else 0.0
+    out[1] = abs(eyes.glance) if abs(eyes.glance) > times * state["glance_limit"] else 0.0
 
 
 @inline
@@ -181,15 +184,6 @@ def _eyes_part(values: NDArray, spatial: NDArray, out: NDArray) -> None:
             out[index] += size * spatial[1, source, index]
 
 
-@inline
-def _overshoots(part: EyeSignals, seen: EyeSignals, state: np.void) -> bool:
-    """Whether the filter would take out far more than the eyes show, as when an electrode pops."""
-    return (
-        abs(part.forehead) > OVERSHOOT_TIMES * (abs(seen.forehead) + state["blink_limit"])
-        or abs(part.glance) > OVERSHOOT_TIMES * (abs(seen.glance) + abs(seen.forehead) + state["glance_limit"])
-    )  # fmt: skip
-
-
 @kernel
 def _process(
     samples: NDArray, faults: NDArray, channels: NDArray, memory: NDArray, spatial: NDArray, work: NDArray,
@@ -206,12 +200,13 @@ def _process(
             channel["s1"], channel["s2"] = channel["s2"] + 2 * x - _A1 * y, x - _A2 * y
 
         seen = _eye_signals(smooth, channels, flags)
-        left[row] = _height(seen, state, 1.0)
-        state["stay"] = _STAY if left[row] else max(state["stay"] - 1, 0)
-        state["tail"] = _TAIL if left[row] else max(state["tail"] - 1, 0)
+        _note_heights(seen, state, 1.0, left[row])
+        moving = left[row, 0] + left[row, 1] > 0
+        state["stay"] = _STAY if moving else max(state["stay"] - 1, 0)
+        state["tail"] = _TAIL if moving else max(state["tail"] - 1, 0)
         noted = eye_step[first_row + row]
         noted[0], noted[1], noted[2] = seen.blink, seen.glance, state["stay"]
-        noted[3], noted[4] = _blinks(seen, state["blink_limit"]), abs(seen.glance) > state["glance_limit"]
+        noted[3], noted[4] = left[row, 0], left[row, 1]
         if not state["tail_limit"]:
             continue
 
@@ -225,14 +220,20 @@ def _process(
         if not state["share"]:
             continue
 
-        _eyes_part(smooth, spatial, work)
-        if _overshoots(_eye_signals(work, channels, flags), seen, state):
-            state["share"] = 0.0
+        part, rest = work[0], work[1]
+        _eyes_part(values, spatial, part)
+        _eyes_part(smooth, spatial, rest)
+        leaks = False
+        for index in range(len(channels)):
+            rest[index] = smooth[index] - rest[index]
+            leaks |= abs(rest[index]) > channels[index]["pop_limit"]
+        if leaks:
+            # Some of the pop has spread already, and stopping leaves a step.
+            for index in range(len(channels)):
+                flags[index] |= _DEFLECTION
+            state["share"] = state["stay"] = state["tail"] = 0
             continue
+        _note_heights(_eye_signals(rest, channels, flags), state, LEFT_TIMES, left[row])
         for index in range(len(channels)):
-            work[index] = smooth[index] - work[index]
-        left[row] = _height(_eye_signals(work, channels, flags), state, LEFT_TIMES)
-        _eyes_part(values, spatial, work)
-        for index in range(len(channels)):
-            removed[row, index] = state["share"] * work[index]
+            removed[row, index] = state["share"] * part[index]
             values[index] -= removed[row, index]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
-from zserver.engine.artifacts.usual import STEP, UsualLevel, block_powers, middle
+from zserver.engine.artifacts.usual import STEP, UsualLevel, block_powers
 from zserver.engine.design import butterworth
 from zserver.engine.faults import DEAD, EVERY_HERTZ, Fault, hertz_mask
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
@@ -36,21 +36,27 @@ _ROWS = (
     ("", 0.03, 100.0),
 )
 
+#: The share of a sideways glance at F7 and F8 that reaches a channel; 0.1 for any other.
+_GLANCE_SHARES = {"F7": 1.0, "F8": 1.0} | dict.fromkeys(("Fp1", "Fp2", "F3", "F4", "T3", "T4"), 0.4)
+
 # The personal limits, as multiples of a channel's `UsualLevel`.
 
 #: The usual level of slow waves is taken from 1 to 4 Hz, and follows a lasting change in 3/4 of this time.
-DELTA_FROM_HZ, DELTA_MEMORY_S = 1.0, 20
+DELTA_FROM_HZ, DELTA_MEMORY_S = 1.0, 14
 #: A usual level above this is no brain's, and the fixed limits return.
 HIGHEST_DELTA_UV = 80.0
 SLOW_TIMES, HIGHEST_SLOW_UV = 7.5, 300.0
-#: The lowest limit for slow waves: on a cap, and where blinks must be told from one channel's own signal.
-LOWEST_SLOW_UV, LOWEST_SLOW_ALONE_UV = 70.0, 30.0
+#: The limit for slow waves is at least the first of these on a cap. Without one, blinks must be told from each
+#: channel's own signal, and the second holds; at frontal sites, where they are plainest, this share of it.
+CAP_SLOW_UV, OWN_SLOW_UV, FRONTAL_SHARE = 70.0, 30.0, 0.75
 #: Sweat moves the baseline more slowly than any brain wave.
 DRIFT_HZ, DRIFT_TIMES, LOWEST_DRIFT_UV = 0.6, 3.0, 25.0
 #: A slow artifact of these heights spoils what lies under 8 Hz, under 12 Hz, and everything.
 REACH_TIMES = (1.3, 8.0, 20.0)
 #: Light muscle is a rise over the median, which shows even where an amplifier's low-pass leaves little.
 TENSION_TIMES, LOWEST_MUSCLE_UV, TENSION_TIME_S, TENSION_MEMORY_S = 1.85, 0.25, 0.4, 300
+#: So small a rise means something only against a median of this much signal.
+TENSION_KNOWN_S = 20
 #: Light muscle spoils the bands from 12 Hz up. From this RMS it spoils them all.
 STRONG_MUSCLE_UV = 11.0
 #: Less is enough where most of a cap's channels rise together.
@@ -91,7 +97,7 @@ _CHANNEL = np.dtype(
     [("state", "f8", (2 * len(_SECTIONS),)), ("slow", "f8"), ("muscle", "f8"), ("tension", "f8"),
      ("on_forehead", "?"), ("blink_share", "f8"), ("blink_limit", "f8"), ("slow_limit", "f8"),
      ("deflection_limit", "f8"), ("drift_limit", "f8"), ("tension_limit", "f8"), ("widespread_limit", "f8"),
-     ("muscle_limit", "f8"), ("reach_limits", "f8", (3,))],
+     ("glance_share", "f8"), ("muscle_limit", "f8"), ("reach_limits", "f8", (3,))],
     align=True,
 )  # fmt: skip
 _DEFLECTION, _BLINK, _MUSCLE = Fault.DEFLECTION.value, Fault.BLINK.value, Fault.MUSCLE.value
@@ -115,9 +121,11 @@ class Gate:
         self._feeds = np.ascontiguousarray(feeds)
         frontal = [name.lower().startswith(("f", "af")) for name in channels]
         self._tension_times = np.where(frontal, FRONTAL_TIMES, TENSION_TIMES)
+        self._slow_shares = np.where(frontal, 1 if on_cap else FRONTAL_SHARE, 1)
         self._fixed_slow_uv = np.array([_row(name)[2] for name in channels])
         self._channels = limits = np.zeros(len(channels), _CHANNEL)
         limits["blink_share"] = blink_shares(channels)
+        limits["glance_share"] = [_GLANCE_SHARES.get(name, 0.1) for name in channels]
         limits["on_forehead"] = limits["blink_share"] == 1
         limits["blink_limit"], limits["reach_limits"] = BLINK_UV, BLINK_REACH_UV
         limits["muscle_limit"] = MUSCLE_UV
@@ -138,8 +146,8 @@ class Gate:
     ) -> None:
         """Add to the faults, and fill in the frequencies that they spoil. All are (n, channels).
 
-        `eyes_uv`, (n,), is the height of any eye movement that is known to be in the samples. They begin at
-        `first_row` of the step, and must end within it.
+        `eyes_uv`, (n, 2), is the height of a blink and of a glance that are known to be in the samples.
+        These begin at `first_row` of the step, and must end within it.
         """
         _mark(samples_uv, eyes_uv, self._channels, self._feeds, faults, spoiled, self._step, first_row)
 
@@ -149,16 +157,19 @@ class Gate:
         delta_uv = self._usual_delta.update(block_powers(self._step[0]), dead)
         plausible = delta_uv < HIGHEST_DELTA_UV
         delta_uv = np.where(plausible, delta_uv, BLINK_REACH_UV / REACH_TIMES[0])
-        lowest_uv = LOWEST_SLOW_UV if self._on_cap else LOWEST_SLOW_ALONE_UV
-        slow_uv = np.clip(SLOW_TIMES * delta_uv, lowest_uv, HIGHEST_SLOW_UV)
+        lowest_uv = CAP_SLOW_UV if self._on_cap else OWN_SLOW_UV
+        slow_uv = self._slow_shares * np.clip(SLOW_TIMES * delta_uv, lowest_uv, HIGHEST_SLOW_UV)
         limits["slow_limit"] = np.where(plausible, slow_uv, self._fixed_slow_uv)
         limits["deflection_limit"] = np.maximum(DEFLECTION_UV, slow_uv + DEFLECTION_UV / 2)
-        # By the whole head's level, since constant blinking raises the forehead's.
-        limits["blink_limit"] = max(BLINK_UV, SLOW_TIMES * middle(delta_uv))
+        # Constant blinking raises the forehead's level, but not above that of the rest of the head.
+        behind_uv = delta_uv.max(where=~limits["on_forehead"], initial=0)
+        limits["blink_limit"] = np.maximum(BLINK_UV, SLOW_TIMES * np.minimum(delta_uv, behind_uv))
         limits["drift_limit"] = np.maximum(LOWEST_DRIFT_UV, DRIFT_TIMES * delta_uv)
         # Large slow waves of the person's own hide nothing in the faster bands.
         limits["reach_limits"] = np.minimum(delta_uv[:, None], (np.inf, 7, 7)) * REACH_TIMES
         muscle_uv = np.maximum(self._usual_muscle.update(block_powers(self._step[1]), dead), LOWEST_MUSCLE_UV)
+        if self._usual_muscle.seconds < TENSION_KNOWN_S:
+            return
         limits["tension_limit"] = np.minimum(self._tension_times * muscle_uv, MUSCLE_UV)
         limits["muscle_limit"] = STRONG_MUSCLE_UV
         if self._on_cap:
@@ -253,11 +264,14 @@ def _mark(
                 _spread(_DEFLECTION, EVERY_HERTZ, feeds[index], flags, hertz)
             elif abs(slow) > channel["slow_limit"]:
                 _spread(_DEFLECTION, _reach(channel, abs(slow)), feeds[index], flags, hertz)
-            if abs(_filter(slow, channel["state"], _DRIFTING)) > channel["drift_limit"]:
+            # Clipped, or this slow filter would ring on long after a pop.
+            clipped = min(max(slow, -2 * channel["drift_limit"]), 2 * channel["drift_limit"])
+            if abs(_filter(clipped, channel["state"], _DRIFTING)) > channel["drift_limit"]:
                 _spread(_DRIFT, _REACHES[0], feeds[index], flags, hertz)
         _mark_muscle(channels, flags, hertz)
-        height = max(_blink_height(channels, flags), eyes[row])
-        if height > 0:
+        blink, glance = max(_blink_height(channels, flags), eyes[row, 0]), eyes[row, 1]
+        if blink + glance > 0:
             for index in range(len(channels)):
                 channel = channels[index]
-                _spread(_BLINK, _reach(channel, height * channel["blink_share"]), feeds[index], flags, hertz)
+                height = max(blink * channel["blink_share"], glance * channel["glance_share"])
+                _spread(_BLINK, _reach(channel, height), feeds[index], flags, hertz)

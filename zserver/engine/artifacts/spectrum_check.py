@@ -15,11 +15,12 @@ SEGMENTS = 8
 COMMON_LINE_DB, LONE_LINE_DB = 8, 15
 #: A line is let go only when it has fallen this much lower, so that scores do not come and go.
 LINE_SLACK_DB = 4
-#: A line in under half of a cap's channels counts only if its power keeps within this ratio. A rhythm of the
-#: brain waxes and wanes.
-STEADY_RATIO = 2.5
-#: Focal slowing can be both narrow and steady. So under this frequency a line counts only if a cap's middle
-#: channel has this share of its largest power.
+#: A line must reach over half of the channels, since a focal rhythm of the brain can be as narrow. A few
+#: channels may all lie over such a rhythm, but it waxes and wanes. So there the line's power must also have
+#: kept within the first ratio for this many segments, and must then keep within the second.
+STEADY_RATIOS, STEADY_SEGMENTS = (1.5, 2.5), 13
+#: Focal slowing can be steady too, and large enough to reach far. So under this frequency a line counts only
+#: on a cap, whose middle channel must have this share of its largest power.
 FOCAL_UNDER_HZ, WIDESPREAD_SHARE = 4.0, 0.25
 #: A band's filter hears a line this far outside its edges.
 LINE_REACH_HZ = 0.75
@@ -40,7 +41,7 @@ _REACH = np.array([hertz_mask(hz - LINE_REACH_HZ, hz + LINE_REACH_HZ) for hz in 
 
 
 class SpectrumCheck:
-    def __init__(self, unmix: NDArray[np.float64]) -> None:
+    def __init__(self, unmix: NDArray[np.floating]) -> None:
         """`unmix`, (channels, channels), undoes the montage, which would make even noise alike."""
         n_channels = len(unmix)
         #: (channels,): the verdict, and the frequencies that it spoils.
@@ -49,7 +50,7 @@ class SpectrumCheck:
         self.line_hz = 0.0
         self._unmix = unmix
         self._segment = np.zeros((_LENGTH, n_channels))
-        self._power = np.zeros((n_channels, len(_HZ), SEGMENTS))
+        self._power = np.zeros((n_channels, len(_HZ), STEADY_SEGMENTS))
         self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
         self._lines = np.zeros((n_channels, len(_HZ)), bool)
         self._noise = np.zeros(n_channels, bool)
@@ -61,11 +62,11 @@ class SpectrumCheck:
         self._segment = np.concatenate([self._segment[STEP:], step_uv])
         self._steps += 1
         self._steps_alive = np.where(dead, 0, self._steps_alive + 1)
-        spectra, slot = np.fft.rfft(self._segment * _WINDOW, axis=0).T, self._steps % SEGMENTS
-        self._power[:, :, slot] = spectra.real**2 + spectra.imag**2
+        spectra = np.fft.rfft(self._segment * _WINDOW, axis=0).T
+        self._power[:, :, self._steps % STEADY_SEGMENTS] = spectra.real**2 + spectra.imag**2
         phases = self._unmix @ spectra[:, _ALIKE]
         phases /= np.abs(phases) + 1e-12
-        self._likeness[slot] = (phases @ phases.conj().T).real / phases.shape[1]
+        self._likeness[self._steps % SEGMENTS] = (phases @ phases.conj().T).real / phases.shape[1]
         if self._steps > SEGMENTS:
             self._find_lines()
             self._find_noise()
@@ -75,19 +76,22 @@ class SpectrumCheck:
     def _find_lines(self) -> None:
         # The slack covers the neighbouring frequencies too, since a line can wander.
         known = np.convolve(self._lines.any(axis=0), np.ones(3), "same") > 0
-        lines = find_lines(_HZ, self._power, COMMON_LINE_DB, LONE_LINE_DB, LINE_SLACK_DB * known)
-        for index in np.flatnonzero(lines.any(axis=0)):
+        recent = self._power[:, :, (self._steps - np.arange(SEGMENTS)) % STEADY_SEGMENTS]
+        lines = find_lines(_HZ, recent, COMMON_LINE_DB, LONE_LINE_DB, LINE_SLACK_DB * known)
+        for index in np.flatnonzero(lines.any(axis=0)).tolist():
             lines[:, index] *= self._is_electrical(lines[:, index], index, known[index])
         self._lines, self.line_hz = lines > 0, float(_HZ[lines.sum(axis=0).argmax()])
 
     def _is_electrical(self, powers: NDArray[np.float64], index: int, known: bool) -> bool:
         """Of the narrow peak at this frequency index, which has these powers in the channels."""
-        usual = middle(powers) if len(powers) >= CAP_CHANNELS else 0.0
+        usual, on_cap = middle(powers), len(powers) >= CAP_CHANNELS
         if _HZ[index] < FOCAL_UNDER_HZ:
-            return bool(usual >= WIDESPREAD_SHARE * powers.max())
+            return on_cap and bool(usual >= WIDESPREAD_SHARE * powers.max())
+        if on_cap or not usual:
+            return usual > 0
         # Without the weakest and the strongest segment, which an artifact may have made.
         course = np.sort(self._power[powers.argmax(), index - 2 : index + 3].sum(axis=0))
-        return bool(usual > 0 or known or course[-2] < STEADY_RATIO * course[1])
+        return bool(course[-2] < STEADY_RATIOS[int(known)] * course[1])
 
     def _find_noise(self) -> None:
         alive = self._steps_alive > SEGMENTS

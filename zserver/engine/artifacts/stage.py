@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from zserver.engine.artifacts.eyes import Eyes, can_correct
 from zserver.engine.artifacts.gate import Gate
-from zserver.engine.artifacts.usual import STEP, blocks_of, pieces
+from zserver.engine.artifacts.usual import STEP, any_in_blocks, pieces
 from zserver.engine.faults import DEAD
 from zserver.errors import check_choice
 from zserver.settings import ARTIFACTS
@@ -31,9 +31,9 @@ class ArtifactStage:
     def process(
         self, samples_uv: NDArray[np.float64], faults: NDArray[np.uint16]
     ) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
-        """Correct the samples and add to the faults, in place. Gives what is spoiled, and what was removed."""
+        """Correct the samples and add to the faults, in place. Gives `Signal`'s spoiled and removed_uv."""
         spoiled, removed_uv = np.empty(faults.shape, np.uint64), np.zeros(faults.shape)
-        left_uv = np.zeros(len(faults))
+        left_uv = np.zeros((len(faults), 2))
         for rows, first, end in pieces(self._count, len(faults), STEP):
             samples, flags, left = samples_uv[rows], faults[rows], left_uv[rows]
             if self._eyes:
@@ -41,7 +41,7 @@ class ArtifactStage:
             self._gate.mark(samples, left, flags, spoiled[rows], first)
             self._faults[first:end] = flags
             if self._eyes and end == STEP:
-                dead = blocks_of(self._faults & DEAD.value).any(axis=1)
+                dead = any_in_blocks(self._faults & DEAD.value)
                 self._eyes.learn(dead)
                 self._gate.learn(dead)
         self._count += len(faults)

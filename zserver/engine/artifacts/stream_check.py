@@ -13,6 +13,8 @@ from zserver.engine.jit import kernel
 #: A sender repeats if its last half second also came within this time. A recording that is played in a
 #: loop is longer, and still scores.
 LONGEST_REPEAT_S = 12
+#: It must go on for this long, since programs that try out the pipeline often feed it one chunk twice.
+REPEATING_S = 8
 #: Two stretches are the same if they differ by under this share of their SD, at this many of their samples.
 SAME_SHARE, PROBES = 1e-3, 32
 #: Samples are being lost if this share is lacking over LOSS_S. Senders that pace themselves by sleeping
@@ -38,13 +40,15 @@ class StreamCheck:
         # Per second: how much later its stamps are than its count of samples would have them.
         self._late_s: deque[float] = deque(maxlen=LOSS_S + END_S)
         self._origin_s: float | None = None
-        self._seconds = 0
+        self._seconds = self._seconds_repeating = 0
 
     def reset(self) -> None:
         """After a gap, whose length is no loss. The verdict stays."""
         self._count, self._origin_s = 0, None
 
-    def process(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64]) -> list[tuple[slice, int]]:
+    def process(
+        self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64]
+    ) -> list[tuple[slice, int]]:
         """The stretches of these rows that a verdict holds for, each with its flags."""
         faulty = []
         for rows, first, end in pieces(self._count, len(times_s), self._second):
@@ -54,7 +58,8 @@ class StreamCheck:
             self._times_s[first:end] = times_s[rows]
             if end == self._second:
                 self.repeat_s, self.lost_share = self._find_repeat(), self._find_loss()
-                repeating, losing = self.repeat_s > 0, self.lost_share > LOST_SHARE
+                self._seconds_repeating = self._seconds_repeating + 1 if self.repeat_s else 0
+                repeating, losing = self._seconds_repeating >= REPEATING_S, self.lost_share > LOST_SHARE
                 self.faults = Fault.REPEATING.value * repeating | Fault.LOSING.value * losing
         self._count += len(times_s)
         return faulty
@@ -90,8 +95,11 @@ class StreamCheck:
 
 @kernel
 def _sum_rows(samples: NDArray, out: NDArray) -> None:
-    """A missing value adds nothing, so that one dead channel hides no repeat."""
+    """With unequal weights, since the channels of an average reference add up to nothing.
+
+    A missing value counts as zero, so that one dead channel hides no repeat.
+    """
     for row in range(len(samples)):
         out[row] = 0.0
-        for value in samples[row]:
-            out[row] += value if abs(value) < ABSURD_UV else 0.0
+        for index, value in enumerate(samples[row]):
+            out[row] += (index + 1) * value if abs(value) < ABSURD_UV else 0.0

@@ -43,6 +43,8 @@ class Topography:
         self.filter = np.zeros((2, MAX_SOURCES, n_channels))
         #: The strongest source's RMS while the eyes are still; 0 until there is a filter.
         self.blink_rms = 0.0
+        #: Per channel: the largest share of its signal that the filter subtracts from any channel.
+        self.leaks = np.zeros(n_channels)
         self._near_eyes = near_eyes
         # Apart, or the many blinks would drown the few glances.
         self._blinks, self._glances = (_Covariance(n_channels, MOVING_MEMORY) for _ in range(2))
@@ -81,4 +83,5 @@ class Topography:
         ocular = (rises > MIN_RISE) & self._near_eyes[np.abs(patterns).argmax(axis=1)]
         self.filter[0] = weights
         self.filter[1] = patterns * (ocular * (1 - 1 / np.maximum(rises, 1)))[:, None]
+        self.leaks = np.abs(self.filter[1].T @ weights).max(axis=0)
         self.blink_rms = ocular[0] * float(weights[0] @ self._still_smooth.matrix @ weights[0]) ** 0.5

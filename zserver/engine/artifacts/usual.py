@@ -29,6 +29,11 @@ def blocks_of(step: NDArray) -> NDArray:
     return step.reshape(-1, BLOCK, *step.shape[1:])
 
 
+def any_in_blocks(step: NDArray) -> NDArray[np.bool_]:
+    """From (STEP, columns) to (blocks, columns): whether any of a block's values is not zero."""
+    return np.logical_or.reduce(blocks_of(step), axis=1)
+
+
 def block_powers(step: NDArray[np.float64]) -> NDArray[np.float64]:
     """From (STEP, signals) to each block's mean square, (blocks, signals)."""
     blocks = blocks_of(step)
@@ -47,6 +52,11 @@ class UsualLevel:
         self._quantile = quantile
         self._powers = np.empty((n_signals, round(memory_s * RATE_HZ / BLOCK)))
         self._count = 0
+
+    @property
+    def seconds(self) -> float:
+        """Of signal so far."""
+        return self._count * BLOCK / RATE_HZ
 
     def update(self, powers: NDArray[np.float64], dead: NDArray[np.bool_] | bool) -> NDArray[np.float64]:
         """Add (blocks, signals), and give each signal's level: infinite where it has mostly been dead."""

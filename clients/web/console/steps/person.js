@@ -20,6 +20,12 @@ import { baselineRecorder } from "./baseline.js";
 
 const named = (names) => names.map((name) => [name, capital(name)]);
 
+const ARTIFACTS = [
+  ["correct", "Remove them"],
+  ["withhold", "Pause for them"],
+  ["fixed", "Fixed limits, for test signals"],
+];
+
 const ageOf = (born) => new Date().getFullYear() - born;
 
 export async function personStep(app, setup) {
@@ -32,6 +38,7 @@ export async function personStep(app, setup) {
     montage: choice([["", "As the norms have it"], ...named(app.options.montages)], used.montage ?? ""),
     filter: choice(named(app.options.filters), used.filter),
     amplifier: choice([["", "None"], ...amplifiers.map(({ name }) => [name, name])], used.amplifier ?? ""),
+    artifacts: choice(ARTIFACTS, used.artifacts ?? "correct"),
     extrapolate: h("input", { type: "checkbox", checked: used.extrapolate }),
   };
   const settings = () => ({
@@ -145,6 +152,7 @@ export async function personStep(app, setup) {
   const advanced = [
     field("Montage", controls.montage),
     field("Filter", controls.filter),
+    field("Blinks", controls.artifacts),
     field("Amplifier profile", controls.amplifier),
   ];
   return {

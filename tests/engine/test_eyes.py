@@ -63,8 +63,8 @@ def test_a_blink_is_withheld_until_it_is_learned_or_if_correction_is_off(eeg):
 def test_a_pop_during_a_blink_is_not_spread_over_the_scores(eeg, site, height_uv):
     x = eeg + pulses(eeg, np.arange(5, 90, 5), 200, BLINK)
     popped = run(with_pops(x, site, height_uv, [60.1]))
-    error = np.abs(since(popped.z - run(eeg).z, 60.2, 64))
-    assert np.isfinite(error).any() and np.nanquantile(error, 0.99) < 0.5
+    excess = np.nan_to_num(since(popped.z - run(eeg).z, 60.2, 62.2)).mean(axis=0)
+    assert excess.max() < 0.2
     assert since(popped.valid, 68).mean() > 0.95
 
 

@@ -22,18 +22,25 @@ def find_lines(
 
     `common_db` and `lone_db` are the heights needed outside alpha. `slack_db` lowers them, by frequency.
     """
-    bins = np.flatnonzero(within(frequencies_hz[:-5], LINE_HZ))
+    lines, alpha = np.zeros(power.shape[:2]), within(frequencies_hz, ALPHA_HZ)
+    common_db_at = np.where(alpha, COMMON_ALPHA_DB, common_db) - slack_db
+    lone_db_at = np.where(alpha, LONE_ALPHA_DB, lone_db) - slack_db
+    mean = np.einsum("cfs->cf", power) / power.shape[2] + 1e-6
+    beside = (mean[:, :-2] + mean[:, 1:-1] + mean[:, 2:]) / 3
+    # For each frequency, the higher of the two stretches 3 to 5 bins to either side.
+    around = np.full_like(mean, np.inf)
+    around[:, 5:-5] = np.maximum(beside[:, :-8], beside[:, 8:])
+    # Most frequencies are ruled out by their mean, which is much quicker than the median.
+    possible = (mean / around).max(axis=0) >= 10 ** ((common_db_at - 1) / 10)
+    bins = np.flatnonzero(possible & within(frequencies_hz, LINE_HZ))
+    if not len(bins):
+        return lines
     # The median over time keeps a burst from passing for a line.
-    mean, steady = power.mean(axis=2), np.median(power[:, bins], axis=2)
-    below, above = (sum(mean[:, bins + side * k] for k in (3, 4, 5)) / 3 for side in (-1, 1))
-    height_db = 10 * np.log10((steady + 1e-6) / (np.maximum(below, above) + 1e-6))
-    alpha = within(frequencies_hz, ALPHA_HZ)
-    found = height_db.max(axis=0) >= (np.where(alpha, LONE_ALPHA_DB, lone_db) - slack_db)[bins]
+    steady = np.median(power[:, bins], axis=2)
+    height_db = 10 * np.log10((steady + 1e-6) / around[:, bins])
+    found = height_db.max(axis=0) >= lone_db_at[bins]
     if len(power) >= CAP_CHANNELS:
-        found |= (
-            np.median(height_db, axis=0) >= (np.where(alpha, COMMON_ALPHA_DB, common_db) - slack_db)[bins]
-        )
-    lines = np.zeros(power.shape[:2])
+        found |= np.median(height_db, axis=0) >= common_db_at[bins]
     lines[:, bins] = steady * (found & (height_db >= AFFECTED_DB))
     return lines
 

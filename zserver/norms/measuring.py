@@ -72,7 +72,8 @@ def _measure(task: Task, recording: Recording) -> Measured:
             )
             continue
         try:
-            path = SignalPath(montage, equaliser=task.equaliser, filter=task.filter)
+            # A norm is of EEG without blinks, so that it does not depend on how often the cohort blinked.
+            path = SignalPath(montage, equaliser=task.equaliser, filter=task.filter, artifacts="withhold")
             ids, rows, channels = task.kind.links(recording, path)
         except ZServerError as error:
             measured.unserved[montage] = str(error)

@@ -41,7 +41,8 @@ class BrainCheck:
             if end == STEP:
                 dead = np.count_nonzero(self._step_faults & DEAD.value, axis=0) > STEP // 4
                 self._spectrum.judge(self._step_uv, dead)
-                self._spectrum_faulty, stale = bool(self._spectrum.faults.any()), True
+                was_faulty, self._spectrum_faulty = self._spectrum_faulty, bool(self._spectrum.faults.any())
+                stale |= was_faulty or self._spectrum_faulty or bool(self._stream_faults)
         self._count += len(signal.faults)
         if stale:
             self.withheld = self._explain()

@@ -46,8 +46,8 @@ DELTA_FROM_HZ, DELTA_MEMORY_S = 1.0, 14
 #: A usual level above this is no brain's, and the fixed limits return.
 HIGHEST_DELTA_UV = 80.0
 SLOW_TIMES, HIGHEST_SLOW_UV = 7.5, 300.0
-#: The limit for slow waves is at least the first of these on a cap. Without one, blinks must be told from each
-#: channel's own signal, and the second holds; at frontal sites, where they are plainest, this share of it.
+#: The limit for slow waves is at least the first of these on a cap. Without one, blinks must be told from
+#: each channel's own signal, so it is the second, and at frontal sites this share of that.
 CAP_SLOW_UV, OWN_SLOW_UV, FRONTAL_SHARE = 70.0, 30.0, 0.75
 #: Sweat moves the baseline more slowly than any brain wave.
 DRIFT_HZ, DRIFT_TIMES, LOWEST_DRIFT_UV = 0.6, 3.0, 25.0

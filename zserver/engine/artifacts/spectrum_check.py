@@ -50,7 +50,7 @@ class SpectrumCheck:
         self.line_hz = 0.0
         self._unmix = unmix
         self._segment = np.zeros((_LENGTH, n_channels))
-        self._power = np.zeros((n_channels, len(_HZ), STEADY_SEGMENTS))
+        self._power = np.zeros((STEADY_SEGMENTS, n_channels, len(_HZ)))
         self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
         self._lines = np.zeros((n_channels, len(_HZ)), bool)
         self._noise = np.zeros(n_channels, bool)
@@ -63,20 +63,21 @@ class SpectrumCheck:
         self._steps += 1
         self._steps_alive = np.where(dead, 0, self._steps_alive + 1)
         spectra = np.fft.rfft(self._segment * _WINDOW, axis=0).T
-        self._power[:, :, self._steps % STEADY_SEGMENTS] = spectra.real**2 + spectra.imag**2
+        self._power[self._steps % STEADY_SEGMENTS] = spectra.real**2 + spectra.imag**2
         phases = self._unmix @ spectra[:, _ALIKE]
         phases /= np.abs(phases) + 1e-12
         self._likeness[self._steps % SEGMENTS] = (phases @ phases.conj().T).real / phases.shape[1]
         if self._steps > SEGMENTS:
             self._find_lines()
             self._find_noise()
-            self.faults[:] = Fault.LINE.value * self._lines.any(axis=1) + Fault.NOISE.value * self._noise
-            self.spoiled[:] = np.bitwise_or.reduce(_REACH * self._lines, axis=1) | EVERY_HERTZ * self._noise
+            lines = np.bitwise_or.reduce(_REACH * self._lines, axis=1)
+            self.faults[:] = Fault.LINE.value * (lines > 0) + Fault.NOISE.value * self._noise
+            self.spoiled[:] = lines | EVERY_HERTZ * self._noise
 
     def _find_lines(self) -> None:
         # The slack covers the neighbouring frequencies too, since a line can wander.
         known = np.convolve(self._lines.any(axis=0), np.ones(3), "same") > 0
-        recent = self._power[:, :, (self._steps - np.arange(SEGMENTS)) % STEADY_SEGMENTS]
+        recent = self._power[(self._steps - np.arange(SEGMENTS)) % STEADY_SEGMENTS].transpose(1, 2, 0)
         lines = find_lines(_HZ, recent, COMMON_LINE_DB, LONE_LINE_DB, LINE_SLACK_DB * known)
         for index in np.flatnonzero(lines.any(axis=0)).tolist():
             lines[:, index] *= self._is_electrical(lines[:, index], index, known[index])
@@ -90,7 +91,7 @@ class SpectrumCheck:
         if on_cap or not usual:
             return usual > 0
         # Without the weakest and the strongest segment, which an artifact may have made.
-        course = np.sort(self._power[powers.argmax(), index - 2 : index + 3].sum(axis=0))
+        course = np.sort(self._power[:, powers.argmax(), index - 2 : index + 3].sum(axis=1))
         return bool(course[-2] < STEADY_RATIOS[int(known)] * course[1])
 
     def _find_noise(self) -> None:

@@ -75,7 +75,8 @@ class StreamCheck:
             return 0.0
         tolerance = SAME_SHARE * probes.std()
         ends = half + np.flatnonzero(np.abs(sums[half:-1] - probes[0]) <= tolerance)
-        ends = ends[(np.abs(sums[ends[:, None] - backs] - probes) <= tolerance).all(axis=1)]
+        if len(ends):
+            ends = ends[(np.abs(sums[ends[:, None] - backs] - probes) <= tolerance).all(axis=1)]
         return float(len(sums) - 1 - ends[-1]) / self._rate_hz if len(ends) else 0.0
 
     def _find_loss(self) -> float:

@@ -16,6 +16,12 @@ from zserver.sites import SITES
 EVERY = 8
 ROWS_PER_S = 128 // EVERY
 
+#: Lopsided, and unlike the gate's table of shares, so that it has to be learned.
+BLINK = np.array(
+    [1, 0.8, 0.55, 0.5, 0.35, 0.3, 0.25, 0.2, 0.25, 0.2, 0.1, 0.05, 0.05, 0.1, 0.1, 0.05, 0, 0, 0]
+)
+GLANCE = np.array([0.3, -0.3, 1, 0.4, 0, -0.4, -1, 0.5, 0.2, 0, -0.2, -0.5, 0.1, 0, 0, 0, -0.1, 0, 0])
+
 
 class Run(NamedTuple):
     ids: tuple[str, ...]
@@ -75,6 +81,11 @@ def around(site):
 
 def seconds_of(samples_uv):
     return np.arange(len(samples_uv)) / 128
+
+
+def pulses(samples_uv, at_s, height_uv, topography):
+    ages_s = seconds_of(samples_uv)[:, None] - np.asarray(at_s)
+    return np.outer(height_uv * np.exp(-0.5 * (ages_s / 0.08) ** 2).sum(axis=1), topography)
 
 
 def with_focal_delta(samples_uv, site, sine, start_s=0):

@@ -156,6 +156,19 @@ def test_only_a_fresh_clean_frame_in_a_round_gives_feedback(run, valid, age_s, s
     assert words in str(run("display/feedback.js", "(m, given) => m.neutralReason(...given)", [link, age_s]))
 
 
+@pytest.mark.parametrize(
+    ("unclear_s", "fault", "words"), [(3, False, "None"), (5, False, "keep still"), (0.1, True, "equipment")]
+)
+def test_only_a_long_artifact_or_a_fault_gets_a_message(run, unclear_s, fault, words):
+    link = {
+        "connected": True,
+        "status": {"state": "scoring", "signal_fault": fault},
+        "frame": {"valid": False},
+    }
+    given = [link, 0.1, unclear_s]
+    assert words in str(run("display/feedback.js", "(m, given) => m.neutralReason(...given)", given))
+
+
 @pytest.mark.parametrize("scene", ["Calm", "Game"])
 def test_a_scene_stands_still_under_reduced_motion(run, scene):
     moves = run(

@@ -1,24 +1,13 @@
 import numpy as np
 import pytest
 
-from tests.spoilers import blink_rows, run, seconds_of, since, with_pops
+from tests.spoilers import BLINK, GLANCE, blink_rows, pulses, run, since, with_pops
 from zserver.acquisition.files import open_recording
 from zserver.bench.common import simulated_eeg
 from zserver.engine.faults import Fault
 from zserver.engine.frontend import FrontEnd
 from zserver.signal_path import SignalPath
 from zserver.sites import SITES
-
-#: Lopsided, and unlike the gate's table of shares, so that it has to be learned.
-BLINK = np.array(
-    [1, 0.8, 0.55, 0.5, 0.35, 0.3, 0.25, 0.2, 0.25, 0.2, 0.1, 0.05, 0.05, 0.1, 0.1, 0.05, 0, 0, 0]
-)
-GLANCE = np.array([0.3, -0.3, 1, 0.4, 0, -0.4, -1, 0.5, 0.2, 0, -0.2, -0.5, 0.1, 0, 0, 0, -0.1, 0, 0])
-
-
-def pulses(samples_uv, at_s, height_uv, topography):
-    ages_s = seconds_of(samples_uv)[:, None] - np.asarray(at_s)
-    return np.outer(height_uv * np.exp(-0.5 * (ages_s / 0.08) ** 2).sum(axis=1), topography)
 
 
 def front(samples_uv, artifacts="correct", montage="linked-ears"):

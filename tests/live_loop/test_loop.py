@@ -1,6 +1,6 @@
 """The live loop, driven directly: the test is both its source and its listener."""
 
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 import pytest
@@ -172,3 +172,23 @@ def test_before_there_is_a_stream_a_protocol_may_name_any_electrode_but_no_nonse
         live.set_protocol(at("Nowhere"))
     live.set_protocol(Protocol())
     assert len(live.select(["*"]).selection.ids) == 5700
+
+
+def test_a_false_signal_is_named_in_the_status_and_kept_with_the_session(live, bench, store):
+    bench.connect(("C3", "C4", "P3", "P4"))
+    live.set_scoring(ADULT)
+    live.start_session(store.person_named("Ada")["id"], Plan())
+    bench.send(5)
+    real, stuck = bench._chunks, list(islice(LearningTrainee().chunks(), 800, 816))
+    bench._chunks = (new._replace(samples_uv=old.samples_uv) for new, old in zip(real, cycle(stuck)))
+    assert not bench.send(14)[-1].rewards.valid.any()
+    status = live.status()
+    assert "the same 2 s" in status["withheld"]["repeating"] and "the same 2 s" in status["warnings"][0]
+
+    bench._chunks = real
+    assert bench.send(6)[-1].rewards.valid.all() and not live.status()["withheld"]
+    live.stop_session()
+    session_id = status["session"]["id"]
+    faults = [list(event["faults"]) for event in store.events(session_id) if event["kind"] == "withheld"]
+    assert faults == [["repeating"], []] and "the same 2 s" in methods_summary(store, session_id)
+    assert Replay(store, session_id).run()["identical"]

@@ -66,7 +66,7 @@ class Film(ABC):
         }
 
     def view(self, start_s: int, seconds: int, select: Sequence[str]) -> dict[str, Any]:
-        """`z` is (frames, ids); `samples_uv` and `faults` are (samples, channels) at 128 Hz."""
+        """`z` is (frames, ids); `samples_uv`, `removed_uv` and `faults` are (samples, channels) at 128 Hz."""
         if start_s >= self.seconds:
             raise ZServerError(f"start_s is {start_s}; give a time before the end, at {self.seconds:.1f} s.")
         # From an even second, so that the steps of the learning fall where they do in a run from the start.
@@ -87,8 +87,9 @@ class Film(ABC):
                 continue
             block = pipeline.process(step)
             shown = block.times_s >= start_s
-            parts.append((block.z[shown][:, columns], block.signal.samples_uv[shown], block.faults[shown]))
-        z, samples_uv, faults = (np.concatenate(part) for part in zip(*parts, strict=True))
+            traces = block.signal.samples_uv, block.signal.removed_uv, block.faults
+            parts.append((block.z[shown][:, columns], *(trace[shown] for trace in traces)))
+        z, samples_uv, removed_uv, faults = (np.concatenate(part) for part in zip(*parts, strict=True))
         return {
             "start_s": start_s,
             "rate": RATE_HZ,
@@ -96,6 +97,7 @@ class Film(ABC):
             "ids": ids,
             "z": np.ascontiguousarray(z[:: RATE_HZ // FRAMES_PER_S].round(2)),
             "samples_uv": np.ascontiguousarray(samples_uv.round(1)),
+            "removed_uv": np.ascontiguousarray(removed_uv.round(1)),
             "faults": np.ascontiguousarray(faults),
         }
 

@@ -33,6 +33,10 @@ def describe(
         warnings += part.warnings if part else []
     if layout and pipeline and pipeline.norm.of_population:
         warnings.append(reference_warning(layout.reference, layout.channels, pipeline.norm.montage))
+    if scoring and scoring.artifacts == "fixed":
+        warnings.append(
+            "`artifacts` has fixed limits, so noise, interference and test signals can earn rewards."
+        )
     return {
         "state": state,
         "message": message,

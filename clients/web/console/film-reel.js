@@ -43,8 +43,8 @@ export class Reel {
     const frame = Math.min(page.z.length - 1, Math.floor((time_s - page.start_s) * page.frame_rate));
     const frames = page.z.slice(Math.max(0, frame + 1 - (average_s * page.frame_rate || 1)), frame + 1);
     const end = Math.floor((time_s - page.start_s) * page.rate) + 1;
-    const [samples_uv, faults] = [page.samples_uv, page.faults].map((rows) => rows.slice(Math.max(0, end - LEAD_S * page.rate), end).flat());
-    return { ids: page.ids, z: meanOf(frames, page.ids.length), samples_uv, faults };
+    const [samples_uv, faults, removed_uv] = [page.samples_uv, page.faults, page.removed_uv].map((rows) => rows.slice(Math.max(0, end - LEAD_S * page.rate), end).flat());
+    return { ids: page.ids, z: meanOf(frames, page.ids.length), samples_uv, faults, removed_uv };
   }
 
   async #fetch(index) {

@@ -75,7 +75,7 @@ function showFilm(root, source, film, leave) {
     }
     if (shownIds !== scene.ids) maps.setScores((shownIds = scene.ids));
     maps.draw(scene.z);
-    traces.push(scene.samples_uv, scene.faults);
+    traces.push(scene.samples_uv, scene.faults, scene.removed_uv);
     traces.draw();
     const withheld = scene.z.some(Number.isNaN) && "Grey places have no score: an artifact, or the filters are settling.";
     const mark = film.marks.findLast((one) => one.time_s <= time_s + STEP_S);

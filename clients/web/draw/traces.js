@@ -60,7 +60,7 @@ export class Traces {
   push(samples_uv, faults, removed_uv) {
     const n = this.names.length;
     if (!n) return;
-    if (removed_uv) this.correctedKey.hidden = false;
+    if (removed_uv?.some(Boolean)) this.correctedKey.hidden = false;
     for (let i = 0; i < samples_uv.length; i++) {
       const at = (this.total * n + i) % (LENGTH * n);
       this.samples[at] = samples_uv[i] ?? NaN;

@@ -111,6 +111,24 @@ def test_interference_gives_a_warning_and_no_protocol(data):
     recording = open_recording(data / "recordings" / "mumtaz-21_closed_interference.edf")
     assessment = assess(recording, Scoring(28, "closed"))
     assert assessment.protocol is None and "interference" in assessment.warnings[-1]
+    z = {one.score.id: one.z for one in assessment.scores}
+    assert np.isnan([z["abs_power/theta/O1"], z["rel_power/delta/O1"], z["coherence/theta/O1-O2"]]).all()
+    assert np.isfinite(z["abs_power/delta/O1"]) and "near 5.5 Hz" in " ".join(assessment.warnings)
+
+
+def test_noise_gets_no_z_scores_and_a_page_that_says_why(cli, tmp_path):
+    noise = np.random.default_rng(0).normal(0, 6, (60 * 128, 4))
+    np.savetxt(tmp_path / "noise.csv", noise, "%.3f", ",", header="C3,C4,P3,P4", comments="")
+    options = "--rate", 128, "--age", 21, "--eyes", "closed", "--out", tmp_path / "noise.html", "--json"
+    report = json.loads(cli("report", tmp_path / "noise.csv", *options).stdout)
+    assert {score["z"] for score in report["scores"].values()} == {None} and report["protocol"] is None
+    assert "the signal is noise" in (tmp_path / "noise.html").read_text(encoding="utf-8")
+
+
+def test_small_blinks_count_against_a_channels_clean_share(data):
+    recording = open_recording(data / "recordings" / "mumtaz-01_open_256hz.edf")
+    channels = assess(recording, Scoring(24, "open")).channels
+    assert channels["Fp1"]["clean"] < 0.93 < channels["O1"]["clean"] and "blink" in channels["Fp1"]["faults"]
 
 
 def test_an_unmatched_amplifier_keeps_absolute_power_out_of_the_protocol(eeg):

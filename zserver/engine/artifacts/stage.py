@@ -1,4 +1,8 @@
-"""The artifact stage: eye correction, then the gate, both learning the person as the signal comes in."""
+"""The artifact stage: eye correction, then the gate, both learning the person as the signal comes in.
+
+Recorded sessions replay through this stage and the `BrainCheck`. A change to what they decide therefore needs
+a new value of `artifacts`, with the old one kept.
+"""
 
 from collections.abc import Sequence
 

@@ -41,6 +41,13 @@ def test_noise_is_found_whatever_the_montage_shares_between_channels(channels, m
     assert not since(got.valid, 30).any() and list(got.withheld) == ["noise"]
 
 
+def test_dropouts_and_a_bad_stamp_do_not_clear_a_verdict():
+    x, times_s = FALSE["white noise"][1].copy(), 1.5 * seconds_of(EEG)
+    x[seconds_of(x) % 16 > 15.4], times_s[5] = np.nan, np.nan
+    faults = since(run(x, times_s=times_s).faults, 30)
+    assert (faults & Fault.NOISE.value).all() and (faults & Fault.LOSING.value).all()
+
+
 def test_one_noisy_electrode_withholds_only_its_own_scores():
     x = EEG.copy()
     x[:, SITES.index("T4")] = np.random.default_rng(0).normal(0, 8, len(x))

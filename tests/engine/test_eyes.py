@@ -64,6 +64,14 @@ def test_a_dead_forehead_electrode_lets_no_blink_be_scored(eeg):
     assert np.isfinite(error).mean() > 0.4 and abs(np.nanmean(error)) < 0.2
 
 
+@pytest.mark.parametrize(("sites", "start_s", "end_s"), [(SITES, 0, 6), (SITES, 10, 40), (("T3",), 0, 40)])
+def test_the_junk_of_fitting_electrodes_is_soon_forgotten(eeg, sites, start_s, end_s):
+    x = eeg + pulses(eeg, np.arange(1, 90, 3), 150, BLINK)
+    junk = slice(start_s * 128, end_s * 128)
+    x[junk] += np.random.default_rng(0).normal(0, 1000, x[junk].shape) * np.isin(SITES, sites)
+    assert since(run(x).valid, end_s + 30).mean() > 0.9
+
+
 def test_any_chunking_learns_and_corrects_alike(eeg):
     x = (eeg + pulses(eeg, np.arange(5, 90, 4), 200, BLINK))[: 40 * 128]
     whole, front_end = front(x), FrontEnd(SITES, 128)

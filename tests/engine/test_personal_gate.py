@@ -58,6 +58,11 @@ def test_light_muscle_withholds_the_fast_bands_only(eeg, low_pass_hz):
     assert np.isfinite(got.of("abs_power/theta/Cz")[rows]).mean() > 0.9
 
 
+def test_eeg_is_not_taken_for_muscle_after_a_quiet_start(eeg):
+    x = np.concatenate([np.random.default_rng(0).normal(0, 1, (100 * 128, len(SITES))), eeg])
+    assert since(run(x).valid, 125).mean() > 0.9
+
+
 def test_a_headset_finds_blinks_against_its_own_signal(data):
     recording = open_recording(data / "formats" / "muse_lsl.csv")
     path = SignalPath("as-recorded", recording.channels)

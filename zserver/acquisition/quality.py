@@ -152,7 +152,7 @@ def _lines(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tu
     for row in np.flatnonzero(affected.any(axis=1)):
         hz = round(float(frequencies_hz[np.argmax(strength * affected[row])]), 2)
         text = (
-            f"a narrow line near {hz:.1f} Hz, probably electrical, which scores as an excess in its band; "
+            f"a narrow line near {hz:.1f} Hz, probably electrical, which spoils its band; "
             "move or switch off nearby equipment"
         )
         yield int(row), Problem("line", text, hz)

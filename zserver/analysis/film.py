@@ -25,7 +25,7 @@ from zserver.sessions.store import Store
 from zserver.settings import Scoring
 
 FRAMES_PER_S = 8
-#: Before a view the filters run for the first time, and the person's artifacts are learned for the second.
+#: Before a view the filters run for WARM_UP_S, and the person's artifacts are learned over LEARNING_S.
 #: The view then shows what a run from the start would, or later in a long recording nearly so.
 WARM_UP_S, LEARNING_S = 20, 300
 MAX_VIEW_SCORES = 1_000_000

@@ -26,8 +26,8 @@ Root = Annotated[bool, _voxels("--root", help="Current density instead of its sq
 Bins = Annotated[bool, typer.Option("--bins", help="Each 0.5 Hz bin instead of each band.")]
 
 _NO_NORMS = (
-    "A comparison uses no norms, so of the scoring options only --montage and --amplifier count. "
-    "To choose a cohort's rows by --eyes, use `zserver batch`."
+    "A comparison uses no norms, so of the scoring options only --montage, --amplifier and --artifacts "
+    "count. To choose a cohort's rows by --eyes, use `zserver batch`."
 )
 
 

@@ -17,8 +17,8 @@ WARM_UP_S = 3.0
 MARGIN_S = 0.25
 #: An event this high doubles the hold, since it takes longer to fall under the EEG.
 DOUBLING_UV = 4000.0
-#: Light muscle stands little above the EEG, and falls under it in this share of the time.
-LIGHT_MUSCLE_SHARE = 0.35
+#: Tension, which is light muscle, stands little above the EEG, and falls under it in this share of the time.
+TENSION_SHARE = 0.35
 
 #: What may be done with a band: nothing, feed the coherence average, or also be scored.
 SPOILED, WARMING, CLEAN = 0, 1, 2
@@ -33,7 +33,7 @@ class Hold:
         self._warm_up = round(max(WARM_UP_S, settling_s.max()) * RATE_HZ)
         # Per channel and band: samples still to wait, and unspoiled samples so far.
         self._counts = np.zeros((2, n_channels * len(settling_s)), np.int32)
-        # Per channel: the faults still felt, and the samples for which those that pass still are.
+        # Per channel: the faults that are being held, and the samples until those that are not `LASTING` end.
         self._latched = np.zeros((2, n_channels), np.int32)
 
     def reset(self) -> None:
@@ -65,7 +65,7 @@ def _hold(
                 stretch = 1 + min(abs(samples[row, channel]) / DOUBLING_UV, 1.0)
                 passing_faults = faults[row, channel] & ~_LASTING
                 if passing_faults == _MUSCLE and spoiled[row, channel] != EVERY_HERTZ:
-                    stretch = LIGHT_MUSCLE_SHARE
+                    stretch = TENSION_SHARE
                 for band in range(n_bands):
                     if spoiled[row, channel] & hertz[band]:
                         k = channel * n_bands + band

@@ -13,7 +13,7 @@ from zserver.norms.ages import anchor_ages
 from zserver.norms.fitting import families_of, fit_age, fit_baseline
 from zserver.norms.gather import Gathered, Progress, no_progress
 from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
-from zserver.norms.screening import screen
+from zserver.norms.screening import TOO_LITTLE, screen
 from zserver.norms.select import shipped_table
 from zserver.norms.summary import summarise
 from zserver.norms.table import Group, Table, load_table
@@ -81,7 +81,7 @@ def build_baseline(
         )
     ids, rows, channels = engine_links(engine, recording)
     fit = fit_baseline(summarise(rows), families_of(ids)[1])
-    notes = [f"The recording has {fault}." for fault in screened.faults]
+    notes = [f"The recording has {fault}." for fault in screened.faults if TOO_LITTLE not in fault]
     if screened.clean_s < STEADY_BASELINE_S:
         notes.append(f"Only {screened.clean_s:.0f} s are clean; two minutes or more give steadier scores.")
     if lacking := [c for c in channels if np.isnan(fit.centre[ids.index(f"abs_power/alpha/{c}")])]:

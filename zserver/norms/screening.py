@@ -18,7 +18,8 @@ from zserver.norms.instantaneous import run_engine
 SCREENED_S = 600
 MIN_CLEAN_S = 20
 #: A baseline may be that short in all, with this much clean. It then carries a warning.
-MIN_BASELINE_CLEAN_S = 8
+MIN_BASELINE_CLEAN_S = 5
+TOO_LITTLE = "too little clean signal"
 #: The typical channel's RMS from 1 to 30 Hz, which is about 5 to 40 µV in healthy people.
 SCALE_UV = (1.5, 100.0)
 #: Children have about three times an adult's amplitude, so only a larger ratio to the cohort is a fault.
@@ -51,7 +52,7 @@ def screen(engine: Engine, recording: Recording) -> Screen:
             break
     engine.reset()
     samples_uv, clean_s = np.concatenate(pieces), float(np.median(clean)) / RATE_HZ
-    too_little = f"too little clean signal: {clean_s:.0f} s, where {MIN_CLEAN_S} s are needed"
+    too_little = f"{TOO_LITTLE}: {clean_s:.0f} s, where {MIN_CLEAN_S} s are needed"
     if len(samples_uv) < MIN_CLEAN_S * RATE_HZ:
         return Screen([too_little], clean_s)
 

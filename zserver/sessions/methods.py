@@ -97,8 +97,10 @@ def _artifacts(events: list[Event]) -> str:
         for event, text in describe_events(events)
         if event["kind"] == "withheld"
     )
+    first, *later = dict.fromkeys(recorded_artifacts(event) for event in events if "scoring" in event)
+    ways = _ARTIFACTS[first] + "".join(f" After a change, listed below: {_ARTIFACTS[way]}" for way in later)
     return (
-        f"\n\n{_ARTIFACTS[recorded_artifacts(events[0])]} Blinks and other large deflections, muscle, "
+        f"\n\n{ways} Blinks and other large deflections, muscle, "
         "flat or railed signal, and missing samples were detected per channel. Nothing was rewarded while "
         f"one affected a selected score, nor until the filters had settled after it.{faults}"
     )

@@ -113,7 +113,7 @@ def test_interference_gives_a_warning_and_no_protocol(data):
     assert assessment.protocol is None and "interference" in assessment.warnings[-1]
     z = {one.score.id: one.z for one in assessment.scores}
     assert np.isnan([z["abs_power/theta/O1"], z["rel_power/delta/O1"], z["coherence/theta/O1-O2"]]).all()
-    assert np.isfinite(z["abs_power/delta/O1"]) and "near 5.5 Hz" in " ".join(assessment.warnings)
+    assert np.isfinite(z["abs_power/delta/O1"]) and "an electrical line" in " ".join(assessment.warnings)
 
 
 def test_noise_gets_no_z_scores_and_a_page_that_says_why(cli, tmp_path):
@@ -122,7 +122,7 @@ def test_noise_gets_no_z_scores_and_a_page_that_says_why(cli, tmp_path):
     options = "--rate", 128, "--age", 21, "--eyes", "closed", "--out", tmp_path / "noise.html", "--json"
     report = json.loads(cli("report", tmp_path / "noise.csv", *options).stdout)
     assert {score["z"] for score in report["scores"].values()} == {None} and report["protocol"] is None
-    assert "the signal is noise" in (tmp_path / "noise.html").read_text(encoding="utf-8")
+    assert "noise in place of EEG" in (tmp_path / "noise.html").read_text(encoding="utf-8")
 
 
 def test_small_blinks_count_against_a_channels_clean_share(data):

@@ -119,8 +119,9 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append(f"There are no instantaneous Z scores. {error}")
     scores = _scored(Measures(spectra.channels), spectra, z, live)
     bins = _scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
-    scores, bins = (_without_false(some, analysed.prepared.false_hertz) for some in (scores, bins))
-    warnings += analysed.prepared.false_reasons
+    scores, bins = (_without_spoiled(some, analysed.prepared.spoiled_hertz) for some in (scores, bins))
+    if analysed.prepared.spoiled_hertz:
+        warnings.append("The Z scores that rest on a signal that is not EEG are withheld.")
 
     unmatched = unmatched_amplifier(list(live), np.array(list(live.values())))
     warnings += filter(None, (unmatched, muscle_warning(scores)))
@@ -175,19 +176,19 @@ def _scored(
     return scored
 
 
-def _without_false(scores: list[Scored], false_hertz: dict[str, np.uint64]) -> list[Scored]:
+def _without_spoiled(scores: list[Scored], spoiled_hertz: dict[str, np.uint64]) -> list[Scored]:
     """Take the Z scores from those that rest on a line, noise or a repeat. Their values stay."""
-    if not false_hertz:
+    if not spoiled_hertz:
         return scores
     masks = {band.name: hertz_mask(band.low_hz, band.high_hz) for band in (*FFT_BANDS, *BIN_BANDS)}
     whole = hertz_mask(MAIN_BANDS[0].low_hz, MAIN_BANDS[-1].high_hz)
 
-    def is_false(score: Score) -> bool:
+    def is_spoiled(score: Score) -> bool:
         heard = [masks[name] for name in score.band.split(":")] + [whole] * (score.measure == "rel_power")
-        return any(mask & false_hertz.get(place, 0) for mask in heard for place in score.places)
+        return any(mask & spoiled_hertz.get(place, 0) for mask in heard for place in score.places)
 
     nothing = np.nan, np.nan, (np.nan, np.nan)
-    return [Scored(one.score, one.value, *nothing) if is_false(one.score) else one for one in scores]
+    return [Scored(one.score, one.value, *nothing) if is_spoiled(one.score) else one for one in scores]
 
 
 def _mean_live_z(recording: Recording, scoring: Scoring, analysed: Analysed) -> dict[str, float]:

@@ -29,8 +29,14 @@ MARGIN_S = 0.3
 #: A channel that is faulty for more of the time than this is left out, so that the others can be used.
 MAX_FAULTY_SHARE = 0.6
 #: A line, noise or a repeat counts if it is found for this share of the time. Finding one takes up to 18 s.
-FALSE_SHARE = 0.2
+LASTING_SHARE = 0.2
 
+_LASTING_WORDS = {
+    "line": "an electrical line",
+    "noise": "noise in place of EEG",
+    "repeating": "one stretch over and over",
+    "losing": "too few samples",
+}
 _HERTZ_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 
 
@@ -43,10 +49,10 @@ class Prepared:
     samples_uv: NDArray[np.float64]
     #: (samples, channels) of `Fault` flags
     faults: NDArray[np.uint16]
-    #: By channel: the frequencies, as a `hertz_mask`, that were no brain's for much of the recording.
-    false_hertz: dict[str, np.uint64] = field(default_factory=dict)
-    #: Why, in sentences.
-    false_reasons: tuple[str, ...] = ()
+    #: By channel: the frequencies, as a `hertz_mask`, that a line, noise or a repeat spoils for long.
+    spoiled_hertz: dict[str, np.uint64] = field(default_factory=dict)
+    #: The names of those faults.
+    lasting_faults: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:
@@ -102,8 +108,8 @@ def prepare(
     artifacts = "fixed" if fixed_gate else "withhold"
     path = SignalPath(montage, None if keep is None else tuple(keep), equaliser, artifacts=artifacts)
     front_end = FrontEnd(recording.channels, recording.rate_hz, path)
-    check, reasons = BrainCheck(front_end, recording.rate_hz), dict[str, str]()
-    samples, faults, false_counts = [], [], np.zeros((len(front_end.channels), 64))
+    check, found = BrainCheck(front_end, recording.rate_hz), dict[str, str]()
+    samples, faults, spoiled_counts = [], [], np.zeros((len(front_end.channels), 64))
     for chunk in recording.chunks(seconds=2):
         if chunk.after_gap:
             front_end.reset()
@@ -117,17 +123,17 @@ def prepare(
             # These faults last too long to be cut out, so they are kept apart from the gate's.
             signal.spoiled[:] = 0
             check.mark(chunk.samples_uv, chunk.times_s, signal)
-            false_counts += len(signal.faults) * (signal.spoiled[-1, :, None] & _HERTZ_BITS > 0)
-            reasons |= check.withheld
+            spoiled_counts += len(signal.faults) * (signal.spoiled[-1, :, None] & _HERTZ_BITS > 0)
+            found |= check.withheld
     late = round(front_end.delay_s * RATE_HZ)
-    masks = (false_counts > FALSE_SHARE * seconds * RATE_HZ) @ _HERTZ_BITS
-    false_hertz = {name: mask for name, mask in zip(front_end.channels, masks, strict=True) if mask}
+    masks = (spoiled_counts > LASTING_SHARE * seconds * RATE_HZ) @ _HERTZ_BITS
+    spoiled_hertz = {name: mask for name, mask in zip(front_end.channels, masks, strict=True) if mask}
     return Prepared(
         front_end.channels,
         np.concatenate(samples)[late:],
         np.concatenate(faults)[late:],
-        false_hertz,
-        tuple(reasons.values()) if false_hertz else (),
+        spoiled_hertz,
+        tuple(found) if spoiled_hertz else (),
     )
 
 
@@ -151,6 +157,12 @@ def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selection
         for channel, share in zip(prepared.channels, shares, strict=True)
         if share > MAX_FAULTY_SHARE
     ]
+    if prepared.lasting_faults:
+        causes = " and ".join(_LASTING_WORDS[name] for name in prepared.lasting_faults)
+        warnings.append(
+            f"{', '.join(prepared.spoiled_hertz)}: the signal holds {causes}. Results that rest on this say "
+            "nothing of the brain; mend the equipment and record again."
+        )
     spoiled = faulty[:, usable].any(axis=1)
     if given is not None and spoiled[given].any():
         warnings.append(

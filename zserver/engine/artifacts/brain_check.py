@@ -31,7 +31,7 @@ class BrainCheck:
             made = slice(*np.searchsorted(signal.source_rows, (rows.start, rows.stop)))
             signal.faults[made] |= faults
             signal.spoiled[made] = EVERY_HERTZ
-        stale, self._stream_faults = self._stream.faults != self._stream_faults, self._stream.faults
+        has_news, self._stream_faults = self._stream.faults != self._stream_faults, self._stream.faults
         for rows, first, end in pieces(self._count, len(signal.faults), STEP):
             self._step_uv[first:end] = signal.samples_uv[rows]
             self._step_faults[first:end] = signal.faults[rows]
@@ -42,9 +42,9 @@ class BrainCheck:
                 dead = np.count_nonzero(self._step_faults & DEAD.value, axis=0) > STEP // 4
                 self._spectrum.judge(self._step_uv, dead)
                 was_faulty, self._spectrum_faulty = self._spectrum_faulty, bool(self._spectrum.faults.any())
-                stale |= was_faulty or self._spectrum_faulty or bool(self._stream_faults)
+                has_news |= was_faulty or self._spectrum_faulty or bool(self._stream_faults)
         self._count += len(signal.faults)
-        if stale:
+        if has_news:
             self.withheld = self._explain()
 
     def _explain(self) -> dict[str, str]:

@@ -29,7 +29,7 @@ HEAD_TIMES = 3.5
 #: The limit until the first step has passed.
 FIRST_LIMIT_UV = 45.0
 #: What the filter leaves of a movement is withheld from this multiple of the limit.
-LEFT_TIMES = 1.5
+REMAINING_TIMES = 1.5
 #: The filter would spread an electrode's pop over the head. It stands aside when it leaves this multiple of
 #: a channel's usual level, and at least this size, unless under LEAK_UV of that would reach another channel.
 POP_TIMES, LOWEST_POP_UV, LEAK_UV = 8.0, 60.0, 5.0
@@ -51,6 +51,7 @@ _GAIN, _A1, _A2 = butterworth(2, EYE_HZ, RATE_HZ)[0]
 
 _CHANNEL = np.dtype([("s1", "f8"), ("s2", "f8"), ("pop_limit", "f8"), ("role", "i8")])
 # `share` is how far the filter has faded in. `stay` and `tail` count down samples.
+# `tail_limit` is 0 while there is no filter.
 _STATE = np.dtype(
     [("blink_limit", "f8"), ("glance_limit", "f8"), ("tail_limit", "f8"), ("share", "f8"), ("stay", "i8"),
      ("tail", "i8")]
@@ -98,30 +99,30 @@ class Eyes:
         self._state["share"] = self._state["stay"] = self._state["tail"] = 0
 
     def process(
-        self, samples_uv: NDArray, faults: NDArray, removed_uv: NDArray, left_uv: NDArray, first_row: int
+        self, samples_uv: NDArray, faults: NDArray, removed_uv: NDArray, remaining_uv: NDArray, first_row: int
     ) -> None:
         """Correct the samples in place, and fill in what was removed. All are (n, channels).
 
-        `left_uv`, (n, 2), gets the height of a blink and of a glance that are still in them, else 0.
+        `remaining_uv`, (n, 2), gets the height of a blink and of a glance that are still in them, else 0.
         The samples begin at `first_row` of the step, and must end within it.
         """
         _process(
             samples_uv, faults, self._channels, self._state, self._topography.filter, self._work,
-            self._step, self._eye_step, first_row, removed_uv, left_uv,
+            self._step, self._eye_step, first_row, removed_uv, remaining_uv,
         )  # fmt: skip
 
     def learn(self, dead: NDArray[np.bool_]) -> None:
         """At the end of a step. `dead` is (blocks, channels)."""
-        powers = block_powers(self._step[1])
-        channels_uv = self._usual_channels.update(powers, dead)
+        channels_uv = self._usual_channels.update(block_powers(self._step[1]), dead)
         eyes_uv = self._usual_eyes.update(block_powers(self._eye_step[:, :2]), bool(dead.all()))
         limits_uv = np.minimum(LIMIT_TIMES * eyes_uv, HEAD_TIMES * middle(channels_uv))
         limits_uv = np.maximum(limits_uv, LOWEST_LIMIT_UV)
         self._state["blink_limit"], self._state["glance_limit"] = limits_uv
         if self._corrects:
             marks = any_in_blocks(self._eye_step[:, 2:])
-            times = np.sqrt(powers) / (channels_uv + 1e-6)
-            self._topography.learn(self._step[0], self._step[1], times, marks[:, 1:], still=~marks[:, 0])
+            self._topography.learn(
+                self._step[0], self._step[1], channels_uv, marks[:, 1:], still=~marks[:, 0]
+            )
             pop_uv = np.maximum(POP_TIMES * channels_uv, LOWEST_POP_UV)
             self._channels["pop_limit"] = np.maximum(pop_uv, LEAK_UV / (self._topography.leaks + 1e-9))
             self._state["tail_limit"] = TAIL_TIMES * self._topography.blink_rms
@@ -160,10 +161,10 @@ def _blinks(eyes: EyeSignals, limit: float) -> bool:
 
 
 @inline
-def _note_heights(eyes: EyeSignals, state: np.void, times: float, out: NDArray) -> None:
+def _note_heights(eyes: EyeSignals, state: np.void, multiple: float, out: NDArray) -> None:
     """The blink's height and the glance's, each 0 if it is within this multiple of its limit."""
-    out[0] = abs(eyes.forehead) if _blinks(eyes, times * state["blink_limit"]) else 0.0
-    out[1] = abs(eyes.glance) if abs(eyes.glance) > times * state["glance_limit"] else 0.0
+    out[0] = abs(eyes.forehead) if _blinks(eyes, multiple * state["blink_limit"]) else 0.0
+    out[1] = abs(eyes.glance) if abs(eyes.glance) > multiple * state["glance_limit"] else 0.0
 
 
 @inline
@@ -187,7 +188,7 @@ def _eyes_part(values: NDArray, spatial: NDArray, out: NDArray) -> None:
 @kernel
 def _process(
     samples: NDArray, faults: NDArray, channels: NDArray, memory: NDArray, spatial: NDArray, work: NDArray,
-    step: NDArray, eye_step: NDArray, first_row: int, removed: NDArray, left: NDArray,
+    step: NDArray, eye_step: NDArray, first_row: int, removed: NDArray, remaining: NDArray,
 ) -> None:  # fmt: skip
     state = memory[0]
     for row in range(len(samples)):
@@ -200,14 +201,15 @@ def _process(
             channel["s1"], channel["s2"] = channel["s2"] + 2 * x - _A1 * y, x - _A2 * y
 
         seen = _eye_signals(smooth, channels, flags)
-        _note_heights(seen, state, 1.0, left[row])
-        moving = left[row, 0] + left[row, 1] > 0
+        _note_heights(seen, state, 1.0, remaining[row])
+        moving = remaining[row, 0] + remaining[row, 1] > 0
         state["stay"] = _STAY if moving else max(state["stay"] - 1, 0)
         state["tail"] = _TAIL if moving else max(state["tail"] - 1, 0)
         noted = eye_step[first_row + row]
         noted[0], noted[1], noted[2] = seen.blink, seen.glance, state["stay"]
-        noted[3], noted[4] = left[row, 0], left[row, 1]
+        noted[3], noted[4] = remaining[row, 0], remaining[row, 1]
         if not state["tail_limit"]:
+            state["share"] = 0.0
             continue
 
         if state["tail"] and abs(_source(smooth, spatial, 0)) > state["tail_limit"]:
@@ -233,7 +235,7 @@ def _process(
                 flags[index] |= _DEFLECTION
             state["share"] = state["stay"] = state["tail"] = 0
             continue
-        _note_heights(_eye_signals(rest, channels, flags), state, LEFT_TIMES, left[row])
+        _note_heights(_eye_signals(rest, channels, flags), state, REMAINING_TIMES, remaining[row])
         for index in range(len(channels)):
             removed[row, index] = state["share"] * part[index]
             values[index] -= removed[row, index]

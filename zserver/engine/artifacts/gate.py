@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
-from zserver.engine.artifacts.usual import STEP, UsualLevel, block_powers
+from zserver.engine.artifacts.usual import STEP, JumpWatch, UsualLevel, block_powers, middle
 from zserver.engine.design import butterworth
 from zserver.engine.faults import DEAD, EVERY_HERTZ, Fault, hertz_mask
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
@@ -43,8 +43,8 @@ _GLANCE_SHARES = {"F7": 1.0, "F8": 1.0} | dict.fromkeys(("Fp1", "Fp2", "F3", "F4
 
 #: The usual level of slow waves is taken from 1 to 4 Hz, and follows a lasting change in 3/4 of this time.
 DELTA_FROM_HZ, DELTA_MEMORY_S = 1.0, 14
-#: A usual level above this is no brain's, and the fixed limits return.
-HIGHEST_DELTA_UV = 80.0
+#: A usual level above this is no brain's, and an adult's stands in for it.
+HIGHEST_DELTA_UV, ADULT_DELTA_UV = 80.0, 5.0
 SLOW_TIMES, HIGHEST_SLOW_UV = 7.5, 300.0
 #: The limit for slow waves is at least the first of these on a cap. Without one, blinks must be told from
 #: each channel's own signal, so it is the second, and at frontal sites this share of that.
@@ -53,11 +53,15 @@ CAP_SLOW_UV, OWN_SLOW_UV, FRONTAL_SHARE = 70.0, 30.0, 0.75
 DRIFT_HZ, DRIFT_TIMES, LOWEST_DRIFT_UV = 0.6, 3.0, 25.0
 #: A slow artifact of these heights spoils what lies under 8 Hz, under 12 Hz, and everything.
 REACH_TIMES = (1.3, 8.0, 20.0)
-#: Light muscle is a rise over the median, which shows even where an amplifier's low-pass leaves little.
+#: The usual level counts up to these, since a person's large slow waves hide nothing in the faster bands.
+REACH_LEVELS_UV = (np.inf, 7.0, 7.0)
+#: Tension is light muscle: a rise over the median. It shows even behind an amplifier's low-pass.
 TENSION_TIMES, LOWEST_MUSCLE_UV, TENSION_TIME_S, TENSION_MEMORY_S = 1.85, 0.25, 0.4, 300
 #: So small a rise means something only against a median of this much signal.
 TENSION_KNOWN_S = 20
-#: Light muscle spoils the bands from 12 Hz up. From this RMS it spoils them all.
+#: The median is learned anew when the slow waves of the whole head have changed by this factor.
+JUMP_TIMES = 4.0
+#: Tension spoils the bands from 12 Hz up. Muscle of this RMS spoils them all.
 STRONG_MUSCLE_UV = 11.0
 #: Less is enough where most of a cap's channels rise together.
 WIDESPREAD_TIMES = 1.55
@@ -116,12 +120,15 @@ def blink_shares(channels: Sequence[str]) -> NDArray[np.float64]:
 class Gate:
     """Its limits are the fixed ones until `learn` is called."""
 
-    def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], on_cap: bool) -> None:
-        """`feeds[i, j]` says that the montage mixes electrode i into channel j."""
+    def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], sees_eyes: bool) -> None:
+        """`feeds[i, j]` says that the montage mixes electrode i into channel j.
+
+        `sees_eyes` says that these are a cap's channels, with the forehead among them.
+        """
         self._feeds = np.ascontiguousarray(feeds)
         frontal = [name.lower().startswith(("f", "af")) for name in channels]
         self._tension_times = np.where(frontal, FRONTAL_TIMES, TENSION_TIMES)
-        self._slow_shares = np.where(frontal, 1 if on_cap else FRONTAL_SHARE, 1)
+        self._slow_shares = np.where(frontal, 1 if sees_eyes else FRONTAL_SHARE, 1)
         self._fixed_slow_uv = np.array([_row(name)[2] for name in channels])
         self._channels = limits = np.zeros(len(channels), _CHANNEL)
         limits["blink_share"] = blink_shares(channels)
@@ -135,7 +142,7 @@ class Gate:
         self._step = np.zeros((2, STEP, len(channels)))
         self._usual_delta = UsualLevel(len(channels), DELTA_MEMORY_S)
         self._usual_muscle = UsualLevel(len(channels), TENSION_MEMORY_S, quantile=0.5)
-        self._on_cap = on_cap
+        self._sees_eyes, self._watch = sees_eyes, JumpWatch(JUMP_TIMES)
 
     def reset(self) -> None:
         """Forget the signal, but not the person's levels."""
@@ -154,10 +161,10 @@ class Gate:
     def learn(self, dead: NDArray[np.bool_]) -> None:
         """Fit the limits to the person, at the end of a step. `dead` is (blocks, channels)."""
         limits = self._channels
-        delta_uv = self._usual_delta.update(block_powers(self._step[0]), dead)
-        plausible = delta_uv < HIGHEST_DELTA_UV
-        delta_uv = np.where(plausible, delta_uv, BLINK_REACH_UV / REACH_TIMES[0])
-        lowest_uv = CAP_SLOW_UV if self._on_cap else OWN_SLOW_UV
+        usual_uv = self._usual_delta.update(block_powers(self._step[0]), dead)
+        plausible = usual_uv < HIGHEST_DELTA_UV
+        delta_uv = np.where(plausible, usual_uv, ADULT_DELTA_UV)
+        lowest_uv = CAP_SLOW_UV if self._sees_eyes else OWN_SLOW_UV
         slow_uv = self._slow_shares * np.clip(SLOW_TIMES * delta_uv, lowest_uv, HIGHEST_SLOW_UV)
         limits["slow_limit"] = np.where(plausible, slow_uv, self._fixed_slow_uv)
         limits["deflection_limit"] = np.maximum(DEFLECTION_UV, slow_uv + DEFLECTION_UV / 2)
@@ -165,14 +172,17 @@ class Gate:
         behind_uv = delta_uv.max(where=~limits["on_forehead"], initial=0)
         limits["blink_limit"] = np.maximum(BLINK_UV, SLOW_TIMES * np.minimum(delta_uv, behind_uv))
         limits["drift_limit"] = np.maximum(LOWEST_DRIFT_UV, DRIFT_TIMES * delta_uv)
-        # Large slow waves of the person's own hide nothing in the faster bands.
-        limits["reach_limits"] = np.minimum(delta_uv[:, None], (np.inf, 7, 7)) * REACH_TIMES
+        limits["reach_limits"] = np.minimum(delta_uv[:, None], REACH_LEVELS_UV) * REACH_TIMES
+        if self._watch.jumped(middle(usual_uv)):
+            self._usual_muscle.forget()
+            limits["tension_limit"] = limits["widespread_limit"] = np.inf
+            limits["muscle_limit"] = MUSCLE_UV
         muscle_uv = np.maximum(self._usual_muscle.update(block_powers(self._step[1]), dead), LOWEST_MUSCLE_UV)
         if self._usual_muscle.seconds < TENSION_KNOWN_S:
             return
         limits["tension_limit"] = np.minimum(self._tension_times * muscle_uv, MUSCLE_UV)
         limits["muscle_limit"] = STRONG_MUSCLE_UV
-        if self._on_cap:
+        if self._sees_eyes:
             limits["widespread_limit"] = np.minimum(WIDESPREAD_TIMES * muscle_uv, MUSCLE_UV)
 
 

@@ -61,15 +61,17 @@ class SpectrumCheck:
         """Take the next (STEP, channels). `dead` marks the channels that had no signal for much of it."""
         self._segment = np.concatenate([self._segment[STEP:], step_uv])
         self._steps += 1
-        self._steps_alive = np.where(dead, 0, self._steps_alive + 1)
+        self._steps_alive += ~dead
         spectra = np.fft.rfft(self._segment * _WINDOW, axis=0).T
         self._power[self._steps % STEADY_SEGMENTS] = spectra.real**2 + spectra.imag**2
         phases = self._unmix @ spectra[:, _ALIKE]
         phases /= np.abs(phases) + 1e-12
-        self._likeness[self._steps % SEGMENTS] = (phases @ phases.conj().T).real / phases.shape[1]
+        likeness = (phases @ phases.conj().T).real / phases.shape[1]
+        # A dead channel keeps its older likeness, and its verdict.
+        np.copyto(self._likeness[self._steps % SEGMENTS], likeness, where=np.outer(~dead, ~dead))
         if self._steps > SEGMENTS:
             self._find_lines()
-            self._find_noise()
+            self._find_noise(~dead & (self._steps_alive > SEGMENTS))
             lines = np.bitwise_or.reduce(_REACH * self._lines, axis=1)
             self.faults[:] = Fault.LINE.value * (lines > 0) + Fault.NOISE.value * self._noise
             self.spoiled[:] = lines | EVERY_HERTZ * self._noise
@@ -94,12 +96,13 @@ class SpectrumCheck:
         course = np.sort(self._power[:, powers.argmax(), index - 2 : index + 3].sum(axis=1))
         return bool(course[-2] < STEADY_RATIOS[int(known)] * course[1])
 
-    def _find_noise(self) -> None:
-        alive = self._steps_alive > SEGMENTS
+    def _find_noise(self, alive: NDArray[np.bool_]) -> None:
         likeness = np.abs(self._likeness.mean(axis=0))[alive][:, alive]
         np.fill_diagonal(likeness, 0)
-        was, self._noise = self._noise[alive], np.zeros_like(alive)
+        was = self._noise[alive]
         if len(likeness) >= CAP_CHANNELS:
             self._noise[alive] = likeness.max(axis=1) < np.take(CAP_LIKENESS, was)
         elif len(likeness) >= FEW_CHANNELS:
             self._noise[alive] = likeness.max() < FEW_LIKENESS[int(was.all())]
+        else:
+            self._noise[alive] = False

@@ -21,7 +21,7 @@ class ArtifactStage:
     def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], artifacts: str) -> None:
         """`feeds[i, j]` says that the montage mixes electrode i into channel j."""
         check_choice("`artifacts`", artifacts, ARTIFACTS)
-        self._gate = Gate(channels, feeds, on_cap=can_correct(channels))
+        self._gate = Gate(channels, feeds, sees_eyes=can_correct(channels))
         self._eyes = None if artifacts == "fixed" else Eyes(channels, correct=artifacts == "correct")
         self._faults = np.zeros((STEP, len(channels)), np.uint16)
         self._count = 0
@@ -37,12 +37,12 @@ class ArtifactStage:
     ) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
         """Correct the samples and add to the faults, in place. Gives `Signal`'s spoiled and removed_uv."""
         spoiled, removed_uv = np.empty(faults.shape, np.uint64), np.zeros(faults.shape)
-        left_uv = np.zeros((len(faults), 2))
+        remaining_uv = np.zeros((len(faults), 2))
         for rows, first, end in pieces(self._count, len(faults), STEP):
-            samples, flags, left = samples_uv[rows], faults[rows], left_uv[rows]
+            samples, flags, remaining = samples_uv[rows], faults[rows], remaining_uv[rows]
             if self._eyes:
-                self._eyes.process(samples, flags, removed_uv[rows], left, first)
-            self._gate.mark(samples, left, flags, spoiled[rows], first)
+                self._eyes.process(samples, flags, removed_uv[rows], remaining, first)
+            self._gate.mark(samples, remaining, flags, spoiled[rows], first)
             self._faults[first:end] = flags
             if self._eyes and end == STEP:
                 dead = any_in_blocks(self._faults & DEAD.value)

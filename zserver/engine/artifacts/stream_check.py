@@ -1,5 +1,6 @@
 """What the amplifier's own samples and time stamps show to be no brain: repeats, and unmarked losses."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -74,7 +75,8 @@ class StreamCheck:
         if len(set(probes.tolist())) < PROBES // 4:
             return 0.0
         tolerance = SAME_SHARE * probes.std()
-        ends = half + np.flatnonzero(np.abs(sums[half:-1] - probes[0]) <= tolerance)
+        # At a high rate, any signal is much the same as it was a few samples ago.
+        ends = half + np.flatnonzero(np.abs(sums[half : -self._second // 10] - probes[0]) <= tolerance)
         if len(ends):
             ends = ends[(np.abs(sums[ends[:, None] - backs] - probes) <= tolerance).all(axis=1)]
         return float(len(sums) - 1 - ends[-1]) / self._rate_hz if len(ends) else 0.0
@@ -84,6 +86,8 @@ class StreamCheck:
         counted_s = (self._seconds * self._second + np.arange(self._second)) / self._rate_hz
         self._seconds += 1
         late_s = float((self._times_s - counted_s).min())
+        if not math.isfinite(late_s):
+            return self.lost_share
         if self._origin_s is None:
             self._origin_s = late_s - (self._late_s[-1] if self._late_s else 0)
         self._late_s.append(late_s - self._origin_s)

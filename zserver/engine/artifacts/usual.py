@@ -53,6 +53,9 @@ class UsualLevel:
         self._powers = np.empty((n_signals, round(memory_s * RATE_HZ / BLOCK)))
         self._count = 0
 
+    def forget(self) -> None:
+        self._count = 0
+
     @property
     def seconds(self) -> float:
         """Of signal so far."""
@@ -66,3 +69,23 @@ class UsualLevel:
         known = self._powers[:, : self._count]
         rank = int(self._quantile * known.shape[1])
         return np.sqrt(np.partition(known, rank)[:, rank])
+
+
+class JumpWatch:
+    """Tells when the signal has become another, as when electrodes go on or come off."""
+
+    def __init__(self, ratio: NDArray[np.float64] | float) -> None:
+        self._ratio = ratio
+        self._lowest: NDArray[np.float64] | float = np.inf
+        self._highest: NDArray[np.float64] | float = 0.0
+
+    def jumped(self, levels_uv: NDArray[np.float64] | float) -> bool:
+        """Whether any of these usual levels has changed by the ratio, since the start or the last jump."""
+        levels_uv = np.maximum(levels_uv, 0.1)
+        self._lowest, self._highest = (
+            np.minimum(self._lowest, levels_uv),
+            np.maximum(self._highest, levels_uv),
+        )
+        if jumped := bool(np.any(self._highest > self._ratio * self._lowest)):
+            self._lowest = self._highest = levels_uv
+        return jumped

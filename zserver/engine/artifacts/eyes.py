@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
-from zserver.engine.artifacts.gate import blink_shares
+from zserver.engine.artifacts.limits import BLINK_UV, blink_shares
 from zserver.engine.artifacts.topography import MAX_SOURCES, Topography
 from zserver.engine.artifacts.usual import STEP, UsualLevel, any_in_blocks, block_powers, middle
 from zserver.engine.design import butterworth
@@ -25,6 +25,8 @@ EYE_HZ = 12.0
 #: A blink and a glance count from this multiple of their signal's `UsualLevel`, and at least from this size.
 LIMIT_TIMES, LOWEST_LIMIT_UV, MEMORY_S = 6.5, 22.0, 20
 #: Restless eyes raise their own usual level, so a movement always counts from this multiple of the head's.
+#: Without the row behind the forehead, the brain's own waves would reach these limits. Blinks then count
+#: from the gate's fixed height.
 HEAD_TIMES = 3.5
 #: The limit until the first step has passed.
 FIRST_LIMIT_UV = 45.0
@@ -85,6 +87,7 @@ class Eyes:
         self._state = np.zeros(1, _STATE)
         self._state["blink_limit"] = self._state["glance_limit"] = FIRST_LIMIT_UV
         self._usual_eyes, self._usual_channels = UsualLevel(2, MEMORY_S), UsualLevel(len(channels), MEMORY_S)
+        self._has_row_behind = _ROW_BEHIND in roles
         self._corrects = correct and can_correct(channels)
         self._topography = Topography(np.isin(roles, (_FOREHEAD, _LEFT, _RIGHT)))
         # This step's samples, as they came and under EYE_HZ.
@@ -115,7 +118,11 @@ class Eyes:
         """At the end of a step. `dead` is (blocks, channels)."""
         channels_uv = self._usual_channels.update(block_powers(self._step[1]), dead)
         eyes_uv = self._usual_eyes.update(block_powers(self._eye_step[:, :2]), bool(dead.all()))
-        limits_uv = np.minimum(LIMIT_TIMES * eyes_uv, HEAD_TIMES * middle(channels_uv))
+        limits_uv = LIMIT_TIMES * eyes_uv
+        if self._has_row_behind:
+            limits_uv = np.minimum(limits_uv, HEAD_TIMES * middle(channels_uv))
+        else:
+            limits_uv[0] = max(limits_uv[0], BLINK_UV)
         limits_uv = np.maximum(limits_uv, LOWEST_LIMIT_UV)
         self._state["blink_limit"], self._state["glance_limit"] = limits_uv
         if self._corrects:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.spoilers import EVERY, false_signals, run, seconds_of, since
+from tests.spoilers import EVERY, around, false_signals, run, seconds_of, since
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import open_recording
 from zserver.bench.common import simulated_eeg
@@ -63,6 +63,12 @@ def test_a_line_withholds_its_own_band_and_only_while_it_lasts():
     assert np.isnan(since(got.of("abs_power/theta/Cz"), 20, 40)).all()
     assert np.isfinite(since(got.of("abs_power/beta/Cz"), 20, 40)).mean() > 0.95
     assert since(got.valid, 60).mean() > 0.9 and not got.withheld
+
+
+@pytest.mark.parametrize("montage", ["linked-ears", "average"])
+def test_a_steady_rhythm_that_falls_off_over_the_head_is_no_line(montage):
+    x = EEG + np.outer(40 * np.sin(2 * np.pi * 6 * seconds_of(EEG)), around("P4") + 0.1)
+    assert not (run(x, montage=montage).faults & LASTING.value).any()
 
 
 def test_one_electrode_withholds_a_steady_line_but_not_a_rhythm_that_waxes_and_wanes():

@@ -15,13 +15,14 @@ SEGMENTS = 8
 COMMON_LINE_DB, LONE_LINE_DB = 8, 15
 #: A line is let go only when it has fallen this much lower, so that scores do not come and go.
 LINE_SLACK_DB = 4
-#: A line must reach over half of the channels, since a focal rhythm of the brain can be as narrow. A few
-#: channels may all lie over such a rhythm, but it waxes and wanes. So there the line's power must also have
-#: kept within the first ratio for this many segments, and must then keep within the second.
+#: A focal rhythm of the brain can be as narrow as a line, but falls off over the head. So a cap's middle
+#: channel must have this share of the largest power. Real lines have 0.16 or more, and a dipole under 0.05.
+SPREAD_SHARE = 0.08
+#: A few channels may all lie over such a rhythm, but it waxes and wanes. So there the power must have kept
+#: within the first ratio for this many segments, and must then keep within the second.
 STEADY_RATIOS, STEADY_SEGMENTS = (1.5, 2.5), 13
-#: Focal slowing can be steady too, and large enough to reach far. So under this frequency a line counts only
-#: on a cap, whose middle channel must have this share of its largest power.
-FOCAL_UNDER_HZ, WIDESPREAD_SHARE = 4.0, 0.25
+#: Focal slowing can be steady too, and reach further. Under this frequency it takes a cap, and this share.
+SLOWING_HZ, SLOWING_SHARE = 4.0, 0.25
 #: A band's filter hears a line this far outside its edges.
 LINE_REACH_HZ = 0.75
 
@@ -87,11 +88,11 @@ class SpectrumCheck:
 
     def _is_electrical(self, powers: NDArray[np.float64], index: int, known: bool) -> bool:
         """Of the narrow peak at this frequency index, which has these powers in the channels."""
-        usual, on_cap = middle(powers), len(powers) >= CAP_CHANNELS
-        if _HZ[index] < FOCAL_UNDER_HZ:
-            return on_cap and bool(usual >= WIDESPREAD_SHARE * powers.max())
-        if on_cap or not usual:
-            return usual > 0
+        spread, slow = middle(powers) / powers.max(), _HZ[index] < SLOWING_HZ
+        if len(powers) >= CAP_CHANNELS:
+            return bool(spread >= (SLOWING_SHARE if slow else SPREAD_SHARE))
+        if slow or not spread:
+            return False
         # Without the weakest and the strongest segment, which an artifact may have made.
         course = np.sort(self._power[:, powers.argmax(), index - 2 : index + 3].sum(axis=1))
         return bool(course[-2] < STEADY_RATIOS[int(known)] * course[1])

@@ -1,7 +1,7 @@
 """What the artifact stage keeps, removes and withholds.
 
 Run: python -m benchmarks.artifacts COHORT/cohort.csv UNCLEANED_EYES_OPEN_RECORDING...
-The recordings have the 19 sites at 128 Hz. With meegkit installed, its ASR is measured too.
+The recordings have the 19 sites at 128 Hz. With the `bench` extra, meegkit's ASR is measured too.
 """
 
 import importlib.util

@@ -66,7 +66,9 @@ class Monitor:
             return []
         found = assess(self._recent_uv, self._rate_hz, self._channels)
         self.quality = {name: [problem.kind for problem in problems] for name, problems in found.items()}
-        return summarise(found)
+        # What the pipeline withholds has a warning of its own.
+        said = self._update.pipeline.withheld if self._update else {}
+        return summarise({name: [one for one in own if one.kind not in said] for name, own in found.items()})
 
     def _judge_amplifier(self) -> list[str]:
         update = self._update

@@ -57,7 +57,10 @@ def test_a_film_gives_traces_and_scores_from_any_time(server, data):
     film = server.call("POST", "/v1/recordings/film", source)
     assert (film["name"], film["seconds"], len(film["channels"])) == ("rest.edf", 120, 19)
     wanted = {"start_s": 60, "seconds": 20, "select": ["abs_power/alpha/*"]}
-    view = server.call("POST", "/v1/recordings/film/view", source | wanted)
+    corrected = server.call("POST", "/v1/recordings/film/view", source | wanted)
+    assert np.shape(corrected["removed_uv"]) == (2560, 19) and np.abs(corrected["removed_uv"]).max() > 100
+    uncorrected = {"scoring": SCORING | {"artifacts": "withhold"}}
+    view = server.call("POST", "/v1/recordings/film/view", source | wanted | uncorrected)
     z, faults = np.array(view["z"], float), np.array(view["faults"])
     assert z.shape == (160, 19) and faults.shape == np.shape(view["samples_uv"]) == (2560, 19)
     withheld = np.isnan(z)

@@ -10,7 +10,7 @@ SITES = (
 #: The 10-10 system's names for four of the sites.
 ALIASES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
 
-#: Over the forehead's and the jaw's muscles, whose light tension passes the artifact gate.
+#: Over the forehead's and the jaw's muscles, whose steady tension passes the artifact gate.
 OVER_MUSCLE = ("Fp1", "Fp2", "F7", "F8", "T3", "T4", "T5", "T6")
 NEAR_EYES = ("Fp1", "Fp2", "F7", "F8")
 

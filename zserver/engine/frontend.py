@@ -35,12 +35,14 @@ class FrontEnd:
         self._equaliser = (
             FirBank(np.array([[path.equaliser]]), len(self.channels)) if path.equaliser else None
         )
-        electrodes = [channels.index(name) for name in self.channels]
-        self._artifacts = ArtifactStage(self.channels, weights[:, electrodes].T != 0, path.artifacts)
-        #: (channels, channels): from the montage back to the electrodes, up to their common reference.
-        self.unmix = np.linalg.pinv(weights)[electrodes]
+        self._weights, self._electrodes = weights, [channels.index(name) for name in self.channels]
+        self._artifacts = ArtifactStage(self.channels, weights[:, self._electrodes].T != 0, path.artifacts)
         self.delay_s = self._conditioner.delay_s
         self.gain_at = self._conditioner.gain_at
+
+    def unmixing(self) -> NDArray[np.floating]:
+        """(channels, channels): from the montage back to the electrodes, up to their common reference."""
+        return np.linalg.pinv(self._weights)[self._electrodes]
 
     def reset(self) -> None:
         self._conditioner.reset()

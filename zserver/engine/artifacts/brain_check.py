@@ -15,10 +15,10 @@ class BrainCheck:
         #: What is being withheld now: a sentence for each fault, by its name. It is replaced, never changed.
         self.withheld: dict[str, str] = {}
         self._channels = front_end.channels
-        self._spectrum, self._stream = SpectrumCheck(front_end.unmix), StreamCheck(rate_hz)
+        self._spectrum, self._stream = SpectrumCheck(front_end.unmixing()), StreamCheck(rate_hz)
         self._step_uv = np.zeros((STEP, len(self._channels)))
         self._step_faults = np.zeros(self._step_uv.shape, np.uint16)
-        self._count = self._stream_faults = 0
+        self._count = 0
         self._spectrum_faulty = False
 
     def reset(self) -> None:
@@ -27,11 +27,12 @@ class BrainCheck:
 
     def mark(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64], signal: Signal) -> None:
         """Add to the faults of the signal, which the front end made of these samples."""
+        stream_faults = self._stream.faults
         for rows, faults in self._stream.process(samples_uv, times_s):
             made = slice(*np.searchsorted(signal.source_rows, (rows.start, rows.stop)))
             signal.faults[made] |= faults
             signal.spoiled[made] = EVERY_HERTZ
-        has_news, self._stream_faults = self._stream.faults != self._stream_faults, self._stream.faults
+        has_news = self._stream.faults != stream_faults
         for rows, first, end in pieces(self._count, len(signal.faults), STEP):
             self._step_uv[first:end] = signal.samples_uv[rows]
             self._step_faults[first:end] = signal.faults[rows]
@@ -42,7 +43,7 @@ class BrainCheck:
                 dead = np.count_nonzero(self._step_faults & DEAD.value, axis=0) > STEP // 4
                 self._spectrum.judge(self._step_uv, dead)
                 was_faulty, self._spectrum_faulty = self._spectrum_faulty, bool(self._spectrum.faults.any())
-                has_news |= was_faulty or self._spectrum_faulty or bool(self._stream_faults)
+                has_news |= was_faulty or self._spectrum_faulty or bool(self._stream.faults)
         self._count += len(signal.faults)
         if has_news:
             self.withheld = self._explain()

@@ -44,6 +44,7 @@ class ArtifactStage:
                 self._eyes.process(samples, flags, removed_uv[rows], remaining, first)
             self._gate.mark(samples, remaining, flags, spoiled[rows], first)
             self._faults[first:end] = flags
+            # With fixed limits there is no eye stage, and nothing is learned.
             if self._eyes and end == STEP:
                 dead = any_in_blocks(self._faults & DEAD.value)
                 self._eyes.learn(dead)

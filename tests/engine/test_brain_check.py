@@ -106,6 +106,12 @@ def test_any_chunking_gives_the_same_verdicts():
     )
 
 
+def test_a_movement_does_not_hide_a_known_line(data):
+    for person in (21, 23, 27):
+        x = open_recording(data / "trainees" / f"{person}_open.edf").read()
+        assert since(run(false_signals(x)["a 5 Hz line"][1]).on, 30).mean() < 0.02
+
+
 def test_real_interference_is_withheld(data):
     recording = open_recording(data / "recordings" / "mumtaz-21_closed_interference.edf")
     got = run(recording.read(), recording.channels, rate_hz=recording.rate_hz, eyes="closed")

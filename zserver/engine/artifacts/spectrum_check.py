@@ -15,6 +15,9 @@ SEGMENTS = 8
 COMMON_LINE_DB, LONE_LINE_DB = 8, 15
 #: A line is let go only when it has fallen this much lower, so that scores do not come and go.
 LINE_SLACK_DB = 4
+#: A movement raises the spectrum around a line, and hides it. So a line also stays while it keeps this share
+#: of its own power.
+KEPT_SHARE = 0.5
 #: A focal rhythm of the brain can be as narrow as a line, but falls off over the head. So a cap's middle
 #: channel must have this share of the largest power. Real lines have 0.16 or more, and a dipole under 0.05.
 SPREAD_SHARE = 0.08
@@ -53,7 +56,8 @@ class SpectrumCheck:
         self._segment = np.zeros((_LENGTH, n_channels))
         self._power = np.zeros((STEADY_SEGMENTS, n_channels, len(_HZ)))
         self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
-        self._lines = np.zeros((n_channels, len(_HZ)), bool)
+        # Each line's power when it was last seen, and else 0.
+        self._lines = np.zeros((n_channels, len(_HZ)))
         self._noise = np.zeros(n_channels, bool)
         self._steps = 0
         self._steps_alive = np.zeros(n_channels, int)
@@ -73,7 +77,7 @@ class SpectrumCheck:
         if self._steps > SEGMENTS:
             self._find_lines()
             self._find_noise(~dead & (self._steps_alive > SEGMENTS))
-            lines = np.bitwise_or.reduce(_REACH * self._lines, axis=1)
+            lines = np.bitwise_or.reduce(_REACH * (self._lines > 0), axis=1)
             self.faults[:] = Fault.LINE.value * (lines > 0) + Fault.NOISE.value * self._noise
             self.spoiled[:] = lines | EVERY_HERTZ * self._noise
 
@@ -84,7 +88,11 @@ class SpectrumCheck:
         lines = find_lines(_HZ, recent, COMMON_LINE_DB, LONE_LINE_DB, LINE_SLACK_DB * known)
         for index in np.flatnonzero(lines.any(axis=0)).tolist():
             lines[:, index] *= self._is_electrical(lines[:, index], index, known[index])
-        self._lines, self.line_hz = lines > 0, float(_HZ[lines.sum(axis=0).argmax()])
+        for index in np.flatnonzero(self._lines.any(axis=0) & ~lines.any(axis=0)).tolist():
+            was = self._lines[:, index]
+            if np.median(recent[was > 0, index], axis=1).sum() >= KEPT_SHARE * was.sum():
+                lines[:, index] = was
+        self._lines, self.line_hz = lines, float(_HZ[lines.sum(axis=0).argmax()])
 
     def _is_electrical(self, powers: NDArray[np.float64], index: int, known: bool) -> bool:
         """Of the narrow peak at this frequency index, which has these powers in the channels."""

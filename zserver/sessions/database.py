@@ -21,6 +21,8 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             session_id TEXT NOT NULL REFERENCES sessions ON DELETE CASCADE, sha256 TEXT NOT NULL,
             PRIMARY KEY (session_id, sha256))""",
     ),
+    # The display that was chosen for a person, and when the reward was on in each round of a session.
+    ("ALTER TABLE people ADD COLUMN display TEXT", "ALTER TABLE sessions ADD COLUMN rewarded TEXT"),
 )
 
 

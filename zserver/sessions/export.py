@@ -46,7 +46,7 @@ def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         about = {"person": store.person(person_id), "sessions": sessions, "trends": store.trends(person_id)}
-        archive.writestr("person.json", _json(about))
+        archive.writestr("person.json", _json(about | {"display": store.display_of(person_id)}))
         for session in sessions:
             try:
                 kept |= _add_session(store, session, archive)

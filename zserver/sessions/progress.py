@@ -44,6 +44,8 @@ class Tally:
         self._score_sums: list[dict[tuple[str, ...], ScoreSums]] = []
         #: Per phase, and per rule as JSON text: the sums of `rules.SUMS`.
         self._rule_sums: list[dict[str, NDArray[np.float64]]] = []
+        #: Per phase: a byte for each sample, which is 1 where the reward was on.
+        self._rewarded: list[bytes] = []
         self._paused = False
         self._points = 0.0
         #: Summed in batches, so that a live sample does not wait for it.
@@ -56,6 +58,7 @@ class Tally:
             self._sums.append(np.zeros(_N_SUMS))
             self._score_sums.append({})
             self._rule_sums.append({})
+            self._rewarded.append(b"")
         elif event["kind"] in ("pause", "resume"):
             self._paused = event["kind"] == "pause"
 
@@ -81,6 +84,7 @@ class Tally:
         # Joined as bytes, since NumPy would compare the fields of every piece.
         rewards = np.frombuffer(b"".join(piece.tobytes() for piece in self._waiting), self._waiting[0].dtype)
         self._waiting = []
+        self._rewarded[-1] += rewards["on"].tobytes()
         valid, points = rewards[rewards["valid"]], float(rewards["points"][-1])
         # While a protocol is learning, nothing can be earned and some figures are not known.
         judged = valid[valid["reason"] != Reason.LEARNING]
@@ -97,6 +101,11 @@ class Tally:
             {"phase": phase, "round": number, **_figures(sums)}
             for (phase, number), sums in zip(self._phases, self._sums, strict=True)
         ]
+
+    def rewarded(self) -> list[NDArray[np.bool_]]:
+        """For each round so far, whether the reward was on at each sample."""
+        self._sum_waiting()
+        return [np.frombuffer(samples, bool) for samples in self._of_phase("round", self._rewarded)]
 
     def summary(self) -> Figures:
         """All the rounds together, without baseline and rests."""

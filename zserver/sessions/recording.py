@@ -68,7 +68,15 @@ class SessionRecording:
         return rewards[gives_feedback(rewards["reason"])][["on", "level"]].astype(YOKE_ROW)
 
     def digest(self) -> dict[str, Any]:
-        """What the store lists about the session, from one pass through the file."""
+        """What the store lists about the session."""
+        return self._read_through[0]
+
+    def rewarded(self) -> list[NDArray[np.bool_]]:
+        """For each round, whether the reward was on at each sample."""
+        return self._read_through[1].rewarded()
+
+    @cached_property
+    def _read_through(self) -> tuple[dict[str, Any], Tally]:
         tally, rows, finished, measured, goal = Tally(), 0, False, set(), None
         for record in self.records():
             if isinstance(record, Stretch):
@@ -83,7 +91,7 @@ class SessionRecording:
                 finished = record["kind"] == "stop" and record["row"] == rows
                 if "measured" in record:
                     measured.add(record["measured"])
-        return {
+        digest = {
             "state": "finished" if finished else "interrupted",
             "seconds": rows / self.rate_hz,
             "summary": tally.summary(),
@@ -93,6 +101,7 @@ class SessionRecording:
             "rules": tally.rules(),
             "goal": goal,
         }
+        return digest, tally
 
 
 def fingerprint(value: object) -> str:

@@ -23,6 +23,7 @@ from zserver.sessions.plan import Phase, Plan
 from zserver.sessions.progress import concealed
 from zserver.sessions.recorder import Recorder
 from zserver.sessions.recording import conceal, fingerprint
+from zserver.sessions.scoreboard import Scoreboard
 from zserver.sessions.store import Store, now
 from zserver.sessions.text import check_text
 from zserver.sessions.trainer import Trainer, as_rewards
@@ -72,6 +73,7 @@ class Session:
         sham = yoke is not None and secrets.SystemRandom().random() < plan.sham_chance
         self._trainer = Trainer(self.pipeline, yoke.rewards if yoke and sham else None)
         allocation = ("sham" if sham else "real") if self.blinded else None
+        self._scoreboard = Scoreboard(store.rounds_played(person_id), plan.round_s, self.blinded)
 
         self.id, self._lock = store.open_session(person_id, protocol.name, allocation)
         try:
@@ -199,6 +201,10 @@ class Session:
             "blinded": self.blinded,
             "progress": [concealed(figures) for figures in rounds] if self.blinded else rounds,
         }
+
+    def game(self) -> dict[str, Any]:
+        """The games' score in this round, and the person's records."""
+        return self._scoreboard.describe(self._trainer.tally.rewarded(), self.pipeline.sample)
 
     def _process(self, chunk: Chunk, values: bool) -> Block:
         if self.finished:

@@ -21,13 +21,15 @@ from zserver.sessions.database import migrate, transaction
 from zserver.sessions.journal import Event
 from zserver.sessions.named_files import NORMS
 from zserver.sessions.recording import SessionRecording
+from zserver.sessions.scoreboard import Round, pack_rounds, unpack_rounds
 from zserver.sessions.text import MAX_NAME_LENGTH, MAX_NOTES_LENGTH, check_text, name_key
 
 Row = dict[str, Any]
 
 _PEOPLE = """SELECT id, name, birth_year, notes, created,
     (SELECT count(*) FROM sessions WHERE person_id = people.id) AS sessions FROM people"""
-_SESSIONS = "SELECT sessions.*, people.name AS person FROM sessions JOIN people ON people.id = person_id"
+_SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes, allocation, unblinded,
+    digest, people.name AS person FROM sessions JOIN people ON people.id = person_id"""
 _UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
 #: What the digests of version 1 recordings lack.
 _SINCE_VERSION_2: Row = {"scores": {}, "rules": [], "goal": None}
@@ -100,6 +102,23 @@ class Store:
                 (*_person_columns(connection, old["id"], **fields), old["id"]),
             )
         return self.person(person_id)
+
+    def display_of(self, person_id: int) -> Row | None:
+        """The display's mode and sound, as last chosen for this person."""
+        (row,) = self._read("SELECT display FROM people WHERE id = ?", self.person(person_id)["id"])
+        return json.loads(row["display"]) if row["display"] else None
+
+    def set_display(self, person_id: int, choice: Row) -> None:
+        person_id = self.person(person_id)["id"]
+        self._write("UPDATE people SET display = ? WHERE id = ?", json.dumps(choice), person_id)
+
+    def rounds_played(self, person_id: int) -> list[Round]:
+        """The rounds of the person's past sessions, oldest first. Those listed by schema 1 have none."""
+        own = "FROM sessions WHERE person_id = ?"
+        for row in self._read(f"SELECT id {own} AND digest IS NULL", self.person(person_id)["id"]):
+            self._digest(row["id"])
+        rows = self._read(f"SELECT rewarded {own} ORDER BY started, rowid", person_id)
+        return [one for row in rows if row["rewarded"] for one in unpack_rounds(row["rewarded"])]
 
     def delete_person(self, person_id: int) -> None:
         """Delete the person, their sessions and baselines, and the kept files that only they used."""
@@ -202,14 +221,16 @@ class Store:
         """Read the journal. Once the session has ended, in whatever way, the result is saved."""
         running = self._is_running(session_id)
         try:
-            digest = SessionRecording(self.journal_path(session_id)).digest()
+            recording = SessionRecording(self.journal_path(session_id))
+            digest = recording.digest()
         except (ZServerError, OSError):
             return {**_UNREADABLE, "state": "running"} if running else _UNREADABLE
         if running:
             return {**digest, "state": "running"}
         # On a full or read-only disk, the journal is simply read again next time.
         with contextlib.suppress(ZServerError):
-            self._write("UPDATE sessions SET digest = ? WHERE id = ?", json.dumps(digest), session_id)
+            saved = json.dumps(digest), pack_rounds(recording.rewarded())
+            self._write("UPDATE sessions SET digest = ?, rewarded = ? WHERE id = ?", *saved, session_id)
         return digest
 
     def _lock(self, session_id: str, timeout_s: float = 0) -> FileLock:

@@ -1,0 +1,99 @@
+"""The games' scores and records.
+
+They rest only on when the reward was given. So a display has nothing to report back, one that is reloaded
+loses nothing, and the two arms of a blinded session look alike.
+"""
+
+import base64
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.bands import RATE_HZ
+
+#: Whether the reward was on at each sample of one round. Paused time is left out.
+Round = NDArray[np.bool_]
+
+#: The flight has a ring after every so many samples, which is passed if the reward is on just then.
+RING_EVERY = 3 * RATE_HZ // 2
+#: The share of time that the race's rival drives, until there is a round to race against.
+FIRST_RIVAL_PACE = 0.4
+#: A round that was cut shorter than this makes no rival.
+MIN_RIVAL_S = 10
+#: A status gives the rival's place for this many seconds, which lasts until the next status.
+RIVAL_AHEAD_S = 5
+
+
+def pack_rounds(rounds: Sequence[Round]) -> str:
+    """As JSON text: each round's length, and its samples as bits in base 64."""
+    return json.dumps([[len(one), base64.b64encode(np.packbits(one).tobytes()).decode()] for one in rounds])
+
+
+def unpack_rounds(text: str) -> list[Round]:
+    return [
+        np.unpackbits(np.frombuffer(base64.b64decode(bits), np.uint8), count=length).astype(bool)
+        for length, bits in json.loads(text)
+    ]
+
+
+def _score(rewarded: Round) -> dict[str, float]:
+    return {
+        "earned_s": int(np.count_nonzero(rewarded)) / RATE_HZ,
+        "rings": int(np.count_nonzero(rewarded[RING_EVERY - 1 :: RING_EVERY])),
+    }
+
+
+class Scoreboard:
+    """Sets each round of a session against all of the person's rounds before it."""
+
+    def __init__(self, earlier: Sequence[Round], round_s: float | None, blinded: bool) -> None:
+        """`earlier` are the rounds of the person's past sessions, oldest first."""
+        self._round_s, self._blinded = round_s, blinded
+        self._length = None if round_s is None else round(round_s * RATE_HZ)
+        self._played, self._course_s = 0, 0.0
+        self._best: dict[str, float] | None = None
+        #: The rival's rewarded seconds after each whole second. Past their end, it goes on at its pace.
+        self._rival_s, self._rival_pace = np.zeros(1), FIRST_RIVAL_PACE
+        self._has_own_rival = False
+        self._session_scores: list[dict[str, float]] = []
+        for rewarded in earlier:
+            self._remember(rewarded)
+
+    def describe(self, rounds: Sequence[Round], next_sample: int) -> dict[str, Any]:
+        """The last of this session's `rounds`, running or over, as docs/feed.md gives it."""
+        for rewarded in rounds[len(self._session_scores) : -1]:
+            self._remember(rewarded)
+            self._session_scores.append(_score(rewarded))
+        present = rounds[-1] if rounds else np.zeros(0, bool)
+        seconds = len(present) // RATE_HZ + np.arange(RIVAL_AHEAD_S + 1)
+        known = np.minimum(seconds, len(self._rival_s) - 1)
+        return {
+            "sample": next_sample,
+            "elapsed_s": len(present) / RATE_HZ,
+            "round_s": self._round_s,
+            **_score(present),
+            "ring_every_s": RING_EVERY / RATE_HZ,
+            "best": self._best,
+            "played": self._played,
+            "course_s": self._course_s,
+            "rival": "last-round" if self._has_own_rival else "pacer",
+            "rival_s": (self._rival_s[known] + (seconds - known) * self._rival_pace).round(3).tolist(),
+            "earlier": list(self._session_scores),
+        }
+
+    def _remember(self, rewarded: Round) -> None:
+        if not len(rewarded):
+            return
+        self._played += 1
+        self._course_s += _score(rewarded)["earned_s"]
+        # Of a longer round, only as much counts as today's rounds last.
+        score = _score(rewarded[: self._length])
+        self._best = {name: max(value, (self._best or score)[name]) for name, value in score.items()}
+        if len(rewarded) >= min(MIN_RIVAL_S * RATE_HZ, self._length or np.inf):
+            self._has_own_rival, self._rival_pace = True, float(rewarded.mean())
+            # A sham may repeat that very round, and a rival who matched every move would give it away.
+            if not self._blinded:
+                self._rival_s = np.append(0, np.cumsum(rewarded)[RATE_HZ - 1 :: RATE_HZ]) / RATE_HZ

@@ -10,6 +10,8 @@ ROOT = Path(__file__).parent.parent
 
 # Before pylsl loads, here and in every child process: LSL multicasts unless it is told not to.
 os.environ["LSLAPICFG"] = str(ROOT / "zserver" / "acquisition" / "loopback.cfg")
+# No test changes the power settings of the computer that runs it.
+os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
 os.environ["MPLBACKEND"] = "Agg"
 # The tests already run side by side, and BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

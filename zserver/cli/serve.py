@@ -16,10 +16,12 @@ LOOPBACK, PORT = "127.0.0.1", 8765
 
 Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes a free one.")]
 _access = functools.partial(typer.Option, rich_help_panel="Access")
-_outlets = functools.partial(typer.Option, rich_help_panel="LSL outlets")
+_outlets = functools.partial(typer.Option, rich_help_panel="Outlets")
 AllowOrigin = Annotated[
     list[str] | None, _access(metavar="URL", help="Let this site's pages connect, as http://localhost:3000.")
 ]
+Osc = Annotated[str | None, _outlets(metavar="[HOST:]PORT", help="Send the rewards over OSC.")]
+OscScores = Annotated[list[str] | None, _outlets(metavar="PATTERN", help="Send these scores over OSC too.")]
 
 
 def serve(
@@ -38,14 +40,21 @@ def serve(
     allow_host: Annotated[
         list[str] | None, _access(metavar="NAME", help="Another name for this server.")
     ] = None,
+    tablet_address: Annotated[
+        str | None,
+        _access(metavar="ADDRESS", help="This computer's address, for the tablets' link."),
+    ] = None,
     tls_cert: Annotated[Path | None, _access(help="A PEM certificate, to serve HTTPS.")] = None,
     tls_key: Annotated[Path | None, _access(help="The certificate's private key.")] = None,
     lsl_out: Annotated[str | None, _outlets(metavar="NAME", help="Send the stream NAME-rewards.")] = None,
     lsl_scores: Annotated[list[str] | None, _outlets(metavar="PATTERN", help="Send NAME-scores too.")] = None,
+    osc: Osc = None,
+    osc_scores: OscScores = None,
 ) -> None:
     """Run the server. Whatever is not given here is set up in the browser."""
     if lsl_scores and lsl_out is None:
         raise ZServerError("--lsl-scores needs a name for its stream; add --lsl-out NAME.")
+    _check_osc(osc, osc_scores)
     has_norms = scoring != Scoring()
     if stream is None and options != InputOptions():
         raise ZServerError(
@@ -77,6 +86,9 @@ def serve(
         allow_hosts=allow_host or (),
         lsl_name=lsl_out,
         lsl_scores=lsl_scores or (),
+        osc=osc,
+        osc_scores=osc_scores or (),
+        tablet_address=tablet_address,
     )
     run.serve(setup, say)
 
@@ -86,8 +98,11 @@ def demo(
     browser: Annotated[bool, typer.Option(help="Open the console in a browser.")] = True,
     data_dir: Annotated[Path | None, typer.Option(help="Keep the demo's sessions in this folder.")] = None,
     allow_origin: AllowOrigin = None,
+    osc: Osc = None,
+    osc_scores: OscScores = None,
 ) -> None:
     """Train a simulated person, over real LSL on this machine only. It needs no hardware."""
+    _check_osc(osc, osc_scores)
     _spare_the_feed()
 
     from zserver.acquisition import lsl
@@ -122,9 +137,16 @@ def demo(
             stream=name,
             scoring=Scoring(simulator.AGE, simulator.EYES),
             allow_origins=allow_origin or (),
+            osc=osc,
+            osc_scores=osc_scores or (),
             trainee=trainee,
         )
         run.serve(setup, say, webbrowser.open if browser else None)
+
+
+def _check_osc(osc: str | None, osc_scores: list[str] | None) -> None:
+    if osc_scores and osc is None:
+        raise ZServerError("--osc-scores needs somewhere to go; add --osc PORT.")
 
 
 def _spare_the_feed() -> None:

@@ -212,6 +212,8 @@ class LivePipeline:
             person = self.store.person(person_id)["name"]
             channels, rate_hz = self.layout.channels, self.layout.rate_hz
             source = source | self.layout.describe()
+            # The last session must be on disk before the new one looks up its rounds.
+            self.finish()
             session = Session(
                 self.store,
                 person_id,
@@ -222,7 +224,6 @@ class LivePipeline:
                 plan,
                 source,
             )
-            self.finish()
             with self._new_revision():
                 session.start(self.pipeline.sample)
                 self.session, self.person, self.pipeline = session, person, session.pipeline
@@ -235,9 +236,12 @@ class LivePipeline:
                 raise ZServerError("No session is running. Start one first.", code="no-session")
             yield session
 
-    def session_status(self) -> dict[str, Any] | None:
+    def session_status(self) -> tuple[dict[str, Any], dict[str, Any]] | tuple[None, None]:
+        """The session and its game, at one and the same sample."""
         with self._chunk_lock:
-            return {**self.session.status(), "person": self.person} if self.session else None
+            if self.session is None:
+                return None, None
+            return {**self.session.status(), "person": self.person}, self.session.game()
 
     def guide_status(self) -> dict[str, Any] | None:
         """What a guided protocol is training. How far it has come would give away a sham, and is hidden."""

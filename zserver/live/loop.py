@@ -17,9 +17,12 @@ from zserver.errors import ZServerError
 from zserver.feedback.changes import changed_protocol
 from zserver.feedback.protocol import Protocol
 from zserver.live import status
+from zserver.live.awake import Wakefulness
 from zserver.live.baseline import Baseline
+from zserver.live.display import DisplayChoice, DisplaySetting
 from zserver.live.live_pipeline import LivePipeline
 from zserver.live.monitor import Monitor
+from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
 from zserver.live.updates import Choice, Update
 from zserver.sessions import goals
@@ -56,7 +59,9 @@ class LiveLoop:
         self._listener: Listener | None = None
         self._source: Source | None = None
         self._source_lock = threading.Lock()
-        self._outlets: Outlets | None = None
+        self._outlets: list[Outlets | OscOutlet] = []
+        self._display = DisplaySetting(store)
+        self._wakefulness = Wakefulness(lambda: self._scorer.running)
         self._monitor: Monitor | None = None
         self._baseline: Baseline | None = None
         self._preview: FrontEnd | None = None
@@ -76,6 +81,8 @@ class LiveLoop:
         person: str | None = None,
         lsl_name: str | None = None,
         lsl_scores: Sequence[str] = (),
+        osc: str | None = None,
+        osc_scores: Sequence[str] = (),
     ) -> None:
         """The first settings, all at once. `person` is recorded whenever there is something to score."""
         # The source searches meanwhile. Its layout waits at this lock until the norms are in place.
@@ -86,7 +93,9 @@ class LiveLoop:
             self._scorer.set_protocol(self.protocol)
             if lsl_name is not None:
                 self.select(lsl_scores)
-                self._outlets = Outlets(lsl_name, lsl_scores, self._scorer)
+                self._outlets.append(Outlets(lsl_name, lsl_scores, self._scorer))
+            if osc is not None:
+                self._outlets.append(OscOutlet(osc, osc_scores, self._scorer))
             if person is not None:
                 self._always_record_id = self._store.person_named(person)["id"]
 
@@ -107,8 +116,9 @@ class LiveLoop:
         self._scorer.finish("the server stopped")
         with self._source_lock:
             self._stop_source()
-        if self._outlets:
-            self._outlets.close()
+        for outlet in self._outlets:
+            outlet.close()
+        self._wakefulness.close()
 
     # Norms and protocol. If a change is refused, the settings in force stay.
 
@@ -194,6 +204,21 @@ class LiveLoop:
         with self._steering() as session:
             session.marker(text)
 
+    def choose_display(self, choice: DisplayChoice, person_id: int | None) -> None:
+        """During a session, a choice for another person is only remembered for them."""
+        session = self._scorer.running
+        if session and person_id is not None and person_id != session.person_id:
+            self._store.set_display(person_id, choice.model_dump())
+        else:
+            self._display.choose(choice, session.person_id if session else person_id)
+        self._announce()
+
+    def prepare_display(self, person_id: int) -> None:
+        """A running session keeps its own."""
+        if not self._scorer.running:
+            self._display.take_up(person_id)
+            self._announce()
+
     def latest_goal(self, person_id: int) -> Json | None:
         return goals.latest_goal(self._store, person_id, self._scorer.pipeline)
 
@@ -234,8 +259,9 @@ class LiveLoop:
         return self._scorer.describe()
 
     def status(self) -> Json:
-        parts = self._source, self._scorer, self._monitor, self._outlets, self._baseline
-        return status.describe(*parts, self._session_warning) | {"simulated": self._trainee is not None}
+        parts = self._source, self._scorer, self._monitor, self._outlets, self._baseline, self._display
+        more = {"simulated": self._trainee is not None, "kept_awake": self._wakefulness.granted}
+        return status.describe(*parts, self._session_warning) | more
 
     @contextlib.contextmanager
     def _steering(self) -> Iterator[Session]:
@@ -247,6 +273,10 @@ class LiveLoop:
         source = {"name": self._source.name if self._source else "", "simulated": self._trainee is not None}
         self._scorer.start_session(person_id, plan, source)
         self._session_warning = ""
+        # The session has begun, and can do without this if the disk fails just now.
+        with contextlib.suppress(ZServerError):
+            self._display.take_up(person_id)
+        self._wakefulness.start()
         if self._trainee and not plan.carry_on:
             self._trainee.start_afresh()
 
@@ -259,8 +289,8 @@ class LiveLoop:
                     self._start_session(person_id, Plan())
                 except ZServerError as error:
                     self._session_warning = f"Nothing is being recorded. {error}"
-            if self._outlets:
-                self._outlets.follow()
+            for outlet in self._outlets:
+                outlet.follow()
         self._announce()
 
     def _start_source(self, source: Source | None) -> None:
@@ -322,8 +352,8 @@ class LiveLoop:
     def _send(self, update: Update, is_last: bool = False) -> None:
         if listener := self._listener:
             listener.post_update(update, is_last)
-        if self._outlets:
-            self._outlets.push(update)
+        for outlet in self._outlets:
+            outlet.push(update)
         if self._trainee:
             self._trainee.rewarded = bool(update.block.rewards.on[-1])
 

@@ -1,14 +1,17 @@
 """The live loop's status, as JSON values."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from zserver.acquisition.layout import Layout, reference_warning
 from zserver.acquisition.source import Source
 from zserver.live.baseline import Baseline
+from zserver.live.display import DisplaySetting
 from zserver.live.live_pipeline import LivePipeline
 from zserver.live.monitor import Monitor
+from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
 from zserver.sessions.named_files import name_of
 
@@ -19,8 +22,9 @@ def describe(
     source: Source | None,
     scorer: LivePipeline,
     monitor: Monitor | None,
-    outlets: Outlets | None,
+    outlets: Sequence[Outlets | OscOutlet],
     baseline: Baseline | None,
+    display: DisplaySetting,
     session_warning: str,
 ) -> dict[str, Any]:
     state, message = _state(source, scorer)
@@ -29,7 +33,7 @@ def describe(
     warnings: list[str | None] = [session_warning]
     withheld = pipeline.withheld if pipeline and state == "scoring" else {}
     warnings += [*(scorer.session.warnings if scorer.session else ()), *withheld.values()]
-    for part in (monitor, source and source.status, layout, outlets):
+    for part in (monitor, source and source.status, layout, *outlets):
         warnings += part.warnings if part else []
     if layout and pipeline and pipeline.norm.of_population:
         warnings.append(reference_warning(layout.reference, layout.channels, pipeline.norm.montage))
@@ -37,6 +41,7 @@ def describe(
         warnings.append(
             "`artifacts` has fixed limits, so noise, interference and test signals can earn rewards."
         )
+    session, game = scorer.session_status()
     return {
         "state": state,
         "message": message,
@@ -46,8 +51,9 @@ def describe(
         "scoring": scoring and {key: _shown(getattr(scoring, key)) for key in _SCORING_FIELDS},
         "warnings": [warning for warning in warnings if warning],
         "baseline": baseline and baseline.status(),
-        "session": scorer.session_status(),
+        "session": session,
         "guide": scorer.guide_status(),
+        "display": display.describe(scorer.protocol, session, game),
     }
 
 

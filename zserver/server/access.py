@@ -47,6 +47,8 @@ class Access:
     #: Names for this server, beside localhost.
     hosts: frozenset[str]
     beyond_loopback: bool
+    #: Whether even the control token gives no more than a display's.
+    displays_only: bool = False
     _reported: set[str] = field(default_factory=set, compare=False)
 
     @classmethod
@@ -87,7 +89,7 @@ class Access:
         given = bearer.strip() if scheme.lower() == "bearer" else connection.query_params.get("token", "")
         for role, token in zip(Role, self.tokens, strict=True):
             if secrets.compare_digest(given.encode(), token.encode()):
-                return role
+                return Role.DISPLAY if self.displays_only else role
         raise HTTPException(
             401,
             "The access token is missing or wrong; use the link that the server printed when it started.",

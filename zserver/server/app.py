@@ -15,7 +15,16 @@ from starlette.exceptions import HTTPException
 from zserver.errors import ZServerError
 from zserver.folders import shipped
 from zserver.live.loop import LiveLoop
-from zserver.server import assessments, feed, record_routes, recordings, session_routes, setup_routes
+from zserver.server import (
+    assessments,
+    display_routes,
+    feed,
+    record_routes,
+    recordings,
+    session_routes,
+    setup_routes,
+    tablets,
+)
 from zserver.server.access import Access
 from zserver.server.bodies import refusal
 from zserver.server.guard import Guard, http_refusal
@@ -24,8 +33,7 @@ from zserver.sessions.store import NotFoundError, Store
 from zserver.version import __version__
 
 
-def create_app(live: LiveLoop, store: Store, access: Access, display_url: str | None) -> FastAPI:
-    """`display_url` is the display's address for another device, if one can reach it."""
+def create_app(live: LiveLoop, store: Store, access: Access, network: tablets.Tablets) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from the internet.
     app = FastAPI(
         title="zserver",
@@ -35,24 +43,14 @@ def create_app(live: LiveLoop, store: Store, access: Access, display_url: str | 
         redoc_url=None,
         lifespan=_lifespan,
     )
-    app.state.live, app.state.store = live, store
+    app.state.live, app.state.store, app.state.tablets = live, store, network
 
     @app.get("/v1/health")
     async def health() -> dict[str, str]:
         return {"status": "ok", "version": __version__}
 
-    @app.get("/v1/access")
-    def display_access() -> dict[str, str | None]:
-        """How a tablet reaches the display."""
-        import segno
-
-        return {
-            "display_token": access.tokens.display if access.tokens else None,
-            "display_url": display_url,
-            "display_qr": display_url and segno.make(display_url).svg_data_uri(scale=4, light="white"),
-        }
-
-    for part in (feed, setup_routes, session_routes, record_routes, recordings, assessments):
+    routes = setup_routes, session_routes, display_routes, record_routes, recordings, assessments, tablets
+    for part in (feed, *routes):
         app.include_router(part.router, prefix="/v1")
     _add_pages(app)
     for kind in (ZServerError, RequestValidationError, HTTPException, OSError):
@@ -91,6 +89,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     finally:
         informing.cancel()
         await asyncio.to_thread(live.close)
+        await app.state.tablets.close()
 
 
 async def _refuse(request: Request, error: Exception) -> JSONResponse:

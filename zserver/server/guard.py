@@ -17,6 +17,8 @@ MAX_ADDRESSES = 10_000
 
 #: This route streams uploads to disk under a limit of its own.
 UPLOADS = "/v1/recordings"
+#: The key in a request's scope under which a second listener gives its own, stricter `Access`.
+ACCESS = "zserver.access"
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -74,11 +76,12 @@ class Guard:
         await self._app(scope, receive, send)
 
     def _admit(self, connection: HTTPConnection) -> None:
-        self._access.check_site(connection)
+        access: Access = connection.scope.get(ACCESS, self._access)
+        access.check_site(connection)
         path = connection.scope["path"]
         if not path.startswith("/v1") or path == "/v1/health":
             return
-        role = connection.state.role = self._access.role(connection)
+        role = connection.state.role = access.role(connection)
         if len(self._buckets) > MAX_ADDRESSES:
             self._buckets.clear()
         # Each role has its own, so that a runaway game cannot lock out the console on the same machine.

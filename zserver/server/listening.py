@@ -1,8 +1,10 @@
 """The server's socket, and uvicorn's settings for it."""
 
 import asyncio
+import contextlib
 import errno
 import socket
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +27,10 @@ class Address(NamedTuple):
     tls_cert: Path | None = None
     tls_key: Path | None = None
 
+    @property
+    def is_everywhere(self) -> bool:
+        return self.host in ("0.0.0.0", "::")
+
 
 class Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -35,6 +41,18 @@ class Server(uvicorn.Server):
     def _cut_connections(self) -> None:
         for connection in list(self.server_state.connections):
             connection.transport.abort()
+
+
+class SecondServer(Server):
+    """Runs as a task in the first one's event loop, and leaves Ctrl+C to it."""
+
+    @contextlib.contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield
+
+    async def stop(self, serving: asyncio.Task[None]) -> None:
+        self.should_exit = True
+        await serving
 
 
 def listen(address: Address) -> socket.socket:
@@ -56,17 +74,18 @@ def listen(address: Address) -> socket.socket:
     return listener
 
 
-def url_of(address: Address, listener: socket.socket) -> str:
-    host = socket.gethostname() if address.host in ("0.0.0.0", "::") else address.host
+def url_of(address: Address) -> str:
+    host = socket.gethostname() if address.is_everywhere else address.host
     host = f"[{host}]" if ":" in host else host
-    return f"{'https' if address.tls_cert else 'http'}://{host}:{listener.getsockname()[1]}"
+    return f"{'https' if address.tls_cert else 'http'}://{host}:{address.port}"
 
 
-def configure(app: ASGIApp, address: Address) -> uvicorn.Config:
+def configure(app: ASGIApp, address: Address, lifespan: bool = True) -> uvicorn.Config:
     if address.tls_key and not address.tls_cert:
         raise ZServerError("--tls-key is given without its certificate; add --tls-cert.")
     config = uvicorn.Config(
         app,
+        lifespan="auto" if lifespan else "off",
         ws="websockets-sansio",
         ws_max_size=MAX_MESSAGE_BYTES,
         # Scores do not compress, and trying would cost each client its own encoding.

@@ -19,7 +19,7 @@ from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
 from zserver.live import worker
 from zserver.live.loop import LiveLoop
-from zserver.server.access import Access
+from zserver.server.access import Access, is_loopback
 from zserver.server.listening import Address, Server, configure, listen, url_of
 from zserver.server.narrator import narrating
 from zserver.sessions.store import Store
@@ -48,6 +48,10 @@ class Setup:
     allow_hosts: Sequence[str] = ()
     lsl_name: str | None = None
     lsl_scores: Sequence[str] = ()
+    osc: str | None = None
+    osc_scores: Sequence[str] = ()
+    #: This computer's address as tablets reach it, where it cannot find that out by itself.
+    tablet_address: str | None = None
     #: The demo's simulated person, who sends the stream.
     trainee: LearningTrainee | None = None
 
@@ -59,28 +63,33 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
     with contextlib.ExitStack() as stack:
         stack.enter_context(_only_server(store.folder))
         host = setup.address.host
-        access = Access.decide(
-            store.folder, host, setup.require_token, setup.allow_origins, setup.allow_hosts
-        )
+        names = [*setup.allow_hosts]
+        if setup.tablet_address and not is_loopback(host):
+            names.append(setup.tablet_address)
+        access = Access.decide(store.folder, host, setup.require_token, setup.allow_origins, names)
         stack.callback(worker.stop_workers)
         stack.callback(live.close)
         # Like Ctrl+C, a polite kill then unwinds this stack, which saves the session.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
         listener = stack.enter_context(listen(setup.address))
+        address = setup.address._replace(port=listener.getsockname()[1])
         with _explaining_delay(say):
             # Whatever is wrong with the options is refused here, before the server starts.
             source = None if setup.stream is None else StreamReader(setup.stream, setup.options)
-            live.set_up(source, setup.scoring, setup.person, setup.lsl_name, setup.lsl_scores)
-        console_url, display_url = _links(url_of(setup.address, listener), access)
+            outlets = setup.lsl_name, setup.lsl_scores, setup.osc, setup.osc_scores
+            live.set_up(source, setup.scoring, setup.person, *outlets)
 
         # The stream is being found and checked meanwhile.
         from zserver.server.app import create_app
         from zserver.server.record_routes import EXPORTS
+        from zserver.server.tablets import Tablets
 
         shutil.rmtree(store.folder / EXPORTS, ignore_errors=True)
-        app = create_app(live, store, access, display_url if access.beyond_loopback else None)
-        server = Server(configure(app, setup.address))
+        tablets = Tablets(address, access, store.folder, setup.tablet_address)
+        console_url, display_url = _links(url_of(address), access)
+        display_url = tablets.link() or display_url
+        server = Server(configure(create_app(live, store, access, tablets), address))
         _tune_interpreter()
         _await_stream(live)
         say(f"Console: {console_url}\nDisplay: {display_url}\nData:    {store.folder}\nCtrl+C stops it.")

@@ -44,4 +44,5 @@ def public_status(message: Message) -> Message:
         "simulated": message["simulated"],
         "signal_fault": bool(message["withheld"]),
         "session": session and {key: session[key] for key in _PUBLIC_SESSION},
+        "display": message["display"],
     }

@@ -16,7 +16,9 @@ export const NEUTRAL = Object.freeze({ on: false, level: 0, reason: "stale" });
 export function decodeFrame(buffer, reasons = []) {
   const view = new DataView(buffer);
   if (view.getUint8(0) !== BINARY_VERSION) {
-    throw new Error(`Binary frames of version ${view.getUint8(0)} need a newer zserver.js, or JSON encoding.`);
+    throw new Error(
+      `Binary frames of version ${view.getUint8(0)} need a newer zserver.js, or JSON encoding.`,
+    );
   }
   const flags = view.getUint8(1);
   const n = view.getUint32(4, true);
@@ -57,15 +59,18 @@ function feedAddress(url, query) {
 
 /** Connects at once, and again whenever the link is lost, until close(). */
 export class Feed {
-  /** The latest `hello` and `status`, or null while disconnected. */
+  /** @type {any} The latest `hello`, or null while disconnected. */
   hello = null;
+  /** @type {any} The latest `status`, likewise. */
   status = null;
   /** The score ids that each frame's `z` follows. */
   ids = [];
 
   #address;
+  /** @type {WebSocket | null} */
   #socket = null;
   #listeners = new Map();
+  /** @type {object | null} */
   #subscription = null;
   #rewardLifeMs = STALE_MS;
   #reward = NEUTRAL;
@@ -74,7 +79,11 @@ export class Feed {
   #linkTimer;
   #staleTimer;
 
-  /** `url` is the server's address or the feed's. `view: "display"` gives up all but feedback. */
+  /**
+   * `url` is the server's address or the feed's. `view: "display"` gives up all but feedback.
+   * @param {string} url
+   * @param {{token?: string | null, view?: string}} options
+   */
   constructor(url = "http://127.0.0.1:8765", { token, view } = {}) {
     this.#address = feedAddress(url, { token, view });
     this.#connect();
@@ -105,7 +114,7 @@ export class Feed {
 
   /** Sends a message if there is a connection, and says whether there was. */
   send(message) {
-    if (this.connected) this.#socket.send(JSON.stringify(message));
+    if (this.connected) this.#socket?.send(JSON.stringify(message));
     return this.connected;
   }
 
@@ -152,7 +161,10 @@ export class Feed {
     try {
       message = typeof data === "string" ? decodeText(data) : decodeFrame(data, this.hello?.reasons);
     } catch (error) {
-      message = { type: "error", message: `A message could not be read. ${error.message}` };
+      message = {
+        type: "error",
+        message: `A message could not be read. ${/** @type {Error} */ (error).message}`,
+      };
     }
     if (message.type === "hello") this.#greet(message);
     else if (message.type === "status") this.status = message;

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.harness import LAPTOP, Player, Server, Watched, find_browser, launch
+from tests.browser.staged import serve_files
 
 # Generous, because it is only ever reached by a failure.
 PATIENCE_MS = 60_000
@@ -16,7 +17,7 @@ def browser():
     if find_browser() is None:
         pytest.skip("Chromium is not on PATH; install it, or set ZSERVER_BROWSER to a Chromium or Chrome")
     with sync_playwright() as playwright:
-        browser = launch(playwright)
+        browser = launch(playwright, "--auto-select-tab-capture-source-by-title=A film")
         yield browser
         browser.close()
 
@@ -34,6 +35,20 @@ def watched(browser):
 @pytest.fixture
 def page(watched):
     return watched.context.new_page()
+
+
+@pytest.fixture
+def run(page):
+    """Evaluates a function of (a module under clients/web, an argument), with no server."""
+    serve_files(page)
+    page.goto("http://127.0.0.1/blank")
+
+    def evaluate(module, function, argument=None):
+        return page.evaluate(
+            f"async (given) => ({function})(await import('/clients/web/{module}'), given)", argument
+        )
+
+    return evaluate
 
 
 @pytest.fixture

@@ -21,7 +21,10 @@ def find_browser():
 
 def launch(playwright, *flags):
     # No name resolves, so neither a page nor the browser itself can reach beyond this machine.
-    offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    offline = [
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2",
+        "--no-proxy-server",
+    ]
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
     return playwright.chromium.launch(executable_path=find_browser(), args=[*offline, *quiet, *flags])
 
@@ -39,7 +42,7 @@ class Watched:
 
     def _check_host(self, request):
         address = urlsplit(request.url)
-        if address.scheme not in ("blob", "data") and address.hostname != "127.0.0.1":
+        if address.scheme not in ("blob", "data") and address.hostname not in ("127.0.0.1", "127.0.0.2"):
             self._noted.append(f"Foreign request: {request.url}")
 
     def excuse(self, pattern):

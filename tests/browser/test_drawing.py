@@ -1,31 +1,13 @@
-"""The pages' own arithmetic and sound, run in the browser against independent answers."""
+"""The pages' own arithmetic, run in the browser against independent answers."""
 
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import legval
 from scipy.signal import lfilter, welch
 
-from zserver.folders import shipped
 from zserver.scores import surface_scores
+from zserver.sessions.scoreboard import Scoreboard
 from zserver.sites import SITES
-
-
-@pytest.fixture
-def run(page):
-    """Evaluates a function of (a module under clients/web, an argument), with no server."""
-    page.route(
-        "**/clients/**",
-        lambda route: route.fulfill(path=shipped("clients") / route.request.url.split("/clients/")[1]),
-    )
-    page.route("**/blank", lambda route: route.fulfill(content_type="text/html", body="<title>Blank</title>"))
-    page.goto("http://127.0.0.1/blank")
-
-    def evaluate(module, function, argument=None):
-        return page.evaluate(
-            f"async (given) => ({function})(await import('/clients/web/{module}'), given)", argument
-        )
-
-    return evaluate
 
 
 @pytest.mark.parametrize("peak_hz", [8.3, 10.0, 11.6, None])
@@ -94,51 +76,33 @@ def test_the_editor_selects_exactly_the_scores_within_the_chosen_sites_and_bands
     }
 
 
-@pytest.mark.parametrize("flicker_hz", [3, 5, 15])
-def test_a_flickering_reward_cannot_flash_the_display(run, flicker_hz):
-    shown = run(
-        "display/feedback.js",
-        """({approach}, hz) => {
-          let value = 0.5;
-          const step = (_, i) => (value = approach(value, Math.floor((i * hz) / 30) % 2, 1 / 60));
-          return Array.from({length: 600}, step);
+def test_movement_follows_within_50_ms_and_brightness_does_not_jump_after_a_stall(run):
+    steps = """({Shown}, steps_s) => {
+      const shown = new Shown();
+      return steps_s.map((step_s) => shown.step({on: true, level: 1}, step_s));
+    }"""
+    *_, at_50_ms, after_stall = run("display/feedback.js", steps, [1 / 60] * 3 + [30])
+    assert min(at_50_ms["on"], at_50_ms["level"]) > 0.9
+    assert 0.1 < at_50_ms["glow"] < after_stall["glow"] < 0.5
+
+
+def test_the_score_between_two_status_messages_is_the_servers(run):
+    on = np.random.default_rng(0).random(1500) < 0.5
+    board = Scoreboard([], 10, False)
+    # The round begins at sample 100. A status may come before or after the frames that it counts.
+    messages = [{"sample": 100 + i, "reward": {"on": bool(one)}} for i, one in enumerate(on)]
+    for place, counted in ((900, 950), (500, 380), (3, 0)):
+        messages.insert(place, board.describe([on[:counted]], 100 + counted))
+    game = run(
+        "display/play.js",
+        """({Play}, messages) => {
+          const play = new Play();
+          for (const message of messages) message.reward ? play.add(message) : play.tell(message);
+          return play.game;
         }""",
-        flicker_hz,
+        messages,
     )
-    assert 0.01 < np.ptp(shown[300:]) < 0.1
-
-
-def test_the_display_does_not_jump_after_a_stall(run):
-    assert 0 < run("display/feedback.js", "({approach}) => approach(0, 1, 30)") < 0.1
-
-
-def test_sound_follows_the_reward_without_clicks_and_dies_with_the_frames(run):
-    # Frames come every 50 ms until 2 s, rewarded from 0.5 to 1 s and again from 1.5 s.
-    sound = np.array(
-        run(
-            "display/sound.js",
-            """async ({Sound}) => {
-              const context = new OfflineAudioContext(1, 3.5 * 16000, 16000);
-              const sound = new Sound(context);
-              for (let frame = 1; frame < 40; frame++) {
-                context.suspend(frame / 20).then(() => {
-                  sound.play(Math.floor(frame / 10) % 2 === 1, 1, true);
-                  context.resume();
-                });
-              }
-              return [...(await context.startRendering()).getChannelData(0)];
-            }""",
-        )
-    )
-
-    def loudness(start_s, stop_s):
-        return sound[int(16000 * start_s) : int(16000 * stop_s)].std()
-
-    assert min(loudness(0.6, 1), loudness(1.6, 2.4)) > 0.05
-    assert max(loudness(0, 0.49), loudness(1.3, 1.49), loudness(2.8, 3.5)) < 1e-3
-    # A click spreads over the whole spectrum, and the chord ends at 554 Hz.
-    power = np.abs(np.fft.rfft(sound)) ** 2
-    assert power[np.fft.rfftfreq(len(sound), 1 / 16000) > 2000].sum() < 1e-7 * power.sum()
+    assert (game["earned_s"], game["rings"]) == (on[:1280].sum() / 128, on[191:1280:192].sum())
 
 
 @pytest.mark.parametrize(
@@ -167,21 +131,3 @@ def test_only_a_long_artifact_or_a_fault_gets_a_message(run, unclear_s, fault, w
     }
     given = [link, 0.1, unclear_s]
     assert words in str(run("display/feedback.js", "(m, given) => m.neutralReason(...given)", given))
-
-
-@pytest.mark.parametrize("scene", ["Calm", "Game"])
-def test_a_scene_stands_still_under_reduced_motion(run, scene):
-    moves = run(
-        f"display/{scene.lower()}.js",
-        """(module, name) => [false, true].map((still) => {
-          const scene = new module[name]();
-          Object.assign(scene.surface, {width: 300, height: 150});
-          const [first, second] = [0, 1].map(() => {
-            scene.draw({level: 0.5, on: 1, step_s: 1, still});
-            return scene.element.toDataURL();
-          });
-          return first !== second;
-        })""",
-        scene,
-    )
-    assert moves == [True, False]

@@ -104,8 +104,8 @@ def test_a_theta_excess_at_p4_is_red_at_the_right_rear_and_the_display_follows_t
         live.until(lambda: luminance(stage) > factor * dim, "the display to brighten")
 
     brightens(1.5)
-    display.get_by_role("button", name="Game").press("Enter")
-    expect(display.locator("#points")).to_have_text(re.compile("[1-9].* point"))
+    display.get_by_role("button", name="Race").press("Enter")
+    expect(display.locator("#points")).to_have_text(re.compile("[1-9].* metre"))
     points = display.locator("#points").inner_text()
     expect(display.locator("#points")).not_to_have_text(points)
     display.get_by_role("button", name="Video or music").press("Enter")

@@ -174,5 +174,5 @@ async function connect() {
 const isEcho = ({ detail, target }) => detail > 1 && target.closest("button:not(.repeats)");
 addEventListener("click", (event) => isEcho(event) && event.stopPropagation(), { capture: true });
 
-byId("share").addEventListener("click", () => shareDisplay().catch(fail));
+byId("share").addEventListener("click", () => shareDisplay(state).catch(fail));
 connect();

@@ -74,9 +74,8 @@ export function ruleStates(app) {
     show(
       element,
       rows.map((row) => row.element),
-    )
-      .querySelectorAll("input")
-      [focused]?.focus();
+    );
+    element.querySelectorAll("input")[focused]?.focus();
     element.hidden = !rows.length;
   });
   app.watch(() => build(app.hello.protocol.rule ?? [], app.hello.bands));

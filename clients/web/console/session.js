@@ -28,6 +28,7 @@ const confirmStop = () =>
 /** The round clock, and the buttons that steer the session. */
 export function sessionCard(app) {
   const [title, who, time] = [h("h2"), h("small"), h("span", { class: "clock", role: "timer" })];
+  const sleeps = h("small", null, "This computer could not be kept awake. Set it not to sleep.");
   const controls = h("div", { class: "row controls" });
   const pause = button("", () => api.post(app.status.session.paused ? "/session/resume" : "/session/pause"));
   const skip = button("Skip", () => api.post("/session/skip"));
@@ -74,9 +75,10 @@ export function sessionCard(app) {
         ? session.person + (session.blinded ? " · blinded, so scores are hidden" : "")
         : "Nothing is being recorded",
     );
+    sleeps.hidden = !running || app.status.kept_awake !== false;
     setText(time, running ? clock(session.remaining_s ?? session.elapsed_s) : "");
     setText(pause, session?.paused ? "Resume" : "Pause");
   });
   const top = h("div", { class: "spread" }, h("div", null, title, who), time);
-  return h("section", { class: "card", "aria-label": "Session" }, top, controls);
+  return h("section", { class: "card", "aria-label": "Session" }, top, controls, sleeps);
 }

@@ -1,40 +1,94 @@
-import { api } from "../lib/api.js";
-import { dialog, field, h } from "../lib/dom.js";
+// The box that offers the trainee's display, on this computer or on a tablet.
 
-/** Offers the trainee's screen, on this computer or on a tablet. Its link never holds the console's token. */
-export async function shareDisplay() {
-  const { display_token, display_url, display_qr } = await api.get("/access");
-  const here = `/display${display_token ? `#token=${encodeURIComponent(display_token)}` : ""}`;
+import { api } from "../lib/api.js";
+import { button, choice, dialog, fail, field, h, show } from "../lib/dom.js";
+import { displayPicker } from "./display-picker.js";
+
+/** @typedef {{display_token: ?string, display_url: ?string, display_qr: ?string, tablets: string, addresses: string[]}} Access */
+
+/**
+ * No link here ever holds the console's token.
+ * @param {{status: import("../display/types.js").Status | null}} app
+ * @param {() => number | undefined} personId whose display it is, if no session says so
+ */
+export async function shareDisplay(app, personId = () => undefined) {
+  /** @type {Access} */
+  const access = await api.get("/access");
+  const here = `/display${access.display_token ? `#token=${encodeURIComponent(access.display_token)}` : ""}`;
   const open = h(
     "a",
     { class: "button primary", href: here, target: "_blank", rel: "noopener" },
     "Open the display",
   );
-  open.addEventListener("click", () => box.close());
-  const address = h("input", { readonly: true, value: display_url, onfocus: () => address.select() });
+  const [picker, tablets] = [displayPicker(personId), h("div", { class: "stack" })];
   const box = dialog(
     "The trainee's display",
     h(
-      "p",
-      null,
-      "It shows the feedback and no personal data. Drag it to a second monitor and choose Full screen.",
-    ),
-    h("div", null, open),
-    h("h2", null, "On a tablet"),
-    display_url
-      ? [
-          display_qr && h("img", { src: display_qr, alt: "The link as a QR code", width: 200, height: 200 }),
-          field(
-            "Open this link on a tablet on the same network",
-            address,
-            "Whoever has it can see the feedback, and nothing else.",
-          ),
-        ]
-      : h(
+      "div",
+      { class: "columns" },
+      h("iframe", { class: "preview", src: here, title: "A preview of the display", inert: true }),
+      h(
+        "div",
+        { class: "stack" },
+        h(
           "p",
-          { class: "muted" },
-          "The server answers only this computer. Once it is started for the whole network, a link for the " +
-            "tablet appears here. The manual's page “A first session” says how.",
+          null,
+          "It shows the feedback and no name. Drag it to a second monitor and choose Full screen.",
         ),
+        h("div", null, open),
+      ),
+    ),
+    picker.element,
+    h("h2", null, "On a tablet"),
+    tablets,
+  );
+  box.classList.add("wide");
+  open.addEventListener("click", () => box.close());
+  picker.draw(app.status?.display.choice ?? null);
+  offerTablets(tablets, access);
+}
+
+/** @type {(place: HTMLElement, access: Access) => void} */
+function offerTablets(place, { tablets, display_url, display_qr, addresses }) {
+  const letIn = async (/** @type {string | undefined} */ address = undefined) =>
+    offerTablets(place, await api.put("/access/tablets", { address }));
+  if (!display_url) {
+    const explained =
+      "A tablet on the same network can then open the display with its link, until zserver stops.";
+    show(
+      place,
+      h(
+        "div",
+        null,
+        button("Allow tablets", () => letIn()),
+      ),
+      h("p", { class: "muted" }, explained),
+    );
+    return;
+  }
+  const link = h("input", { readonly: true, value: display_url, onfocus: () => link.select() });
+  const others = choice(
+    addresses.map((address) => [address, address]),
+    new URL(display_url).hostname,
+    (/** @type {string} */ address) => letIn(address).catch(fail),
+  );
+  const shutOut = async () => offerTablets(place, await api.delete("/access/tablets"));
+  const advice =
+    "Whoever has it can see the feedback and live scores, but no names or records. " +
+    "If it does not open, let zserver through this computer's firewall.";
+  show(
+    place,
+    h(
+      "div",
+      { class: "tablet" },
+      h("img", { src: display_qr, alt: "The link as a QR code", width: 180, height: 180 }),
+      h(
+        "div",
+        { class: "stack" },
+        field("Scan the code, or open this link on a tablet on the same network", link, advice),
+        tablets === "on" && addresses.length > 1 && field("This computer's address on that network", others),
+        tablets === "on" && h("div", null, button("Stop allowing tablets", shutOut)),
+      ),
+    ),
   );
 }

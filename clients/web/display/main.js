@@ -1,81 +1,105 @@
-// The trainee's screen. It asks the server for feedback only, so no personal data ever reaches it.
+// The trainee's screen. It asks the server for feedback only, so no name ever reaches it.
 
 import { Feed } from "../../js/zserver.js";
 import { api, token } from "../lib/api.js";
-import { button, clock, h, setText, show } from "../lib/dom.js";
-import { count, phaseName } from "../lib/names.js";
-import { Calm } from "./calm.js";
-import { approach, neutralReason } from "./feedback.js";
-import { Game } from "./game.js";
-import { Media } from "./media.js";
-import { Sound } from "./sound.js";
+import { clock, setText, show, whenChanged } from "../lib/dom.js";
+import { phaseName } from "../lib/names.js";
+import { stayAwake } from "./awake.js";
+import { Controls } from "./controls.js";
+import { STALE_S, Shown, neutralReason } from "./feedback.js";
+import { MODES, rulesOf } from "./modes.js";
+import { Play, SAMPLES_PER_S } from "./play.js";
+import { Results, isBest } from "./results.js";
+import { Media } from "./scenes/media.js";
+import { Speaker } from "./sound/speaker.js";
 
-const FRAMES_PER_S = 64;
-const IDLE_MS = 5000;
+/** @import {Frame, Link, Scene, Status} from "./types.js" */
+
 // The feedback resumes at once, but its message stays long enough to be read.
 const MESSAGE_MS = 1200;
 
-const byId = (id) => document.getElementById(id);
-const modes = { Calm: new Calm(), Game: new Game(), "Video or music": new Media() };
-const media = modes["Video or music"];
+const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
+const [shown, play, results, speaker] = [new Shown(), new Play(), new Results(), new Speaker()];
+const media = new Media(() => speaker.start());
+const controls = new Controls(byId("controls"), speaker, media.sourceButtons());
+/** @type {Link} */
 const link = { connected: false, refused: false, status: null, frame: null };
-const shown = { level: 0, on: 0 };
-let [mode, sound, audible] = [null, null, false];
-let [arrivedAt, neutralAt, paintedAt, idleTimer] = [0, 0, 0, 0];
+/** @type {Scene} */
+let scene = media;
+let [arrivedAt, neutralAt, paintedAt] = [0, 0, 0];
 let lastValid = { at: -Infinity, level: 0 };
 
-const since_s = (at) => (performance.now() - at) / 1000;
+const since_s = (/** @type {number} */ at) => (performance.now() - at) / 1000;
 const whyNeutral = () => neutralReason(link, since_s(arrivedAt), since_s(lastValid.at));
+const reward = () => (link.frame?.valid && !whyNeutral() ? link.frame.reward : null);
+const bars = () => link.status?.display.bars ?? [];
+const isOver = (/** @type {Status | null} */ status) =>
+  ["rest", "finished"].includes(status?.session?.phase ?? "");
 
-/** During a brief artifact the level stays where it was, and nothing is rewarded. */
-function target() {
-  if (whyNeutral()) return { on: false, level: 0 };
-  return link.frame.valid ? link.frame.reward : { on: false, level: lastValid.level };
-}
+const showMode = whenChanged((/** @type {string} */ mode) => {
+  const { Drawn } = MODES[mode];
+  scene = Drawn ? new Drawn() : media;
+  show(byId("stage"), scene.element);
+  media.active = scene === media;
+  document.body.dataset.mode = mode;
+});
 
+/** @param {number} now */
 function paint(now) {
-  const step_s = (now - paintedAt) / 1000;
+  const [reason, given, session] = [whyNeutral(), reward(), link.status?.session];
+  const inRound = session?.phase === "round" && !session.paused;
+  // During a brief artifact the level stays where it was, and nothing is rewarded.
+  const step = shown.step(
+    given ?? { on: false, level: reason ? 0 : lastValid.level },
+    (now - paintedAt) / 1000,
+  );
   paintedAt = now;
-  const [reason, { on, level }] = [whyNeutral(), target()];
-  shown.level = approach(shown.level, level, step_s);
-  shown.on = approach(shown.on, Number(on), step_s);
-  mode.draw({ ...shown, step_s: Math.min(step_s, 0.1), still: reducedMotion.matches });
+  const running = session ? inRound && since_s(arrivedAt) < STALE_S : !reason;
+  const game = play.step(running, step.on, step.step_s);
+  showMode(controls.choice.mode);
+  scene.draw({ ...step, still: reducedMotion.matches, reward: given, bars: bars(), game });
+  controls.draw(inRound);
+  results.draw(rulesOf(controls.choice.mode), game, isOver(link.status) ? reason : null);
   if (reason) {
     neutralAt = now;
     setText(byId("message"), reason);
   }
-  document.body.dataset.neutral = now - neutralAt < MESSAGE_MS;
-  if (link.frame)
-    setText(byId("points"), mode === modes.Game ? count(Math.floor(link.frame.reward.points), "point") : "");
+  document.body.dataset.neutral = String(now - neutralAt < MESSAGE_MS);
   requestAnimationFrame(paint);
 }
 
-// Sound follows the messages and not the painting, which stops while the window is hidden.
-function hear() {
-  const { on, level } = target();
-  sound?.play(on, level, audible && mode !== media);
+const hear = () => speaker.hear(controls.choice, reward(), bars(), play.game);
+
+/** @param {Status} status */
+function takeStatus(status) {
+  const { session, display } = status;
+  const hasEnded = link.status?.session?.phase === "round" && isOver(status);
+  Object.assign(link, { status, connected: true, refused: false });
+  controls.follow(display.choice);
+  play.tell(display.game);
+  const rules = rulesOf(controls.choice.mode);
+  if (hasEnded) speaker.endRound(controls.choice, play.game, Boolean(rules && isBest(rules, play.game)));
+  const running = session && session.phase !== "finished";
+  setText(
+    byId("round"),
+    running ? `${phaseName(session)} · ${clock(session.remaining_s ?? session.elapsed_s)}` : "",
+  );
+  byId("simulated").hidden = !status.simulated;
+  hear();
 }
 
 function connect() {
   const feed = new Feed(location.origin, { token, view: "display" });
-  feed.subscribe({ select: [], rate: FRAMES_PER_S, encoding: "binary" });
-  feed.on("frame", (frame) => {
+  // Every sample, so that none waits for the next; and as JSON, which has the rules.
+  feed.subscribe({ select: [], rate: SAMPLES_PER_S });
+  feed.on("frame", (/** @type {Frame} */ frame) => {
     [link.frame, arrivedAt] = [frame, performance.now()];
     if (frame.valid) lastValid = { at: arrivedAt, level: frame.reward.level };
+    if (link.status?.session?.phase !== "finished") play.add(frame);
     hear();
   });
-  feed.on("status", (status) => {
-    Object.assign(link, { status, connected: true, refused: false });
-    const { session } = status;
-    const running = session && session.phase !== "finished";
-    setText(
-      byId("round"),
-      running ? `${phaseName(session)} · ${clock(session.remaining_s ?? session.elapsed_s)}` : "",
-    );
-    byId("simulated").hidden = !status.simulated;
-    hear();
-  });
+  feed.on("status", takeStatus);
   feed.on("close", async () => {
     Object.assign(link, { connected: false, frame: null });
     setText(byId("round"), "");
@@ -88,61 +112,13 @@ function connect() {
   });
 }
 
-/** Browsers allow sound only once someone has pressed something. */
-async function startSound() {
-  if (!sound) (sound = new Sound(new AudioContext({ latencyHint: "interactive" }))).adopt(media.video);
-  await sound.context.resume();
+byId("top").append(...results.figures);
+byId("message").before(results.screen);
+// Inside the console it is a silent preview.
+if (window.top !== window) document.body.classList.add("preview");
+else {
+  for (const type of ["visibilitychange", "click"]) document.addEventListener(type, stayAwake);
+  stayAwake();
 }
-
-function buildControls() {
-  const picks = Object.keys(modes).map((name) => button(name, () => choose(name)));
-  const file = h("input", { type: "file", accept: "video/*,audio/*", hidden: true });
-  file.addEventListener("change", () => file.files[0] && media.open(file.files[0]));
-  const browse = button("Choose a file", () => {
-    file.click();
-    return startSound();
-  });
-  const speaker = button("Sound", async () => {
-    await startSound();
-    audible = !audible;
-    speaker.ariaPressed = String(audible);
-  });
-  speaker.ariaPressed = "false";
-  const toggleScreen = () =>
-    document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
-
-  function choose(name) {
-    mode = modes[name];
-    localStorage.setItem("display-mode", name);
-    for (const pick of picks) pick.ariaPressed = String(pick.textContent === name);
-    media.active = speaker.hidden = mode === media;
-    browse.hidden = mode !== media;
-    show(byId("stage"), mode.element);
-  }
-  show(
-    byId("controls"),
-    picks,
-    browse,
-    file,
-    speaker,
-    document.fullscreenEnabled && button("Full screen", toggleScreen),
-  );
-  const last = localStorage.getItem("display-mode");
-  choose(last in modes ? last : "Calm");
-}
-
-function wake() {
-  document.body.classList.remove("idle");
-  clearTimeout(idleTimer);
-  idleTimer = setTimeout(() => document.body.classList.add("idle"), IDLE_MS);
-}
-
-// A tablet would otherwise fall asleep in mid-round. Browsers grant this only on HTTPS or the same computer.
-const stayAwake = () => document.hidden || navigator.wakeLock?.request("screen").catch(() => {});
-
-for (const type of ["pointermove", "click", "keydown"]) addEventListener(type, wake);
-document.addEventListener("visibilitychange", stayAwake);
-stayAwake();
-buildControls();
 connect();
 requestAnimationFrame(paint);

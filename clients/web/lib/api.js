@@ -28,6 +28,7 @@ async function refusal(response) {
 }
 
 async function request(method, path, body) {
+  /** @type {Record<string, string>} */
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   if (body !== undefined && !(body instanceof Blob)) {
     headers["Content-Type"] = "application/json";
@@ -55,7 +56,7 @@ export const api = {
   async blob(path, method = "GET", body = undefined) {
     const response = await request(method, path, body);
     return Object.assign(await response.blob(), {
-      warnings: JSON.parse(response.headers.get("ZServer-Warnings")) ?? [],
+      warnings: JSON.parse(response.headers.get("ZServer-Warnings") ?? "[]"),
     });
   },
 };

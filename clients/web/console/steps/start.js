@@ -11,6 +11,7 @@ import {
   whenChanged,
 } from "../../lib/dom.js";
 import { count, protocolName, ruleDemand } from "../../lib/names.js";
+import { displayPicker } from "../display-picker.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
@@ -68,6 +69,9 @@ export function startStep(app, setup) {
     fitBaseline(protocol.baseline ?? 0);
   });
   const carryOn = carryOnPanel(setup);
+  const personId = () => setup.person?.id;
+  const picker = displayPicker(personId);
+  app.watch(() => picker.draw(app.status.display.choice));
 
   /** The step that must be mended first, and why. */
   function obstacle() {
@@ -124,10 +128,19 @@ export function startStep(app, setup) {
       protocolInUse,
       carryOn.element,
       total,
+      picker.element,
       blinding.element,
-      h("div", { class: "actions row" }, start, button("Open the trainee's display", shareDisplay)),
+      h(
+        "div",
+        { class: "actions row" },
+        start,
+        button("Open the trainee's display", () => shareDisplay(app, personId)),
+      ),
     ],
-    enter: carryOn.refresh,
+    enter() {
+      carryOn.refresh();
+      if (setup.person) api.post(`/people/${setup.person.id}/display`).catch(app.fail);
+    },
     done: () => sessionRuns(app.status),
     summary: () => (sessionRuns(app.status) ? "Running" : obstacle() ? "Not ready" : "Ready"),
   };

@@ -62,6 +62,7 @@ def test_records_are_the_persons_own_and_go_with_a_deleted_session(store, begin,
     feed(first, 9, 30, stop=True)
     given = store.recording(first.id).rewards("round")["on"].reshape(2, -1).sum(axis=1) / 128
     assert min(given) > 1
+    assert first.game()["elapsed_s"] == first.status()["progress"][-1]["seconds"] == 12
     assert [first.game()["earlier"][0]["earned_s"], first.game()["earned_s"]] == given.tolist()
 
     game = begin(round_s=12).game()

@@ -59,8 +59,9 @@ class Tally:
             self._score_sums.append({})
             self._rule_sums.append({})
             self._rewarded.append(b"")
-        elif event["kind"] in ("pause", "resume"):
-            self._paused = event["kind"] == "pause"
+        elif event["kind"] in ("pause", "resume", "stop"):
+            # Samples go on coming after the stop, and are no part of the last round.
+            self._paused = event["kind"] != "resume"
 
     def add(self, rewards: NDArray[np.void]) -> None:
         if not self._paused and len(rewards):

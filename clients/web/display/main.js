@@ -13,7 +13,7 @@ import { Results, isBest } from "./results.js";
 import { Media } from "./scenes/media.js";
 import { Speaker } from "./sound/speaker.js";
 
-/** @import {Frame, Link, Scene, Status} from "./types.js" */
+/** @import {Frame, Link, Reward, Scene, Status} from "./types.js" */
 
 // The feedback resumes at once, but its message stays long enough to be read.
 const MESSAGE_MS = 1200;
@@ -28,11 +28,21 @@ const link = { connected: false, refused: false, status: null, frame: null };
 /** @type {Scene} */
 let scene = media;
 let [arrivedAt, neutralAt, paintedAt] = [0, 0, 0];
-let lastValid = { at: -Infinity, level: 0 };
+/** @type {{at: number, reward?: Reward}} */
+let lastValid = { at: -Infinity };
 
 const since_s = (/** @type {number} */ at) => (performance.now() - at) / 1000;
 const whyNeutral = () => neutralReason(link, since_s(arrivedAt), since_s(lastValid.at));
-const reward = () => (link.frame?.valid && !whyNeutral() ? link.frame.reward : null);
+
+/** The feedback to give now, or null for none. */
+function reward() {
+  if (whyNeutral() || !lastValid.reward) return null;
+  if (link.frame?.valid) return link.frame.reward;
+  // During a brief artifact the level and the bars stay where they were, and nothing is rewarded.
+  const rules = lastValid.reward.rules?.map((rule) => ({ ...rule, met: false }));
+  return { ...lastValid.reward, on: false, rules };
+}
+
 const bars = () => link.status?.display.bars ?? [];
 const isOver = (/** @type {Status | null} */ status) =>
   ["rest", "finished"].includes(status?.session?.phase ?? "");
@@ -49,11 +59,7 @@ const showMode = whenChanged((/** @type {string} */ mode) => {
 function paint(now) {
   const [reason, given, session] = [whyNeutral(), reward(), link.status?.session];
   const inRound = session?.phase === "round" && !session.paused;
-  // During a brief artifact the level stays where it was, and nothing is rewarded.
-  const step = shown.step(
-    given ?? { on: false, level: reason ? 0 : lastValid.level },
-    (now - paintedAt) / 1000,
-  );
+  const step = shown.step(given ?? { on: false, level: 0 }, (now - paintedAt) / 1000);
   paintedAt = now;
   const running = session ? inRound && since_s(arrivedAt) < STALE_S : !reason;
   const game = play.step(running, step.on, step.step_s);
@@ -95,7 +101,7 @@ function connect() {
   feed.subscribe({ select: [], rate: SAMPLES_PER_S });
   feed.on("frame", (/** @type {Frame} */ frame) => {
     [link.frame, arrivedAt] = [frame, performance.now()];
-    if (frame.valid) lastValid = { at: arrivedAt, level: frame.reward.level };
+    if (frame.valid) lastValid = { at: arrivedAt, reward: frame.reward };
     if (link.status?.session?.phase !== "finished") play.add(frame);
     hear();
   });

@@ -19,7 +19,7 @@ const words = (rules, score) => count(rules.count(score), ...rules.unit);
 
 /** @type {(rules: Rules, game: Game) => string} */
 function verdict(rules, game) {
-  if (!game.best) return "Your first record!";
+  if (!game.best) return rules.count(game) ? "Your first record!" : "It takes practice. Keep going!";
   return isBest(rules, game) ? "A new personal best!" : `Your best is ${words(rules, game.best)}.`;
 }
 

@@ -93,8 +93,8 @@ export class Race {
     if (Math.abs(lead_m) > 1) this.#wasAhead = lead_m > 0;
     if (onset || overtakes) stage.sparkle(car.x + LANE, car.y - 8, "#ffd23f", overtakes ? 14 : 5);
     if (lead_m >= 5) {
-      box(pen, "#10203890", car.x - LANE - 17, 91, 34, 6, 3);
-      write(pen, "#fff", `Ghost: ${Math.round(lead_m)} m behind`, car.x - LANE, 95, 2.9);
+      box(pen, "#10203890", car.x - LANE - 19, 91, 38, 6, 3);
+      write(pen, "#fff", `Ghost: ${Math.round(lead_m)} m behind`, car.x - LANE, 95, 2.9, 34);
     }
     drawProgress(pen, stage, game, paint);
     drawDial(pen, stage.width - 15, 92, still ? 0.5 : level, on);

@@ -84,13 +84,14 @@ def test_the_console_and_every_mode_work_in_firefox(server, tmp_path):
 
 
 def test_a_game_is_chosen_in_the_console_and_played_on_a_tablet_to_a_personal_best(server, page, watched):
-    server.call("PUT", "/v1/protocol", theta_within(0.7))
+    server.call("PUT", "/v1/protocol", theta_within(0.02))
     ada = server.call("POST", "/v1/people", {"name": "Ada Lovelace"})
     page.goto(f"{server.url}/#/setup?step=person")
     person = page.get_by_role("region", name="Person")
     person.get_by_role("combobox").first.select_option(label="Ada Lovelace")
     person.get_by_role("spinbutton").first.fill("23")
     page.get_by_role("navigation", name="Steps").get_by_role("button", name="Start").click()
+    expect(page.get_by_text("It is remembered for Ada Lovelace")).to_be_visible()
     page.get_by_role("button", name="Race").click()
     expect(page.get_by_role("button", name="Race")).to_have_attribute("aria-pressed", "true")
     page.get_by_role("button", name="Open the trainee's display").click()
@@ -114,7 +115,7 @@ def test_a_game_is_chosen_in_the_console_and_played_on_a_tablet_to_a_personal_be
     plan = {"person_id": ada["id"], "baseline_s": 3, "rounds": 2, "round_s": 5, "rest_s": 60}
     session_id = server.call("POST", "/v1/session", plan)["session"]["id"]
     results = tablet.get_by_role("region", name="Results")
-    expect(results).to_contain_text("Your first record!")
+    expect(results).to_contain_text("The ghost was")
     first = results.locator("h1").inner_text()
     server.call("PUT", "/v1/protocol", theta_within(20))
     server.call("POST", "/v1/session/skip")

@@ -93,6 +93,13 @@ def test_the_score_between_two_status_messages_is_the_servers(run):
     messages = [{"sample": 100 + i, "reward": {"on": bool(one)}} for i, one in enumerate(on)]
     for place, counted in ((900, 950), (500, 380), (3, 0)):
         messages.insert(place, board.describe([on[:counted]], 100 + counted))
+    # Before it, a server was stopped at a later sample.
+    messages = [
+        board.describe([], 5000),
+        {"sample": 5000, "reward": {"on": True}},
+        messages.pop(3),
+        *messages,
+    ]
     game = run(
         "display/play.js",
         """({Play}, messages) => {

@@ -121,6 +121,11 @@ def test_a_round_ends_with_its_score_and_the_personal_best(page, mode, score, re
     expect(page.get_by_role("button", name="Calm")).to_be_visible()
 
 
+def test_a_round_that_is_cut_short_does_not_earn_its_stars(page):
+    StagedDisplay(page, 640, 480).show("race", "rest", elapsed_s=2, earned_s=2)
+    expect(page.get_by_role("img", name="0 of 3 stars")).to_be_visible()
+
+
 def test_without_a_rest_the_last_rounds_result_shows_as_the_next_begins(page):
     display = StagedDisplay(page, 640, 480)
     display.show("flight", best={"earned_s": 9, "rings": 9})

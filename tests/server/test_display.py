@@ -105,11 +105,16 @@ def test_a_choice_is_remembered_for_its_person_and_not_carried_to_the_next(serve
     assert server.call("POST", "/v1/session/stop")["display"]["game"]
     server.wait_for(lambda status: status["kept_awake"] is None)
 
+    # After her session, the display is still Ada's.
+    assert server.call("PUT", "/v1/display", {"mode": "flight", "sound": "rain"})["display_person_id"] == ada
     status = server.call("POST", f"/v1/people/{ben}/display")
     assert (mode_in(status), status["display"]["game"]) == ("plain", None)
-    assert server.call("POST", f"/v1/people/{ada}/display")["display"]["choice"]["sound"] == "rain"
+    assert server.call("POST", f"/v1/people/{ada}/display")["display"]["choice"]["mode"] == "flight"
     newcomer = server.call("POST", "/v1/people", {"name": "Cy"})["id"]
     assert mode_in(server.call("POST", f"/v1/people/{newcomer}/display")) is None
+    server.call("DELETE", f"/v1/people/{newcomer}")
+    assert server.call("PUT", "/v1/display", {"mode": "race"})["display_person_id"] is None
+    assert mode_in(server.call("POST", f"/v1/people/{ben}/display")) == "plain"
     assert server.http.put("/v1/display", json={"mode": "chess"}).json()["parameter"] == "mode"
     assert server.http.put("/v1/display", json={"mode": "race", "person_id": 99}).status_code == 404
 

@@ -44,13 +44,14 @@ def test_the_best_is_of_rounds_before_this_one_cut_to_its_length():
     [
         (False, 2, [0, 0, 1, 2, 3, 3]),
         (False, 11, [3, 3, 3.25, 3.5, 3.75, 4]),
-        (True, 2, [0.5, 0.75, 1, 1.25, 1.5, 1.75]),
+        (True, 2, [0.8, 1.2, 1.6, 2, 2.4, 2.8]),
     ],
 )
-def test_the_rival_drives_as_the_last_round_did_but_evenly_if_that_could_show_a_sham(blinded, at_s, expected):
+def test_the_rival_drives_as_the_last_round_did_unless_that_could_show_a_sham(blinded, at_s, expected):
     skipped = rewarded(2, (0, 2))
     game = Scoreboard([rewarded(12, (3, 6)), skipped], 30, blinded).describe([rewarded(at_s + 0.5)], 0)
-    assert (game["rival"], game["rival_s"]) == ("last-round", expected)
+    assert (game["rival"], game["rival_s"]) == ("pacer" if blinded else "last-round", expected)
+    assert (game["best"] is None, game["course_s"]) == (blinded, 5)
 
 
 def test_records_are_the_persons_own_and_go_with_a_deleted_session(store, begin, feed):

@@ -30,19 +30,28 @@ class DisplaySetting:
     def __init__(self, store: Store) -> None:
         self._store, self._shown = store, _Shown()
 
+    @property
+    def person_id(self) -> int | None:
+        return self._shown.person_id
+
     def choose(self, choice: DisplayChoice, person_id: int | None) -> None:
-        """It is remembered for the person. Made for nobody, it goes to whoever trains next."""
+        """It is remembered for the person: by default, the one whom the display is set up for."""
+        person_id = self.person_id if person_id is None else person_id
         if person_id is not None:
             self._store.set_display(person_id, choice.model_dump())
         self._shown = _Shown(choice.model_dump(), person_id, self._shown.revision + 1)
 
     def take_up(self, person_id: int) -> None:
-        """Show this person's own choice."""
-        shown = self._shown
-        if shown.choice and shown.person_id is None:
+        """Show this person's own choice. If they have none, one that was made for nobody becomes theirs."""
+        shown, own = self._shown, self._store.display_of(person_id)
+        if own is None and shown.choice and shown.person_id is None:
             self.choose(DisplayChoice(**shown.choice), person_id)
         elif shown.person_id != person_id:
-            self._shown = _Shown(self._store.display_of(person_id), person_id, shown.revision + 1)
+            self._shown = _Shown(own, person_id, shown.revision + 1)
+
+    def forget_deleted(self) -> None:
+        if self.person_id not in (None, *(person["id"] for person in self._store.people())):
+            self._shown = _Shown(revision=self._shown.revision + 1)
 
     def describe(self, protocol: Protocol, session: Json | None, game: Json | None) -> Json:
         """As docs/feed.md gives it. Displays get all of it, so nothing personal may go in."""

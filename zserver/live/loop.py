@@ -241,6 +241,7 @@ class LiveLoop:
     def forget_deleted(self) -> None:
         """Call after deleting a person or a session, so that nothing of them stays in memory."""
         self._scorer.forget_deleted()
+        self._display.forget_deleted()
         if self._scorer.pipeline is None:
             self._withdraw_reward()
         if self._baseline and self._baseline.state == "done":

@@ -54,6 +54,7 @@ def describe(
         "session": session,
         "guide": scorer.guide_status(),
         "display": display.describe(scorer.protocol, session, game),
+        "display_person_id": display.person_id,
     }
 
 

@@ -15,7 +15,7 @@ class DisplayBody(DisplayChoice):
 
 @router.put("/display")
 def choose_display(body: DisplayBody, live: Live) -> Message:
-    """It shows at once, and is remembered for the person: by default, the one in the running session."""
+    """It shows at once, and is remembered for the person: by default, the one whom it is set up for."""
     live.choose_display(DisplayChoice(mode=body.mode, sound=body.sound), body.person_id)
     return status(live)
 

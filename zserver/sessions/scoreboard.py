@@ -19,8 +19,8 @@ Round = NDArray[np.bool_]
 
 #: The flight has a ring after every so many samples, which is passed if the reward is on just then.
 RING_EVERY = 3 * RATE_HZ // 2
-#: The share of time that the race's rival drives, until there is a round to race against.
-FIRST_RIVAL_PACE = 0.4
+#: The share of time that the race's rival drives, where there is no round to race against.
+PACER_PACE = 0.4
 #: A round that was cut shorter than this makes no rival.
 MIN_RIVAL_S = 10
 #: A status gives the rival's place for this many seconds, which lasts until the next status.
@@ -56,7 +56,7 @@ class Scoreboard:
         self._played, self._course_s = 0, 0.0
         self._best: dict[str, float] | None = None
         #: The rival's rewarded seconds after each whole second. Past their end, it goes on at its pace.
-        self._rival_s, self._rival_pace = np.zeros(1), FIRST_RIVAL_PACE
+        self._rival_s, self._rival_pace = np.zeros(1), PACER_PACE
         self._has_own_rival = False
         self._session_scores: list[dict[str, float]] = []
         for rewarded in earlier:
@@ -89,11 +89,12 @@ class Scoreboard:
             return
         self._played += 1
         self._course_s += _score(rewarded)["earned_s"]
+        # A sham repeats a session's rewards, so a tie with an earlier round would give it away.
+        if self._blinded:
+            return
         # Of a longer round, only as much counts as today's rounds last.
         score = _score(rewarded[: self._length])
         self._best = {name: max(value, (self._best or score)[name]) for name, value in score.items()}
         if len(rewarded) >= min(MIN_RIVAL_S * RATE_HZ, self._length or np.inf):
             self._has_own_rival, self._rival_pace = True, float(rewarded.mean())
-            # A sham may repeat that very round, and a rival who matched every move would give it away.
-            if not self._blinded:
-                self._rival_s = np.append(0, np.cumsum(rewarded)[RATE_HZ - 1 :: RATE_HZ]) / RATE_HZ
+            self._rival_s = np.append(0, np.cumsum(rewarded)[RATE_HZ - 1 :: RATE_HZ]) / RATE_HZ

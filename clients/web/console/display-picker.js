@@ -6,6 +6,7 @@ import { api } from "../lib/api.js";
 import { button, choice, fail, field, h, setOptions, setText, whenChanged } from "../lib/dom.js";
 
 /** @import {Choice, Moment} from "../display/types.js" */
+/** @typedef {import("../display/types.js").Status & {display_person_id: number | null}} Status */
 
 /** @type {Moment} A made-up moment in a good round, for the pictures. */
 const EXAMPLE = {
@@ -37,46 +38,50 @@ function picture(mode) {
   return h("span", { class: "picture", "aria-hidden": "true" }, scene.element);
 }
 
-/**
- * @param {() => number | undefined} personId whose choice it is; without one, the server decides
- * @returns {{element: HTMLElement, draw: (chosen: Choice | null) => void}} `draw` takes the status's choice
- */
-export function displayPicker(personId) {
-  let [present, isChosen] = [DEFAULT_CHOICE, false];
+/** Sets the display up for this person, so that it shows their choice and remembers a new one for them. */
+export function prepareDisplay(/** @type {{id: number} | null} */ person) {
+  if (person) api.post(`/people/${person.id}/display`).catch(fail);
+}
+
+/** @returns {{element: HTMLElement, draw: (status: Status) => void}} */
+export function displayPicker() {
+  let present = DEFAULT_CHOICE;
   /** @param {Partial<Choice>} change */
   async function choose(change) {
     // A game comes with its sound, unless that has been turned off in a game before.
     const startsGames = change.mode && rulesOf(change.mode) && !rulesOf(present.mode);
     const sound = change.sound ?? (startsGames && present.sound === "off" ? "chord" : present.sound);
-    const status = await api.put("/display", {
-      mode: change.mode ?? present.mode,
-      sound,
-      person_id: personId(),
-    });
-    draw(status.display.choice);
+    draw(await api.put("/display", { mode: change.mode ?? present.mode, sound }));
   }
   const picks = Object.entries(MODES).map(([mode, { title }]) =>
     button([picture(mode), title], () => choose({ mode }), "pick"),
   );
   const sounds = choice([], "", (/** @type {string} */ sound) => choose({ sound }).catch(fail));
-  const [soundField, about] = [field("Sound", sounds), h("p", { class: "muted" })];
+  const [legend, soundField, about] = [h("legend"), field("Sound", sounds), h("p", { class: "muted" })];
 
   /** @type {(chosen: Choice | null) => void} */
-  const draw = whenChanged((chosen) => {
-    [present, isChosen] = [chosen ?? DEFAULT_CHOICE, Boolean(chosen)];
+  const showChoice = whenChanged((chosen) => {
+    present = chosen ?? DEFAULT_CHOICE;
     const { mode, sound } = present;
-    Object.keys(MODES).forEach((key, i) => (picks[i].ariaPressed = String(isChosen && key === mode)));
+    Object.keys(MODES).forEach((key, i) => (picks[i].ariaPressed = String(key === chosen?.mode)));
     const ofGame = { off: SOUNDS.off, [sound === "off" ? "chord" : sound]: "The game's music" };
     setOptions(sounds, Object.entries(rulesOf(mode) ? ofGame : SOUNDS), sound);
     soundField.hidden = mode === "media";
-    setText(about, isChosen ? MODES[mode].about : "Until you choose, the display keeps its own mode.");
+    setText(about, chosen ? MODES[mode].about : "Until you choose, the display keeps its own mode.");
   });
-  const element = h(
-    "fieldset",
-    { class: "stack" },
-    h("legend", null, "What the trainee sees. It is remembered for the person."),
-    h("div", { class: "modes" }, picks),
-    h("div", { class: "row" }, soundField, about),
-  );
-  return { element, draw };
+  /** @type {(id: number | null) => void} */
+  const showPerson = whenChanged(async (id) => {
+    const person = id && (await api.get(`/people/${id}`).catch(() => null));
+    setText(legend, `What the trainee sees${person ? `. It is remembered for ${person.name}.` : ""}`);
+  });
+  /** @param {Status} status */
+  function draw({ display, display_person_id }) {
+    showChoice(display.choice);
+    showPerson(display_person_id);
+  }
+  const modes = h("div", { class: "modes" }, picks);
+  return {
+    element: h("fieldset", { class: "stack" }, legend, modes, h("div", { class: "row" }, soundField, about)),
+    draw,
+  };
 }

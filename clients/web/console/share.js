@@ -4,14 +4,15 @@ import { api } from "../lib/api.js";
 import { button, choice, dialog, fail, field, h, show } from "../lib/dom.js";
 import { displayPicker } from "./display-picker.js";
 
+const FOLLOW_MS = 500;
+
 /** @typedef {{display_token: ?string, display_url: ?string, display_qr: ?string, tablets: string, addresses: string[]}} Access */
 
 /**
  * No link here ever holds the console's token.
- * @param {{status: import("../display/types.js").Status | null}} app
- * @param {() => number | undefined} personId whose display it is, if no session says so
+ * @param {{status: import("./display-picker.js").Status | null}} app
  */
-export async function shareDisplay(app, personId = () => undefined) {
+export async function shareDisplay(app) {
   /** @type {Access} */
   const access = await api.get("/access");
   const here = `/display${access.display_token ? `#token=${encodeURIComponent(access.display_token)}` : ""}`;
@@ -20,7 +21,7 @@ export async function shareDisplay(app, personId = () => undefined) {
     { class: "button primary", href: here, target: "_blank", rel: "noopener" },
     "Open the display",
   );
-  const [picker, tablets] = [displayPicker(personId), h("div", { class: "stack" })];
+  const [picker, tablets] = [displayPicker(), h("div", { class: "stack" })];
   const box = dialog(
     "The trainee's display",
     h(
@@ -44,7 +45,10 @@ export async function shareDisplay(app, personId = () => undefined) {
   );
   box.classList.add("wide");
   open.addEventListener("click", () => box.close());
-  picker.draw(app.status?.display.choice ?? null);
+  const follow = () => app.status && picker.draw(app.status);
+  const timer = setInterval(follow, FOLLOW_MS);
+  box.addEventListener("close", () => clearInterval(timer));
+  follow();
   offerTablets(tablets, access);
 }
 

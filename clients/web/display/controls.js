@@ -59,11 +59,11 @@ export class Controls {
 
   /** @param {boolean} inRound */
   draw(inRound) {
-    this.#arrange(this.choice, inRound, this.#speaker.allowed);
+    this.#arrange(this.choice, inRound, this.#speaker.allowed, this.#speaker.interrupted);
   }
 
-  /** @type {(choice: Choice, inRound: boolean, allowed: boolean) => void} */
-  #arrange = whenChanged(({ mode, sound }, inRound, allowed) => {
+  /** @type {(choice: Choice, inRound: boolean, allowed: boolean, interrupted: boolean) => void} */
+  #arrange = whenChanged(({ mode, sound }, inRound, allowed, interrupted) => {
     Object.keys(MODES).forEach((key, i) => (this.#picks[i].ariaPressed = String(key === mode)));
     if (sound !== "off") this.#lastSound = sound;
     this.#sounds.value = sound;
@@ -72,7 +72,7 @@ export class Controls {
     this.#sounds.hidden = mode === "media" || Boolean(rulesOf(mode));
     this.#sources.hidden = mode !== "media";
     this.#toggle.hidden = mode === "media";
-    this.#allow.hidden = allowed || sound === "off" || mode === "media";
+    this.#allow.hidden = mode === "media" ? !interrupted : allowed || sound === "off";
   });
 
   /** @param {Partial<Choice>} change */

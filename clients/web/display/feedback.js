@@ -62,11 +62,12 @@ const PHASES = {
 export function neutralReason({ connected, refused, status, frame }, age_s, unclear_s = Infinity) {
   if (refused) return "This display needs its link. On the console, press Display.";
   if (!connected || !status) return "No connection to the server. Trying again…";
+  if (status.session?.phase === "finished" && status.display.game) return PHASES.finished;
   if (status.state === "waiting") return "Waiting for the EEG signal…";
   if (status.state !== "scoring") return "Waiting for the session to be set up…";
   if (status.session?.paused) return "Paused.";
-  if (status.session?.phase === "finished" && status.display.game === null)
-    return "Your session starts soon.";
+  // The display has been set up for the next person.
+  if (status.session?.phase === "finished") return "Your session starts soon.";
   if (status.session && status.session.phase in PHASES) return PHASES[status.session.phase];
   if (!frame || age_s > STALE_S) return "Waiting for the EEG signal…";
   if (frame.reward?.reason === "learning") return PHASES.baseline;

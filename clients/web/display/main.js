@@ -9,7 +9,7 @@ import { Controls } from "./controls.js";
 import { STALE_S, Shown, neutralReason } from "./feedback.js";
 import { MODES, rulesOf } from "./modes.js";
 import { Play, SAMPLES_PER_S } from "./play.js";
-import { Results, isBest } from "./results.js";
+import { Results, isBest, justEnded } from "./results.js";
 import { Media } from "./scenes/media.js";
 import { Speaker } from "./sound/speaker.js";
 
@@ -80,12 +80,14 @@ const hear = () => speaker.hear(controls.choice, reward(), bars(), play.game);
 /** @param {Status} status */
 function takeStatus(status) {
   const { session, display } = status;
-  const hasEnded = link.status?.session?.phase === "round" && isOver(status);
+  const [wasInRound, before] = [link.status?.session?.phase === "round", play.game];
   Object.assign(link, { status, connected: true, refused: false });
   controls.follow(display.choice);
   play.tell(display.game);
   const rules = rulesOf(controls.choice.mode);
-  if (hasEnded) speaker.endRound(controls.choice, play.game, Boolean(rules && isBest(rules, play.game)));
+  // Without a rest, the next round has begun already.
+  const ended = isOver(status) ? play.game : justEnded(before, play.game);
+  if (wasInRound && ended) speaker.endRound(controls.choice, ended, Boolean(rules && isBest(rules, ended)));
   const running = session && session.phase !== "finished";
   setText(
     byId("round"),

@@ -41,9 +41,11 @@ export class Play {
   /** @param {Game | null} game from a status */
   tell(game) {
     if (!game && this.#told === FREE_PLAY) return;
+    // A restarted server or stream counts its samples afresh.
+    const goesOn = game && game.sample >= this.#told.sample;
+    this.#since = goesOn ? this.#since.filter(({ sample }) => sample >= game.sample) : [];
     this.#told = game ?? FREE_PLAY;
     this.game = { ...this.#told };
-    this.#since = game ? this.#since.filter(({ sample }) => sample >= game.sample) : [];
     for (const frame of this.#since) this.#count(frame);
   }
 

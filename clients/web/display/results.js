@@ -14,12 +14,21 @@ const STAR_SHARES = [0.15, 0.35, 0.55];
 /** @type {(rules: Rules, game: Game) => boolean} */
 export const isBest = (rules, game) => game.best !== null && rules.count(game) > rules.count(game.best);
 
+/**
+ * The round that was running, with its final score, if another has followed it.
+ * @type {(running: Game, now: Game) => Game | null}
+ */
+export const justEnded = (running, now) =>
+  now.earlier.length > running.earlier.length ? { ...running, ...now.earlier.at(-1) } : null;
+
 /** @type {(rules: Rules, score: Score) => string} */
 const words = (rules, score) => count(rules.count(score), ...rules.unit);
 
 /** @type {(rules: Rules, game: Game) => string} */
 function verdict(rules, game) {
-  if (!game.best) return rules.count(game) ? "Your first record!" : "It takes practice. Keep going!";
+  if (!rules.count(game)) return "It takes practice. Keep going!";
+  // A blinded session has no best.
+  if (!game.best) return game.played ? "Well done!" : "Your first record!";
   return isBest(rules, game) ? "A new personal best!" : `Your best is ${words(rules, game.best)}.`;
 }
 
@@ -41,8 +50,7 @@ export class Results {
    * @param {string | null} next what comes next, if the round is over
    */
   draw(rules, game, next) {
-    const [running, score] = [this.#running, game.earlier.at(-1)];
-    if (running && score && running.played !== game.played) this.#justEnded = { ...running, ...score };
+    this.#justEnded = (this.#running && justEnded(this.#running, game)) ?? this.#justEnded;
     if (next || game.elapsed_s > RESULT_S) this.#justEnded = null;
     this.#running = next ? null : game;
 
@@ -59,7 +67,9 @@ export class Results {
       isBest(rules, game) ? "★ A new best!" : game.best ? `Best ${words(rules, game.best)}` : "",
     );
     if (this.screen.hidden) return;
-    const stars = STAR_SHARES.filter((share) => game.earned_s >= share * game.elapsed_s).length;
+    const stars = STAR_SHARES.filter(
+      (share) => game.earned_s >= share * (game.round_s ?? game.elapsed_s),
+    ).length;
     const rounds = [...game.earlier, game].map(rules.count).slice(-MOST_ROUNDS_SHOWN);
     this.#fill(stars, words(rules, game), verdict(rules, game), rules.remark(game), rounds, next);
   }

@@ -14,6 +14,7 @@ import {
   whenChanged,
 } from "../../lib/dom.js";
 import { capital } from "../../lib/names.js";
+import { prepareDisplay } from "../display-picker.js";
 import { editPerson } from "../person-form.js";
 import { sessionRuns } from "../session.js";
 import { baselineRecorder } from "./baseline.js";
@@ -65,6 +66,7 @@ export async function personStep(app, setup) {
     // The last person's age or baseline must never be carried over to the next.
     controls.age.value = setup.person?.birth_year ? ageOf(setup.person.birth_year) : "";
     listNorms(null);
+    prepareDisplay(setup.person);
   }
   async function listPeople(id) {
     people = await api.get("/people");

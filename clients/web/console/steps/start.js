@@ -11,7 +11,7 @@ import {
   whenChanged,
 } from "../../lib/dom.js";
 import { count, protocolName, ruleDemand } from "../../lib/names.js";
-import { displayPicker } from "../display-picker.js";
+import { displayPicker, prepareDisplay } from "../display-picker.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
@@ -69,9 +69,8 @@ export function startStep(app, setup) {
     fitBaseline(protocol.baseline ?? 0);
   });
   const carryOn = carryOnPanel(setup);
-  const personId = () => setup.person?.id;
-  const picker = displayPicker(personId);
-  app.watch(() => picker.draw(app.status.display.choice));
+  const picker = displayPicker();
+  app.watch(() => picker.draw(app.status));
 
   /** The step that must be mended first, and why. */
   function obstacle() {
@@ -134,12 +133,12 @@ export function startStep(app, setup) {
         "div",
         { class: "actions row" },
         start,
-        button("Open the trainee's display", () => shareDisplay(app, personId)),
+        button("Open the trainee's display", () => shareDisplay(app)),
       ),
     ],
     enter() {
       carryOn.refresh();
-      if (setup.person) api.post(`/people/${setup.person.id}/display`).catch(app.fail);
+      prepareDisplay(setup.person);
     },
     done: () => sessionRuns(app.status),
     summary: () => (sessionRuns(app.status) ? "Running" : obstacle() ? "Not ready" : "Ready"),

@@ -35,7 +35,7 @@ const BLOOMS = [
 ];
 
 const flowers = (/** @type {number} */ earned_s) => Math.floor(earned_s / FLOWER_S);
-const courseFlowers = (/** @type {Game} */ game) => flowers(game.course_s) + flowers(game.earned_s);
+const courseFlowers = (/** @type {Game} */ game) => flowers(game.course_s + game.earned_s);
 
 /** The reward waters a flower until it blooms and is planted. Over a course, the garden fills with life. */
 export class Garden {
@@ -56,6 +56,7 @@ export class Garden {
   };
 
   #grown = Infinity;
+  #sights = Infinity;
   #planting_s = PLANTING_S;
   #time_s = 0;
 
@@ -80,10 +81,10 @@ export class Garden {
     if (grown === this.#grown + 1 && !still) {
       this.#planting_s = 0;
       stage.sparkle(x, POT_Y - 22, "#fff3a8", 10);
-      const arrived = sights.find((sight) => sight.flowers === all);
-      if (arrived) stage.sparkle(arrived.x * stage.width, Math.max(20, arrived.y - 5), "#ffd23f", 16);
     }
-    this.#grown = grown;
+    const newest = sights.length === this.#sights + 1 && sights.at(-1);
+    if (newest) stage.sparkle(newest.x * stage.width, Math.max(20, newest.y - 5), "#ffd23f", 16);
+    [this.#grown, this.#sights] = [grown, sights.length];
     if (onset) stage.sparkle(x + 3, POT_Y - 34, "#d6f1ff", 5);
 
     drawPot(pen, x);

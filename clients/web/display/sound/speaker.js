@@ -22,6 +22,11 @@ export class Speaker {
     return this.#sound?.context.state === "running";
   }
 
+  /** Whether it was heard before, and has been stopped, as a tablet does when it is locked. */
+  get interrupted() {
+    return this.#sound !== null && !this.allowed;
+  }
+
   /** Browsers allow sound only during a press, or after one. */
   start() {
     // Or an iPad's silent mode would mute it.

@@ -86,7 +86,8 @@ def test_rules_are_edited_and_a_bad_one_is_named_while_the_running_protocol_stay
         server = serve("--stream", name, "--protocol", "alpha-up")
         server.wait_for("scoring")
         page.goto(f"{server.url}/#/setup?step=protocol")
-        page.get_by_role("button", name="Add a band of your own").click()
+        # By key, since a notice that arrives in these first seconds can move the button from under a click.
+        page.get_by_role("button", name="Add a band of your own").press("Enter")
         page.get_by_label("To (Hz)").fill("50")
         page.get_by_role("button", name="Use this protocol").click()
         expect(page.locator("#failure")).to_contain_text("bands.band1 runs from 12 to 50 Hz")

@@ -36,7 +36,8 @@ class Tablets:
             return [self._given_host]
         if self._access.beyond_loopback and not self._address.is_everywhere:
             return [self._address.host]
-        return local_addresses()
+        # A server on "::" does not answer at IPv4 addresses.
+        return [] if self._address.host == "::" else local_addresses()
 
     def link(self) -> str | None:
         """The display's address for another device, if one can reach it."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from xdist.scheduler import LoadScopeScheduling
 
 ROOT = Path(__file__).parent.parent
 
@@ -41,3 +42,37 @@ def cli():
         return result
 
     return run
+
+
+class Lanes(LoadScopeScheduling):
+    """One worker each for the browser, for tests that mostly wait on a stream, and for computing.
+
+    Together they fill two cores, and a test in real time never meets two heavy ones at once.
+    """
+
+    WAITING = (
+        "server/",
+        "clients/",
+        "acquisition/test_faults",
+        "acquisition/test_connectors",
+        "acquisition/test_inlet",
+    )
+
+    def _split_scope(self, nodeid):
+        path = nodeid.removeprefix("tests/")
+        return (
+            "browser"
+            if path.startswith("browser/")
+            else "waiting"
+            if path.startswith(self.WAITING)
+            else "computing"
+        )
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    if config.getoption("numprocesses") != 3:
+        return None
+    # The engine is compiled once, and not by each lane while its first stream is running.
+    subprocess.run([sys.executable, "-m", "zserver.warm_up"], check=True, cwd=ROOT)
+    return Lanes(config, log)

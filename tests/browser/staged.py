@@ -11,6 +11,8 @@ PICTURES_PER_S = 60
 _STAND_INS = """
 const staged = (window.staged = {now: 0, sample: 0, paints: []});
 performance.now = () => staged.now;
+// Or a page that waits for the test would take the silence for a lost server.
+window.setTimeout = () => 0;
 window.requestAnimationFrame = (paint) => staged.paints.push(paint);
 window.WebSocket = class { constructor() { staged.socket = this; } send() {} close() {} };
 staged.send = (message) => staged.socket.onmessage({data: JSON.stringify(message)});

@@ -60,13 +60,9 @@ class Lanes(LoadScopeScheduling):
 
     def _split_scope(self, nodeid):
         path = nodeid.removeprefix("tests/")
-        return (
-            "browser"
-            if path.startswith("browser/")
-            else "waiting"
-            if path.startswith(self.WAITING)
-            else "computing"
-        )
+        if path.startswith("browser/"):
+            return "browser"
+        return "waiting" if path.startswith(self.WAITING) else "computing"
 
 
 @pytest.hookimpl(optionalhook=True)

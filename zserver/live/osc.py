@@ -29,17 +29,20 @@ class OscOutlet:
 
     def __init__(self, target: str, patterns: Sequence[str], scorer: LivePipeline) -> None:
         """`target` is HOST:PORT, or a port of this computer."""
-        self.warnings: list[str] = []
-        self._patterns, self._scorer = patterns, scorer
+        self._target, self._patterns, self._scorer = target, patterns, scorer
+        self._scores_warning = self._send_warning = ""
         self._scores: Choice | None = self._choose() if patterns else None
         family, self._address = _resolve(target)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
-        self._send_warning = f"OSC messages to {target} cannot be sent: "
         self._newest: Update | None = None
         self._state: object = None
         self._due, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._run, name="osc", daemon=True)
         self._thread.start()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for warning in (self._scores_warning, self._send_warning) if warning]
 
     def follow(self) -> None:
         """Take up a change of pipeline."""
@@ -47,9 +50,9 @@ class OscOutlet:
         if not self._patterns or pipeline is None or (self._scores and self._scores.fits(pipeline)):
             return
         try:
-            self._scores, self.warnings = self._choose(), []
+            self._scores, self._scores_warning = self._choose(), ""
         except ZServerError as error:
-            self._scores, self.warnings = None, [f"No scores go out over OSC. {error}"]
+            self._scores, self._scores_warning = None, f"No scores go out over OSC. {error}"
 
     def push(self, update: Update) -> None:
         block = update.block
@@ -89,9 +92,9 @@ class OscOutlet:
             try:
                 self._socket.sendto(bundle.build().dgram, self._address)
             except OSError as error:
-                self.warnings = [f"{self._send_warning}{error.strerror}."]
+                self._send_warning = f"OSC messages to {self._target} cannot be sent: {error.strerror}."
                 return
-        self.warnings = [text for text in self.warnings if not text.startswith(self._send_warning)]
+        self._send_warning = ""
 
     def _messages(self, update: Update) -> Iterator[tuple[str, float]]:
         rewards, scores = update.block.rewards, self._scores

@@ -50,10 +50,6 @@ class SecondServer(Server):
     def capture_signals(self) -> Iterator[None]:
         yield
 
-    async def stop(self, serving: asyncio.Task[None]) -> None:
-        self.should_exit = True
-        await serving
-
 
 def listen(address: Address) -> socket.socket:
     """A listening socket. Port 0 takes a free one."""

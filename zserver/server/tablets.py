@@ -102,7 +102,8 @@ class Tablets:
         second, self._second, self._link = self._second, None, None
         if second:
             server, serving = second
-            await server.stop(serving)
+            server.should_exit = True
+            await serving
 
     def _check_switchable(self) -> None:
         if self._access.beyond_loopback:

@@ -55,9 +55,8 @@ class Scoreboard:
         self._length = None if round_s is None else round(round_s * RATE_HZ)
         self._played, self._course_s = 0, 0.0
         self._best: dict[str, float] | None = None
-        #: The rival's rewarded seconds after each whole second. Past their end, it goes on at its pace.
-        self._rival_s, self._rival_pace = np.zeros(1), PACER_PACE
-        self._has_own_rival = False
+        #: The round that the race is run against, or None for the pacer.
+        self._rival: Round | None = None
         self._session_scores: list[dict[str, float]] = []
         for rewarded in earlier:
             self._remember(rewarded)
@@ -68,8 +67,7 @@ class Scoreboard:
             self._remember(rewarded)
             self._session_scores.append(_score(rewarded))
         present = rounds[-1] if rounds else np.zeros(0, bool)
-        seconds = len(present) // RATE_HZ + np.arange(RIVAL_AHEAD_S + 1)
-        known = np.minimum(seconds, len(self._rival_s) - 1)
+        second = len(present) // RATE_HZ
         return {
             "sample": next_sample,
             "elapsed_s": len(present) / RATE_HZ,
@@ -79,10 +77,18 @@ class Scoreboard:
             "best": self._best,
             "played": self._played,
             "course_s": self._course_s,
-            "rival": "last-round" if self._has_own_rival else "pacer",
-            "rival_s": (self._rival_s[known] + (seconds - known) * self._rival_pace).round(3).tolist(),
+            "rival": "pacer" if self._rival is None else "last-round",
+            "rival_s": [round(self._rival_at(second + ahead), 3) for ahead in range(RIVAL_AHEAD_S + 1)],
             "earlier": list(self._session_scores),
         }
+
+    def _rival_at(self, second: int) -> float:
+        """The rival's rewarded seconds by then. Past the end of its round, it keeps its mean pace."""
+        if self._rival is None:
+            return second * PACER_PACE
+        known = min(second, len(self._rival) // RATE_HZ)
+        pace = np.count_nonzero(self._rival) / len(self._rival)
+        return float(np.count_nonzero(self._rival[: known * RATE_HZ]) / RATE_HZ + (second - known) * pace)
 
     def _remember(self, rewarded: Round) -> None:
         if not len(rewarded):
@@ -96,5 +102,4 @@ class Scoreboard:
         score = _score(rewarded[: self._length])
         self._best = {name: max(value, (self._best or score)[name]) for name, value in score.items()}
         if len(rewarded) >= min(MIN_RIVAL_S * RATE_HZ, self._length or np.inf):
-            self._has_own_rival, self._rival_pace = True, float(rewarded.mean())
-            self._rival_s = np.append(0, np.cumsum(rewarded)[RATE_HZ - 1 :: RATE_HZ]) / RATE_HZ
+            self._rival = rewarded

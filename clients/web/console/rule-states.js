@@ -1,5 +1,6 @@
 // Each rule's value against its threshold, whether it holds, and a control to move it.
 
+import { meterShare } from "../draw/meter.js";
 import { api } from "../lib/api.js";
 import { fail, h, numberInput, readNumber, setText, show, whenChanged } from "../lib/dom.js";
 import { amount, hertz, parseScore, ruleName, ruleUnit } from "../lib/names.js";
@@ -44,13 +45,11 @@ function ruleRow(app, rule, index) {
     ),
   );
 
-  /** The threshold stands in the middle of the meter. */
   function draw({ value, threshold, met } = {}, blocks = false, captions = true) {
     const judged = value != null && threshold != null;
     // A rule that has been met goes on holding through a near miss.
     const earned = rule.direction === "up" ? value >= threshold : value <= threshold;
-    const share = unit === "Z" ? 0.5 + (value - threshold) / 4 : value / threshold / 2;
-    bar.style.width = `${judged ? 100 * Math.max(0, Math.min(1, share)) : 0}%`;
+    bar.style.width = `${judged ? 100 * meterShare(value, threshold, unit) : 0}%`;
     element.dataset.state = !judged ? "" : met ? "met" : blocks ? "blocking" : "unmet";
     const before = state.textContent;
     setText(

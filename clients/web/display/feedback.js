@@ -9,7 +9,7 @@ const FOLLOW_S = 0.02;
 // WCAG 2.3.1 allows three large rises and falls of brightness a second. These allow fewer than two.
 const [GLOW_RAMP_S, GLOW_AGAIN_S] = [0.4, 0.6];
 // A reward that flickers gets a sparkle and a note no more often than this.
-const ONSET_AGAIN_S = 0.4;
+export const ONSET_AGAIN_S = 0.4;
 // After a hidden tab or a stall, the picture goes on from what was last seen.
 const LONGEST_STEP_S = 0.1;
 

@@ -101,12 +101,12 @@ export class Flight {
       return { across: x + SPEED * (at_s - time_s), down: course(at_s), at_s, passed, lit };
     }).filter(({ at_s }) => at_s <= (game.round_s ?? Infinity));
     // The far half of each ring goes behind the flyer, and the near half in front.
-    for (const ring of rings) drawRing(pen, ring, time_s, -0.5);
+    for (const ring of rings) drawRing(pen, ring, time_s, "far");
     if (!still) drawStreamer(pen, x - 4.5, y + 0.6, on);
     const beat = still ? 0 : Math.sin(9 * time_s) * (0.3 + 0.7 * on);
     const tilt = still ? 0 : (1 - on) * (0.3 - 0.4 * level) - 0.1 * on;
     placed(pen, x, y, FLYER_SCALE, () => inTurn(FLYERS, game.played)(pen, beat), tilt);
-    for (const ring of rings) drawRing(pen, ring, time_s, 0.5);
+    for (const ring of rings) drawRing(pen, ring, time_s, "near");
     stage.drawSparkles(pen, moment);
   }
 
@@ -152,14 +152,14 @@ function drawStreamer(pen, x, y, on) {
  * @param {Pen} pen
  * @param {{across: number, down: number, at_s: number, passed: boolean, lit: boolean}} ring
  * @param {number} time_s
- * @param {number} from the angle at which the half begins, in half turns
+ * @param {"far" | "near"} side
  */
-function drawRing(pen, { across, down, at_s, passed, lit }, time_s, from) {
+function drawRing(pen, { across, down, at_s, passed, lit }, time_s, side) {
   const gone = passed ? clamp((time_s - at_s) / 0.6) : 0;
-  const half = from < 0 ? "M0-10A3.6 10 0 0 1 0 10" : "M0 10A3.6 10 0 0 1 0-10";
+  const half = side === "far" ? "M0-10A3.6 10 0 0 1 0 10" : "M0 10A3.6 10 0 0 1 0-10";
   pen.globalAlpha = 1 - gone;
   // An outline would double the changes of light as a ring goes by, to more than three flashes.
-  const colour = !lit ? "#6b7a9040" : from < 0 ? "#e89f10" : "#ffc01f";
+  const colour = !lit ? "#6b7a9040" : side === "far" ? "#e89f10" : "#ffc01f";
   placed(pen, across, down, (RING_RADIUS / 10) * (1 + 0.5 * gone), () => line(pen, colour, 2, half));
   pen.globalAlpha = 1;
 }

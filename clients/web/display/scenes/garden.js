@@ -1,6 +1,6 @@
 import { count } from "../../lib/names.js";
 import { SIGHTS } from "./garden-sights.js";
-import { PLANTS, cloud, sky } from "./landscape.js";
+import { PLANTS, clouds, sky } from "./landscape.js";
 import { STAR, box, clamp, disc, inTurn, line, placed, ridge, rolling, scatter, shape } from "./paint.js";
 import { Stage } from "./stage.js";
 
@@ -132,10 +132,7 @@ function paintGarden(pen, stage, seed, sights, trees) {
     for (const { x, y, draw } of chosen) placed(pen, x * width, y, 1, () => draw(pen));
   };
   sky(pen, season, stage, 56, seed);
-  for (let i = 0; i < 4; i++) {
-    const [x, y] = [(width * (i + scatter(i, seed))) / 4, 22 + 18 * scatter(i, 7)];
-    cloud(pen, season.night ? "#ffffff22" : "#ffffffa0", x, y, 0.6 + 0.5 * scatter(i));
-  }
+  clouds(pen, season.night ? "#ffffff22" : "#ffffffa0", width, 22, 40, seed);
   paintSights(40, 0);
   ridge(pen, season.hills[0], width, (x) => 49 + 2.5 * rolling(0.6 * x, 2));
   paintSights(56, 40);

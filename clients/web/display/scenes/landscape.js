@@ -11,6 +11,17 @@ const CLOUD = "M-9 0A3 3 0 0 1-7.5-5.6 4.6 4.6 0 0 1 .5-8 4 4 0 0 1 6.6-5.2 2.7 
 export const cloud = (pen, colour, x, y, scale) => placed(pen, x, y, scale, () => shape(pen, colour, CLOUD));
 
 /**
+ * Four clouds across the stage, between the heights `top` and `bottom`.
+ * @type {(pen: Pen, colour: string, width: number, top: number, bottom: number, seed: number) => void}
+ */
+export function clouds(pen, colour, width, top, bottom, seed) {
+  for (let i = 0; i < 4; i++) {
+    const [x, y] = [(width * (i + scatter(i, seed))) / 4, top + (bottom - top) * scatter(i, 7)];
+    cloud(pen, colour, x, y, 0.6 + 0.5 * scatter(i));
+  }
+}
+
+/**
  * The sky down to `horizon`, with its sun, or its moon and stars.
  * @type {(pen: Pen, theme: Sky, view: {width: number, top: number}, horizon: number, seed: number) => void}
  */

@@ -1,5 +1,6 @@
+import { meterShare } from "../../draw/meter.js";
 import { amount, bandName, percent } from "../../lib/names.js";
-import { box, clamp, write } from "./paint.js";
+import { box, write } from "./paint.js";
 import { Stage } from "./stage.js";
 
 /** @import {Bar, Moment, Reward} from "../types.js" */
@@ -20,7 +21,7 @@ const ARROWS = { up: "↑", down: "↓", toward: "to the norm" };
  * @param {number} level
  * @returns {{name: string, figure: string, height: number, mark: number | null, met: boolean}}
  */
-export function readBar({ shows, threshold = null, band, direction = "up", unit }, index, reward, level) {
+function readBar({ shows, threshold = null, band, direction = "up", unit }, index, reward, level) {
   if (shows !== "rule") {
     const [name, share] = shows === "level" ? ["Level", level] : ["Scores in range", reward?.inside ?? 0];
     const met = shows === "inside" ? share >= (threshold ?? 0) - 1e-6 : Boolean(reward?.on);
@@ -29,8 +30,7 @@ export function readBar({ shows, threshold = null, band, direction = "up", unit 
   const name = `${band ? bandName(band) : `Rule ${index + 1}`} ${ARROWS[direction]}`;
   const { value = null, threshold: limit = null, met = false } = reward?.rules?.[index] ?? {};
   if (value === null || limit === null) return { name, figure: "–", height: 0, mark: 0.5, met: false };
-  // The threshold stands in the middle.
-  const height = clamp(unit === "Z" ? 0.5 + (value - limit) / 4 : value / limit / 2);
+  const height = meterShare(value, limit, unit);
   return { name, figure: amount(value, unit === "Z" ? "Z" : "µV"), height, mark: 0.5, met };
 }
 

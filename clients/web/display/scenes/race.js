@@ -1,5 +1,5 @@
 import { count } from "../../lib/names.js";
-import { PLANTS, cloud, mountains, sky } from "./landscape.js";
+import { PLANTS, clouds, mountains, sky } from "./landscape.js";
 import { box, clamp, disc, inTurn, line, placed, ridge, rolling, scatter, shape, write } from "./paint.js";
 import { Stage } from "./stage.js";
 
@@ -116,14 +116,7 @@ function landmarks(driven_m, every_m) {
 function paintDistance(pen, track, stage, seed) {
   const { width } = stage;
   sky(pen, track, stage, HORIZON, seed);
-  for (let i = 0; !track.night && i < 4; i++)
-    cloud(
-      pen,
-      "#ffffff88",
-      (width * (i + scatter(i, seed))) / 4,
-      24 + 12 * scatter(i, 7),
-      0.6 + 0.5 * scatter(i),
-    );
+  if (!track.night) clouds(pen, "#ffffff88", width, 24, 36, seed);
   mountains(pen, track.far, width, HORIZON, 15, seed);
   ridge(pen, track.hill, width, (x) => HORIZON - 2 + (track.plant === "palm" ? 0 : 2 * rolling(x, seed)));
   box(pen, track.ground, 0, HORIZON + 2, width, 50);

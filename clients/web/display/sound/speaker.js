@@ -1,11 +1,10 @@
+import { ONSET_AGAIN_S } from "../feedback.js";
 import { rulesOf } from "../modes.js";
 import { Sound } from "./sound.js";
 import { tonesOf } from "./tones.js";
 
 /** @import {Bar, Choice, Game, Reward} from "../types.js" */
 
-// A reward that flickers gets its note no more often than this.
-const NOTE_AGAIN_MS = 400;
 const [ROUND_OVER, NEW_BEST] = [
   [5, 7, 8],
   [5, 7, 8, 10, 8, 10, 12],
@@ -54,7 +53,7 @@ export class Speaker {
     const chimes = rules ? Math.floor(rules.count(game) / rules.chimeEvery) : Infinity;
     if (rules && chimes === last.chimes + 1)
       this.#sound.chime([8 + (chimes % 5), 10 + (chimes % 5)], 0.12, game.played);
-    else if (rules && on && !last.on && now - last.noteAt > NOTE_AGAIN_MS) {
+    else if (rules && on && !last.on && now - last.noteAt > 1000 * ONSET_AGAIN_S) {
       this.#sound.chime([5], 0.1, game.played);
       last.noteAt = now;
     }

@@ -56,6 +56,8 @@ class AssessmentOptions:
     sites: tuple[str, ...] | None = None
     #: The instantaneous table or baseline; `Scoring.norms` is the FFT table. None takes the shipped one.
     live_norms: Path | None = None
+    #: The ids of the functions that the person complains of, worst first.
+    complaints: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,10 @@ class Assessment:
     protocol: Protocol | None
     warnings: tuple[str, ...]
 
+    def deviations(self) -> list[Scored]:
+        """The largest deviations, with those at a complaint's sites first."""
+        return largest(self.scores)
+
     def analysis(self) -> Analysis:
         """What `compare` takes."""
         return Analysis.of_recording(self.name, self.analysed, self.options.fft)
@@ -80,6 +86,23 @@ class Assessment:
         """All but the long lists of scores, as JSON values."""
         z = np.abs([one.z for one in self.scores])
         known, selections = int(np.isfinite(z).sum()), self.analysed.selections
+        complaints = _complaints(self.options.complaints)
+
+        def touched(one: Scored) -> list[str]:
+            return [c["id"] for c in complaints if set(c["sites"]) & set(one.score.places)]
+
+        trained = [one for one in self.scores if self.protocol and one.score.id in self.protocol.select]
+        findings = [
+            {
+                "words": one.score.id,
+                "ids": [one.score.id],
+                "z": one.z,
+                "functions": touched(one),
+                "trained": True,
+            }
+            for one in trained
+        ]
+        text = "Some scores stand out in both halves of the recording." if trained else "Nothing stands out."
         return {
             "name": self.name,
             "seconds": self.analysed.prepared.seconds,
@@ -89,13 +112,19 @@ class Assessment:
             "norms": self.norm.describe(),
             "warnings": self.warnings,
             "chance": {"scores": known, "beyond": int((z >= DEVIANT_Z).sum()), "expected": CHANCE * known},
-            "deviations": [{"id": one.score.id, **one.describe()} for one in largest(self.scores)],
+            "deviations": [
+                {"id": one.score.id, **one.describe(), "functions": touched(one)} for one in self.deviations()
+            ],
+            "complaints": complaints,
+            "suggestion": {"text": text, "findings": findings},
+            "distance": {"percentile": None, "text": "No overall distance is given: these norms hold none."},
             "protocol": self.protocol and self.protocol.model_dump(mode="json", exclude_none=True),
         }
 
 
 def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | None = None) -> Assessment:
     options = options or AssessmentOptions()
+    _complaints(options.complaints)
     norm = _fft_norm(recording, scoring)
     sites = [site_named(name) or name for name in options.sites or norm.channels]
     for site in sites:
@@ -131,12 +160,23 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append("No protocol is suggested, since the interference would read as a deviation.")
     else:
         sound = [site for site in sites if "bridged" not in kinds.get(site, ())]
-        origin = f"{recording.name[:200]} (eyes {scoring.eyes}, {norm.montage})"
+        origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
         protocol = suggest_protocol(scores, sound, absolute_power=not unmatched, origin=origin)
     channels = _channel_figures(analysed, options.fft)
     return Assessment(
         recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings)
     )
+
+
+def _complaints(ids: tuple[str, ...]) -> list[dict[str, Any]]:
+    if not ids:
+        return []
+    from zserver.functions import functions
+
+    known = functions()
+    for name in ids:
+        check_choice("A function in `complaints`", name, known)
+    return [{key: getattr(known[name], key) for key in ("id", "name", "areas", "sites")} for name in ids]
 
 
 def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:

@@ -5,7 +5,8 @@ import pytest
 
 from tests.acquisition.files.writers import NAMES, SAMPLES_UV, table, write_brainvision
 from tests.live import serve
-from zserver.server import uploads
+from zserver.sessions import uploads
+from zserver.sessions.store import Store
 
 SCORING = {"age": 30, "eyes": "closed"}
 
@@ -47,7 +48,10 @@ def test_a_recording_of_several_files_is_uploaded_read_and_deleted(server, folde
 def test_a_name_stays_text_and_its_file_inside_the_folder(server, folder, name):
     recording = upload(server, name, table().encode())
     assert server.call("GET", "/v1/recordings")[0]["name"] == name
-    assert uploads.upload_path(folder, recording).resolve().parent == folder / "uploads" / recording / "files"
+    assert (
+        uploads.upload_path(Store(folder), recording).resolve().parent
+        == folder / "uploads" / recording / "files"
+    )
     assert server.call("POST", f"/v1/recordings/{recording}/info")["channels"] == list(NAMES)
 
 
@@ -88,5 +92,5 @@ def test_an_upload_past_the_limit_leaves_nothing_behind(tmp_path, monkeypatch, d
 
     monkeypatch.setattr(uploads, "MAX_UPLOAD_BYTES", 2500)
     with pytest.raises(uploads.TooLargeError):
-        asyncio.run(uploads.add_upload(tmp_path, "a.edf", content(), declared_bytes))
+        asyncio.run(uploads.add_upload(Store(tmp_path), "a.edf", content(), declared_bytes))
     assert list((tmp_path / "uploads").iterdir()) == []

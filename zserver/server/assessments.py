@@ -18,8 +18,8 @@ from zserver.saving import atomic_write
 from zserver.scores import MAX_PATTERNS
 from zserver.server.bodies import Body, InputBody, Name, ScoringBody
 from zserver.server.context import DataDir, run_in_worker
-from zserver.server.uploads import upload_path
-from zserver.sessions.store import NotFoundError, now
+from zserver.sessions.store import NotFoundError, Store, now
+from zserver.sessions.uploads import upload_path
 from zserver.settings import Scoring
 
 router = APIRouter(prefix="/assessments", tags=["assessments"])
@@ -67,7 +67,7 @@ class CompareBody(Body):
 async def traces(body: TracesBody, data_dir: DataDir) -> Response:
     """A stretch of the recording as it is analysed, and the automatic selections of the whole."""
     content = await run_in_worker(
-        _traces, upload_path(data_dir, body.recording), body.scoring.resolve(data_dir), body
+        _traces, upload_path(Store(data_dir), body.recording), body.scoring.resolve(data_dir), body
     )
     return Response(content, media_type="application/json")
 
@@ -78,7 +78,7 @@ async def assess(body: AssessBody, data_dir: DataDir) -> Response:
     if len(_summaries(data_dir)) >= MAX_ASSESSMENTS:
         raise ZServerError(f"There are {MAX_ASSESSMENTS} assessments, the most allowed. Delete some.")
     folder = data_dir / "assessments" / secrets.token_hex(8)
-    file, scoring = upload_path(data_dir, body.recording), body.scoring.resolve(data_dir)
+    file, scoring = upload_path(Store(data_dir), body.recording), body.scoring.resolve(data_dir)
     return Response(
         await run_in_worker(_assess, file, scoring, body, folder), 201, media_type="application/json"
     )

@@ -20,6 +20,11 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
+class FilingBody(Body):
+    #: None makes it unfiled.
+    person_id: int | None
+
+
 class InputBody(Body):
     channels: Annotated[list[Name], Field(min_length=1, max_length=1024)] | None = None
     rate_hz: float | None = None

@@ -10,9 +10,11 @@ from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 from zserver.errors import ZServerError
-from zserver.server import uploads
-from zserver.server.bodies import Body, InputBody, Name, ScoringBody
-from zserver.server.context import DataDir, run_in_worker
+from zserver.server.bodies import Body, FilingBody, InputBody, Name, ScoringBody
+from zserver.server.context import DataDir, Records, run_in_worker
+from zserver.sessions import uploads
+from zserver.sessions.assessments import file_under
+from zserver.sessions.filing import UPLOADS
 from zserver.sessions.store import Store
 from zserver.settings import InputOptions
 
@@ -47,24 +49,25 @@ class ViewBody(FilmBody):
 
 
 @router.get("")
-def list_recordings(data_dir: DataDir) -> list[dict[str, Any]]:
-    """The uploaded recordings, newest first."""
-    return uploads.list_uploads(data_dir)
+def list_recordings(store: Records, person_id: int | None = None) -> list[dict[str, Any]]:
+    """The uploaded recordings and those of assessments and baselines, or one person's. Newest first."""
+    return uploads.list_uploads(store, person_id)
 
 
 @router.post("", status_code=201, openapi_extra=_RAW_BODY)
 async def upload_recording(
     request: Request,
-    data_dir: DataDir,
+    store: Records,
     name: Annotated[str, Query(min_length=1, max_length=255)],
     beside: str | None = None,
+    person_id: int | None = None,
     content_length: Annotated[int, Header(include_in_schema=False)] = 0,
 ) -> dict[str, Any]:
     """Store the body as a file. With `beside`, it joins that upload: a .eeg or .vmrk its .vhdr, say."""
     try:
         if beside is None:
-            return await uploads.add_upload(data_dir, name, request.stream(), content_length)
-        return await uploads.add_companion(data_dir, beside, name, request.stream(), content_length)
+            return await uploads.add_upload(store, name, request.stream(), content_length, person_id)
+        return await uploads.add_companion(store, beside, name, request.stream(), content_length)
     except uploads.TooLargeError as error:
         raise HTTPException(413, str(error)) from None
     except ClientDisconnect:
@@ -72,8 +75,15 @@ async def upload_recording(
 
 
 @router.delete("/{recording}", status_code=204)
-def delete_recording(recording: str, data_dir: DataDir) -> None:
-    uploads.delete_upload(data_dir, recording)
+def delete_recording(recording: str, store: Records) -> None:
+    UPLOADS.delete(store, recording)
+
+
+@router.put("/{recording}/person")
+def file_recording(recording: str, body: FilingBody, store: Records) -> dict[str, Any]:
+    """File it under a person, together with the assessments that were made of it."""
+    file_under(store, UPLOADS, recording, body.person_id)
+    return uploads.describe_upload(store, recording)
 
 
 @router.post("/{recording}/info")
@@ -121,7 +131,7 @@ def _open_film(data_dir: Path, body: FilmBody) -> "Film":
 
 
 def _open_upload(data_dir: Path, upload_id: str, options: InputOptions) -> "Recording":
-    path = uploads.upload_path(data_dir, upload_id)
+    path = uploads.upload_path(Store(data_dir), upload_id)
     return _open(path, options, frozenset(path.parent.iterdir()))
 
 

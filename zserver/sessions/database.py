@@ -23,6 +23,15 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
     ),
     # The display that was chosen for a person, and when the reward was on in each round of a session.
     ("ALTER TABLE people ADD COLUMN display TEXT", "ALTER TABLE sessions ADD COLUMN rewarded TEXT"),
+    # Whose each upload and assessment is (one that is not listed is unfiled), and a person's ratings.
+    (
+        """CREATE TABLE filed (
+            kind TEXT NOT NULL, id TEXT NOT NULL,
+            person_id INTEGER NOT NULL REFERENCES people ON DELETE CASCADE, PRIMARY KEY (kind, id))""",
+        """CREATE TABLE ratings (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, taken TEXT NOT NULL, answers TEXT NOT NULL,
+            person_id INTEGER NOT NULL REFERENCES people ON DELETE CASCADE)""",
+    ),
 )
 
 

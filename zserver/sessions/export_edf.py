@@ -1,8 +1,9 @@
-"""A session as EDF+ or BDF+, with its events and rewards as annotations."""
+"""Raw EEG as EDF+ or BDF+. A session's events and rewards become annotations."""
 
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -26,17 +27,31 @@ _COARSE_STEP_UV = 0.5
 _MAX_RECORD_S = 30
 
 
+@dataclass(frozen=True)
+class RawEeg:
+    #: (samples, channels), NaN where a sample is missing.
+    samples_uv: NDArray[np.float64]
+    channels: Sequence[str]
+    rate_hz: float
+    reference: str
+    #: An ISO time.
+    started: str
+
+    @property
+    def rate(self) -> Fraction:
+        """A data record holds a whole number of samples: 250.5 Hz is 501 samples in 2 s."""
+        return Fraction(self.rate_hz).limit_denominator(_MAX_RECORD_S)
+
+
 def write_edf(recording: SessionRecording, events: Sequence[Event], file: BinaryIO, bdf: bool) -> list[str]:
     """Returns warnings. The person's name is not written."""
     # In this order, so that the samples cover the rewards even if the session is still running.
     rewards, samples_uv = recording.rewards(), recording.samples()
     if not len(samples_uv):
         raise ZServerError("The session holds no EEG. Export it as .json to see its events.")
-    # A data record holds a whole number of samples: 250.5 Hz is 501 samples in 2 s.
-    rate = Fraction(recording.rate_hz).limit_denominator(_MAX_RECORD_S)
-    rate_hz, padding = float(rate), -len(samples_uv) % rate.numerator
-    missing = ~(abs(samples_uv) <= _MAX_UV)
-
+    reference = recording.start["source"].get("reference", UNKNOWN)
+    eeg = RawEeg(samples_uv, recording.channels, recording.rate_hz, reference, recording.start["clock"])
+    rate_hz = float(eeg.rate)
     annotations = [
         EdfAnnotation(
             min(event["row"], len(samples_uv) - 1) / rate_hz,
@@ -47,6 +62,14 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
     ]
     starts_s = np.append(rewards["row"], len(samples_uv))
     annotations += _spans("reward", rewards["on"], starts_s / rate_hz)
+    return write_raw_eeg(eeg, annotations, file, bdf)
+
+
+def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, bdf: bool) -> list[str]:
+    """Returns warnings."""
+    samples_uv, rate, annotations = eeg.samples_uv, eeg.rate, list(notes)
+    rate_hz, padding = float(rate), -len(samples_uv) % rate.numerator
+    missing = ~(abs(samples_uv) <= _MAX_UV)
     rows_s = np.arange(len(samples_uv) + 1) / rate_hz
     # A channel that is missing throughout is written flat, and does not mark the whole file as bad.
     annotations += _spans("BAD_missing", (missing & ~missing.all(axis=0)).any(axis=1), rows_s)
@@ -56,8 +79,8 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
     file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     signals: list[Any] = []
     coarse = []
-    transducer = _ascii(AGAINST + recording.start["source"].get("reference", UNKNOWN), 80)
-    for name, column, absent in zip(recording.channels, samples_uv.T, missing.T, strict=True):
+    transducer = _ascii(AGAINST + eeg.reference, 80)
+    for name, column, absent in zip(eeg.channels, samples_uv.T, missing.T, strict=True):
         data = np.pad(_held(column, absent), (0, padding), mode="edge")
         low, high = math.floor(data.min()), math.ceil(data.max())
         limits = (low, max(high, low + 1))
@@ -75,7 +98,7 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
         if not bdf and (high - low) / 2**16 > _COARSE_STEP_UV:
             coarse.append(name)
 
-    started = datetime.fromisoformat(recording.start["clock"]).astimezone()
+    started = datetime.fromisoformat(eeg.started).astimezone()
     # The format has no other years, and a computer without a clock battery starts in 1970.
     date = started.date() if 1985 <= started.year <= 2084 else None
     edf = file_type(

@@ -31,6 +31,8 @@ _PEOPLE = """SELECT id, name, birth_year, notes, created,
 _SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes, allocation, unblinded,
     digest, people.name AS person FROM sessions JOIN people ON people.id = person_id"""
 _UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
+#: Longer than the slowest assessment.
+_FILING_PATIENCE_S = 600
 #: What the digests of version 1 recordings lack.
 _SINCE_VERSION_2: Row = {"scores": {}, "rules": [], "goal": None}
 
@@ -55,36 +57,36 @@ class Store:
 
     def __init__(self, data_dir: Path | str | None = None) -> None:
         self.folder = (default_data_dir() if data_dir is None else Path(data_dir)).absolute()
-        self._database = self.folder / "zserver.sqlite"
+        self.database = self.folder / "zserver.sqlite"
         try:
             for folder in (self.folder, self.folder / "sessions", self.folder / "kept"):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            migrate(self._database)
+            migrate(self.database)
         except OSError as error:
             raise ZServerError(
                 f"Cannot keep data in {self.folder}: {error.strerror}. Give another `data_dir`."
             ) from error
 
     def people(self) -> list[Row]:
-        return self._read(f"{_PEOPLE} ORDER BY name_key")
+        return self.read(f"{_PEOPLE} ORDER BY name_key")
 
     def person(self, person_id: int) -> Row:
         # As text, so that a number too large for SQLite is simply not found.
-        found = self._read(f"{_PEOPLE} WHERE id = ?", str(person_id))
+        found = self.read(f"{_PEOPLE} WHERE id = ?", str(person_id))
         if not found:
             raise NotFoundError(f"There is no person {person_id}. Choose one from the list of people.")
         return found[0]
 
     def find_person(self, name: str) -> Row | None:
         key = name_key(check_text("name", name, MAX_NAME_LENGTH))
-        return next(iter(self._read(f"{_PEOPLE} WHERE name_key = ?", key)), None)
+        return next(iter(self.read(f"{_PEOPLE} WHERE name_key = ?", key)), None)
 
     def person_named(self, name: str) -> Row:
         """The person with this name, who is added if there is none."""
         return self.find_person(name) or self.add_person(name)
 
     def add_person(self, name: str, birth_year: int | None = None, notes: str = "") -> Row:
-        with transaction(self._database, write=True) as connection:
+        with transaction(self.database, write=True) as connection:
             person_id = connection.execute(
                 "INSERT INTO people (name, name_key, birth_year, notes, created) VALUES (?, ?, ?, ?, ?)",
                 (*_person_columns(connection, None, name, birth_year, notes), now()),
@@ -96,7 +98,7 @@ class Store:
         """Change any of name, birth_year and notes."""
         old = self.person(person_id)
         fields = {key: old[key] for key in ("name", "birth_year", "notes")} | fields
-        with transaction(self._database, write=True) as connection:
+        with transaction(self.database, write=True) as connection:
             connection.execute(
                 "UPDATE people SET name = ?, name_key = ?, birth_year = ?, notes = ? WHERE id = ?",
                 (*_person_columns(connection, old["id"], **fields), old["id"]),
@@ -105,30 +107,50 @@ class Store:
 
     def display_of(self, person_id: int) -> Row | None:
         """The display's mode and sound, as last chosen for this person."""
-        (row,) = self._read("SELECT display FROM people WHERE id = ?", self.person(person_id)["id"])
+        (row,) = self.read("SELECT display FROM people WHERE id = ?", self.person(person_id)["id"])
         return json.loads(row["display"]) if row["display"] else None
 
     def set_display(self, person_id: int, choice: Row) -> None:
         person_id = self.person(person_id)["id"]
-        self._write("UPDATE people SET display = ? WHERE id = ?", json.dumps(choice), person_id)
+        self.write("UPDATE people SET display = ? WHERE id = ?", json.dumps(choice), person_id)
 
     def rounds_played(self, person_id: int) -> list[Round]:
         """The rounds of the person's past sessions, oldest first. Those listed by schema 1 have none."""
         own = "FROM sessions WHERE person_id = ?"
-        for row in self._read(f"SELECT id {own} AND digest IS NULL", self.person(person_id)["id"]):
+        for row in self.read(f"SELECT id {own} AND digest IS NULL", self.person(person_id)["id"]):
             self._digest(row["id"])
-        rows = self._read(f"SELECT rewarded {own} ORDER BY started, rowid", person_id)
+        rows = self.read(f"SELECT rewarded {own} ORDER BY started, rowid", person_id)
         return [one for row in rows if row["rewarded"] for one in unpack_rounds(row["rewarded"])]
 
     def delete_person(self, person_id: int) -> None:
-        """Delete the person, their sessions and baselines, and the kept files that only they used."""
-        self.person(person_id)
-        with transaction(self._database, write=True) as connection:
+        """Delete the person, all that is filed under them, and the kept files that only they used."""
+        with self.filing(person_id), transaction(self.database, write=True) as connection:
             rows = connection.execute("SELECT id FROM sessions WHERE person_id = ?", (person_id,))
             self._delete_sessions(connection, [row["id"] for row in rows])
-            with contextlib.suppress(FileNotFoundError):
-                shutil.rmtree(NORMS.folder_of(self.folder, person_id))
+            filed = connection.execute("SELECT kind, id FROM filed WHERE person_id = ?", (person_id,))
+            folders = [self.folder / row["kind"] / row["id"] for row in filed]
+            for folder in (*folders, NORMS.folder_of(self.folder, person_id)):
+                with contextlib.suppress(FileNotFoundError):
+                    shutil.rmtree(folder)
             connection.execute("DELETE FROM people WHERE id = ?", (person_id,))
+
+    @contextlib.contextmanager
+    def filing(self, person_id: int | None = None) -> Iterator[None]:
+        """Hold this while writing a person's files: their deletion waits, and so leaves nothing behind.
+
+        It raises if they have been deleted already. Only one block runs at a time, in all processes.
+        """
+        lock = FileLock(self.folder / "filing.lock", timeout=_FILING_PATIENCE_S, mode=0o600)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise ZServerError("Other work on the records has not ended. Try again.", code="busy") from None
+        try:
+            if person_id is not None:
+                self.person(person_id)
+            yield
+        finally:
+            lock.release()
 
     def sessions(self, person_id: int | None = None) -> list[Row]:
         """Everyone's sessions or one person's, newest first, without the long list of `scores`."""
@@ -152,7 +174,7 @@ class Store:
 
     def set_notes(self, session_id: str, notes: str) -> Row:
         notes = check_text("notes", notes, MAX_NOTES_LENGTH, required=False)
-        self._write("UPDATE sessions SET notes = ? WHERE id = ?", notes, self._session_row(session_id)["id"])
+        self.write("UPDATE sessions SET notes = ? WHERE id = ?", notes, self._session_row(session_id)["id"])
         return self.session(session_id)
 
     def unblind(self, session_id: str) -> Row:
@@ -160,12 +182,12 @@ class Store:
         if self._session_row(session_id)["allocation"] is None:
             raise ZServerError(f"Session {session_id} was not blinded, so there is nothing to reveal.")
         self._check_ended(session_id)
-        self._write("UPDATE sessions SET unblinded = coalesce(unblinded, ?) WHERE id = ?", now(), session_id)
+        self.write("UPDATE sessions SET unblinded = coalesce(unblinded, ?) WHERE id = ?", now(), session_id)
         return self.session(session_id)
 
     def delete_session(self, session_id: str) -> None:
         self._session_row(session_id)
-        with transaction(self._database, write=True) as connection:
+        with transaction(self.database, write=True) as connection:
             self._delete_sessions(connection, [session_id])
 
     def open_session(self, person_id: int, protocol: str, allocation: str | None) -> tuple[str, FileLock]:
@@ -176,7 +198,7 @@ class Store:
             self.journal_path(session_id).parent.mkdir(mode=0o700)
             undo.callback(shutil.rmtree, self.journal_path(session_id).parent, ignore_errors=True)
             lock = undo.enter_context(self._lock(session_id))
-            self._write(
+            self.write(
                 "INSERT INTO sessions (id, person_id, started, protocol, allocation) VALUES (?, ?, ?, ?, ?)",
                 *(session_id, person_id, now(), protocol, allocation),
             )
@@ -190,7 +212,7 @@ class Store:
         """Copy a file that the session needs, once for all sessions. Returns its name for `kept_path`."""
         content = path.read_bytes()
         sha256 = hashlib.sha256(content).hexdigest()
-        self._write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, sha256)
+        self.write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, sha256)
         name = sha256 + path.suffix
         if not self.kept_path(name).is_file():
             with atomic_write(self.kept_path(name)) as file:
@@ -204,7 +226,7 @@ class Store:
         where, values = (
             ("", ()) if person_id is None else ("WHERE person_id = ?", (self.person(person_id)["id"],))
         )
-        rows = self._read(f"{_SESSIONS} {where} ORDER BY started DESC, sessions.rowid DESC", *values)
+        rows = self.read(f"{_SESSIONS} {where} ORDER BY started DESC, sessions.rowid DESC", *values)
         return map(self._describe, rows)
 
     def _describe(self, row: Row) -> Row:
@@ -230,7 +252,7 @@ class Store:
         # On a full or read-only disk, the journal is simply read again next time.
         with contextlib.suppress(ZServerError):
             saved = json.dumps(digest), pack_rounds(recording.rewarded())
-            self._write("UPDATE sessions SET digest = ?, rewarded = ? WHERE id = ?", *saved, session_id)
+            self.write("UPDATE sessions SET digest = ?, rewarded = ? WHERE id = ?", *saved, session_id)
         return digest
 
     def _lock(self, session_id: str, timeout_s: float = 0) -> FileLock:
@@ -270,17 +292,17 @@ class Store:
                 path.unlink()
 
     def _session_row(self, session_id: str) -> Row:
-        found = self._read(f"{_SESSIONS} WHERE sessions.id = ?", session_id) if session_id.isascii() else []
+        found = self.read(f"{_SESSIONS} WHERE sessions.id = ?", session_id) if session_id.isascii() else []
         if not found:
             raise NotFoundError(f"There is no session {session_id!r}. Choose one from the list of sessions.")
         return found[0]
 
-    def _read(self, query: str, *values: object) -> list[Row]:
-        with transaction(self._database) as connection:
+    def read(self, query: str, *values: object) -> list[Row]:
+        with transaction(self.database) as connection:
             return [dict(row) for row in connection.execute(query, values)]
 
-    def _write(self, statement: str, *values: object) -> None:
-        with transaction(self._database, write=True) as connection:
+    def write(self, statement: str, *values: object) -> None:
+        with transaction(self.database, write=True) as connection:
             connection.execute(statement, values)
 
 

@@ -28,6 +28,13 @@ MAX_PATTERNS = 10_000
 MAX_WILDCARD_PATTERNS = 500
 MAX_PATTERN_LENGTH = 200
 
+#: Any other measure is called by its id.
+_MEASURE_WORDS = {
+    "abs_power": "{} power",
+    "rel_power": "relative {} power",
+    "voxel_power": "{} source power",
+}
+
 
 class Score(NamedTuple):
     measure: str
@@ -37,6 +44,14 @@ class Score(NamedTuple):
     @property
     def id(self) -> str:
         return f"{self.measure}/{self.band}/{'-'.join(self.places)}"
+
+    @property
+    def words(self) -> str:
+        """Such as "Theta power at P4" or "Alpha coherence between C3 and C4"."""
+        pattern = _MEASURE_WORDS.get(self.measure, "{} " + self.measure.replace("_", " "))
+        what = pattern.format(band_words(self.band))
+        where = f"at {self.places[0]}" if len(self.places) == 1 else f"between {' and '.join(self.places)}"
+        return f"{what[0].upper()}{what[1:]} {where}"
 
     @classmethod
     def parse(cls, score_id: str) -> "Score":
@@ -115,6 +130,12 @@ class ScoreSet:
             f"No score matches {pattern!r}. Write measure/band/place, such as {examples}. "
             f"Measures: {measures}. Bands: {bands}. Places available: {places}."
         )
+
+
+def band_words(band: str) -> str:
+    """Such as "high beta", "alpha 1", "theta/beta" or "10.5 Hz"."""
+    spaced = re.sub(r"(?<=[a-z])(?=\d+$)|(?<=\d)(?=Hz$)", " ", band)
+    return "SMR" if band == "smr" else spaced.replace("_", " ").replace(":", "/")
 
 
 def names_amplitudes(pattern: str) -> bool:

@@ -3,7 +3,6 @@
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from zserver.acquisition.files.edf import AGAINST
 from zserver.acquisition.labels import UNKNOWN
+from zserver.acquisition.raw_eeg import RawEeg
 from zserver.errors import ZServerError
 from zserver.sessions.events import describe_events
 from zserver.sessions.journal import Event
@@ -27,22 +27,6 @@ _COARSE_STEP_UV = 0.5
 _MAX_RECORD_S = 30
 
 
-@dataclass(frozen=True)
-class RawEeg:
-    #: (samples, channels), NaN where a sample is missing.
-    samples_uv: NDArray[np.float64]
-    channels: Sequence[str]
-    rate_hz: float
-    reference: str
-    #: An ISO time.
-    started: str
-
-    @property
-    def rate(self) -> Fraction:
-        """A data record holds a whole number of samples: 250.5 Hz is 501 samples in 2 s."""
-        return Fraction(self.rate_hz).limit_denominator(_MAX_RECORD_S)
-
-
 def write_edf(recording: SessionRecording, events: Sequence[Event], file: BinaryIO, bdf: bool) -> list[str]:
     """Returns warnings. The person's name is not written."""
     # In this order, so that the samples cover the rewards even if the session is still running.
@@ -51,7 +35,7 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
         raise ZServerError("The session holds no EEG. Export it as .json to see its events.")
     reference = recording.start["source"].get("reference", UNKNOWN)
     eeg = RawEeg(samples_uv, recording.channels, recording.rate_hz, reference, recording.start["clock"])
-    rate_hz = float(eeg.rate)
+    rate_hz = float(_record_rate(eeg))
     annotations = [
         EdfAnnotation(
             min(event["row"], len(samples_uv) - 1) / rate_hz,
@@ -67,7 +51,7 @@ def write_edf(recording: SessionRecording, events: Sequence[Event], file: Binary
 
 def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, bdf: bool) -> list[str]:
     """Returns warnings."""
-    samples_uv, rate, annotations = eeg.samples_uv, eeg.rate, list(notes)
+    samples_uv, rate, annotations = eeg.samples_uv, _record_rate(eeg), list(notes)
     rate_hz, padding = float(rate), -len(samples_uv) % rate.numerator
     missing = ~(abs(samples_uv) <= _MAX_UV)
     rows_s = np.arange(len(samples_uv) + 1) / rate_hz
@@ -112,6 +96,11 @@ def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, b
     if coarse:
         return [f"EDF's 16 bits give steps over {_COARSE_STEP_UV} µV on {', '.join(coarse)}. Export as .bdf."]
     return []
+
+
+def _record_rate(eeg: RawEeg) -> Fraction:
+    """A data record holds a whole number of samples: 250.5 Hz is 501 samples in 2 s."""
+    return Fraction(eeg.rate_hz).limit_denominator(_MAX_RECORD_S)
 
 
 def _ascii(text: str, length: int) -> str:

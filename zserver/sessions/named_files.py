@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, unquote
 
 from zserver.errors import ZServerError
+from zserver.settings import Scoring
 
 MAX_FILE_NAME = 200
+_SCORING_FIELDS = ("age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier", "artifacts")
 
 
 @dataclass(frozen=True)
@@ -16,11 +19,14 @@ class NamedFiles:
 
     def contents(self, data_dir: Path) -> list[dict[str, str | int | None]]:
         files = sorted(self._files(data_dir).items())
-        owners = [path.parent.name.removeprefix("person-") for _, path in files]
-        return [
-            {"name": name, "person_id": int(owner) if owner.isdecimal() else None}
-            for (name, _), owner in zip(files, owners, strict=True)
-        ]
+        return [{"name": name, "person_id": self.owner(data_dir, path)} for name, path in files]
+
+    def owner(self, data_dir: Path, path: Path) -> int | None:
+        """The person among whose files this one lies, if any."""
+        folder = path.resolve().parent
+        number = folder.name.removeprefix("person-")
+        is_filed = number.isdecimal() and folder.parent == (data_dir / self.folder).resolve()
+        return int(number) if is_filed else None
 
     def folder_of(self, data_dir: Path, person_id: int | None) -> Path:
         """A person's files lie together, to be exported and deleted with them."""
@@ -29,8 +35,12 @@ class NamedFiles:
     def find(self, data_dir: Path, name: str) -> Path:
         files = self._files(data_dir)
         if name not in files:
-            known = ", ".join(sorted(files)) or "none yet"
-            raise ZServerError(f"The data folder's {self.folder} have no {name!r}. They are: {known}.")
+            # The name of a person's own file may hold their name.
+            shared = [known for known in sorted(files) if self.owner(data_dir, files[known]) is None]
+            raise ZServerError(
+                f"The data folder's {self.folder} have no {name!r}. "
+                f"Those for everyone are: {', '.join(shared) or 'none yet'}."
+            )
         return files[name]
 
     def new_path(self, data_dir: Path, name: str, person_id: int | None) -> Path:
@@ -58,3 +68,24 @@ def name_of(path: Path) -> str:
 
 NORMS = NamedFiles("norms", ".npz")
 AMPLIFIERS = NamedFiles("amplifiers", ".json")
+PROTOCOLS = NamedFiles("protocols", ".toml")
+
+
+def describe_scoring(scoring: Scoring) -> dict[str, Any]:
+    """As a client gives it. A file is shown by its name, never by its path."""
+    values = {key: getattr(scoring, key) for key in _SCORING_FIELDS}
+    return {key: name_of(value) if isinstance(value, Path) else value for key, value in values.items()}
+
+
+def is_anothers_baseline(data_dir: Path, scoring: Scoring | None, person_id: int) -> bool:
+    norms = scoring and scoring.norms
+    return bool(norms and NORMS.owner(data_dir, Path(norms)) not in (None, person_id))
+
+
+def check_baseline_is_own(data_dir: Path, scoring: Scoring, person_id: int) -> None:
+    if is_anothers_baseline(data_dir, scoring, person_id):
+        raise ZServerError(
+            "That baseline is another person's. Choose this person's own as `norms`, or record one.",
+            code="other-person",
+            parameter="norms",
+        )

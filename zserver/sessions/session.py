@@ -19,6 +19,7 @@ from zserver.feedback.protocol import Protocol
 from zserver.pipeline import Block, Pipeline, PreparedScoring
 from zserver.sessions.goals import carried_targets, goal_to_carry_on, recorded_goal
 from zserver.sessions.journal import Stretch, Yoke
+from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.plan import Phase, Plan
 from zserver.sessions.progress import concealed
 from zserver.sessions.recorder import Recorder
@@ -55,6 +56,7 @@ class Session:
         source: Mapping[str, Any] | None = None,
     ) -> None:
         self.person_id, self.plan, self._store = person_id, plan, store
+        check_baseline_is_own(store.folder, scoring, person_id)
         self.pipeline = Pipeline(channels, rate_hz, scoring, protocol)
         self._input = {"channels": list(channels), "rate_hz": rate_hz, "source": dict(source or {})}
         self._rate_hz = rate_hz
@@ -150,6 +152,7 @@ class Session:
 
     def prepare_scoring(self, scoring: Scoring) -> PreparedScoring:
         """The slow half of `set_scoring`, which loads and copies the norms. It may run on any thread."""
+        check_baseline_is_own(self._store.folder, scoring, self.person_id)
         prepared = self.pipeline.prepare_scoring(scoring)
         if not self.finished:
             self._keep(_files(prepared).values())

@@ -27,6 +27,8 @@ async function refusal(response) {
   return Object.assign(new Error(message), { status: response.status, code, parameter });
 }
 
+const NO_ANSWER = "The server does not answer. Check that zserver is still running.";
+
 async function request(method, path, body) {
   /** @type {Record<string, string>} */
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
@@ -35,7 +37,7 @@ async function request(method, path, body) {
     body = JSON.stringify(body);
   }
   const response = await fetch(`/v1${path}`, { method, headers, body }).catch(() => {
-    throw new Error("The server does not answer. Check that zserver is still running.");
+    throw new Error(NO_ANSWER);
   });
   if (!response.ok) throw await refusal(response);
   return response;
@@ -59,6 +61,21 @@ export const api = {
       warnings: JSON.parse(response.headers.get("ZServer-Warnings") ?? "[]"),
     });
   },
+  /** Posts a large file, and tells `onProgress` the share that has been sent, which `fetch` cannot. */
+  send: (path, file, onProgress) =>
+    new Promise((resolve, reject) => {
+      const sending = new XMLHttpRequest();
+      sending.open("POST", `/v1${path}`);
+      if (token) sending.setRequestHeader("Authorization", `Bearer ${token}`);
+      sending.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+      sending.onerror = () => reject(new Error(NO_ANSWER));
+      sending.onload = async () => {
+        const response = new Response(sending.response, sending);
+        if (response.ok) resolve(response.json());
+        else reject(await refusal(response));
+      };
+      sending.send(file);
+    }),
 };
 
 /** Hands a file to the browser's downloads. A plain link could not carry the token. */

@@ -1,95 +1,50 @@
 """Personal norms, recorded from the live stream."""
 
-from collections.abc import Callable
-from concurrent.futures import Future
 from pathlib import Path
-from threading import Thread
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
+from zserver.acquisition.raw_eeg import RawEeg
 from zserver.errors import ZServerError
 from zserver.live import worker
-from zserver.sessions.named_files import name_of
+from zserver.live.capture import Capture
+from zserver.sessions.named_files import NORMS, name_of
+from zserver.sessions.store import Store
 from zserver.settings import Scoring
 
-#: The samples wait in memory; this many take 400 MB.
-MAX_VALUES = 50_000_000
 
+class Baseline(Capture):
+    purpose = "baseline"
 
-class Baseline:
     def __init__(
-        self, path: Path, seconds: float, scoring: Scoring, layout: Layout, on_change: Callable[[], None]
+        self, data_dir: Path, path: Path, seconds: float, scoring: Scoring, layout: Layout, simulated: bool
     ) -> None:
-        """Of `scoring`, the eyes, montage, filter and amplifier are used."""
-        assert layout.rate_hz is not None
-        if seconds * layout.rate_hz * len(layout.channels) > MAX_VALUES:
-            raise ZServerError("The baseline is too large; shorten it, or lower the amplifier's rate.")
-        self.state, self._message = "recording", ""
-        self._path, self._total_s, self._scoring, self._on_change = path, seconds, scoring, on_change
-        self._channels, self._rate_hz = layout.channels, layout.rate_hz
-        self._samples_uv = np.empty((round(seconds * layout.rate_hz), len(layout.channels)))
-        self._rows = 0
-
-    def add(self, chunk: Chunk) -> None:
-        if self.state != "recording":
-            return
-        piece_uv = chunk.samples_uv[: len(self._samples_uv) - self._rows]
-        self._samples_uv[self._rows : self._rows + len(piece_uv)] = piece_uv
-        if chunk.after_gap:
-            # The gate then leaves out the join.
-            self._samples_uv[self._rows] = np.nan
-        self._rows += len(piece_uv)
-        if self._rows == len(self._samples_uv):
-            self._become("building")
-            Thread(target=self._submit, name="baseline", daemon=True).start()
-
-    def follow(self, layout: Layout | None) -> None:
-        same = layout and (layout.channels, layout.rate_hz) == (self._channels, self._rate_hz)
-        if self.state == "recording" and not same:
-            self._become("failed", "The stream changed during the baseline. Record it again.")
+        """Of `scoring`, the eyes, montage, filter and amplifier are used. `path` says whose it is."""
+        super().__init__(NORMS.owner(data_dir, path), scoring.eyes, layout, seconds)
+        self._data_dir, self._path, self._scoring, self._simulated = data_dir, path, scoring, simulated
 
     def status(self) -> dict[str, Any]:
-        return {
-            "name": name_of(self._path),
-            "state": self.state,
-            "seconds": self._rows / self._rate_hz,
-            "total_s": self._total_s,
-            "message": self._message,
-        }
+        return super().status() | {"name": name_of(self._path), "total_s": self.most_s}
 
-    def _submit(self) -> None:
-        samples_uv, self._samples_uv = self._samples_uv, np.empty((0, 0))
-        arguments = (samples_uv, self._channels, self._rate_hz, self._scoring, self._path)
-        worker.submit(_build, *arguments).add_done_callback(self._finish)
-
-    def _finish(self, built: Future[list[str]]) -> None:
-        if built.cancelled():
-            return
-        if error := built.exception():
-            self._become("failed", str(error))
-        else:
-            self._become("done", " ".join(built.result()))
-
-    def _become(self, state: str, message: str = "") -> None:
-        self._message, self.state = message, state
-        self._on_change()
+    def _build(self, eeg: RawEeg) -> str:
+        job = worker.submit(_keep, self._data_dir, eeg, self._scoring, self._path, self._simulated)
+        return " ".join(job.result())
 
 
-def _build(
-    samples_uv: NDArray[np.float64], channels: tuple[str, ...], rate_hz: float, scoring: Scoring, path: Path
-) -> list[str]:
-    """Save the table, and return the notes on it."""
-    from zserver.acquisition.files import Recording
+def _keep(data_dir: Path, eeg: RawEeg, scoring: Scoring, path: Path, simulated: bool) -> list[str]:
+    """Save the table and the EEG that it rests on, and return the notes on it. It runs in the worker."""
     from zserver.engine.amplifier import load_equaliser
     from zserver.norms.build import build_baseline
     from zserver.norms.table import save_table
+    from zserver.sessions.resting_eeg import keep_resting_eeg
 
-    recording = Recording.from_array(samples_uv, channels, rate_hz)
+    store, person_id, name = Store(data_dir), NORMS.owner(data_dir, path), name_of(path)
     equaliser = load_equaliser(scoring.amplifier)
-    table = build_baseline(recording, name_of(path), scoring.montage, scoring.eyes, scoring.filter, equaliser)
-    save_table(table, path)
+    table = build_baseline(eeg.recording(), name, scoring.montage, scoring.eyes, scoring.filter, equaliser)
+    with store.filing(person_id):
+        save_table(table, path)
+    try:
+        keep_resting_eeg(store, person_id, eeg, scoring, simulated, baseline=name)
+    except (OSError, ZServerError) as error:
+        return [*table.provenance["notes"], f"The baseline can be used, but its EEG was not kept. {error}"]
     return table.provenance["notes"]

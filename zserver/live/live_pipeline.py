@@ -194,10 +194,23 @@ class LivePipeline:
 
     def clear_scoring(self) -> None:
         with self.change_lock:
-            if self.running:
-                raise ZServerError("A session is running. Stop it first.", code="session-running")
+            self.check_no_session()
             self.scoring = self._stand_in = None
             self._start_scoring()
+
+    def reset(self, protocol: Protocol) -> None:
+        """Go back to no norms, no last session and this protocol."""
+        with self.change_lock:
+            self.check_no_session()
+            self.finish()
+            with self._chunk_lock:
+                self.session, self.person = None, ""
+            self.protocol = protocol
+            self.clear_scoring()
+
+    def check_no_session(self) -> None:
+        if self.running:
+            raise ZServerError("A session is running. Stop it first.", code="session-running")
 
     def start_session(self, person_id: int, plan: Plan, source: dict[str, Any]) -> None:
         with self.change_lock:

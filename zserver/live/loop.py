@@ -1,8 +1,10 @@
 """The live loop: each chunk of the source goes to the pipeline, and its result to whoever listens."""
 
 import contextlib
+import dataclasses
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from typing import Protocol as Interface
@@ -19,13 +21,16 @@ from zserver.feedback.protocol import Protocol
 from zserver.live import status
 from zserver.live.awake import Wakefulness
 from zserver.live.baseline import Baseline
+from zserver.live.capture import Capture, Captures
 from zserver.live.display import DisplayChoice, DisplaySetting
 from zserver.live.live_pipeline import LivePipeline
 from zserver.live.monitor import Monitor
 from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
+from zserver.live.owner import SettingsOwner
 from zserver.live.updates import Choice, Update
 from zserver.sessions import goals
+from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.plan import Plan
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
@@ -56,6 +61,7 @@ class LiveLoop:
         """`trainee` is the demo's simulated person, who is given the rewards."""
         self._store, self._trainee = store, trainee
         self._scorer = LivePipeline(store, protocol)
+        self._owner = SettingsOwner(store, self._scorer)
         self._listener: Listener | None = None
         self._source: Source | None = None
         self._source_lock = threading.Lock()
@@ -63,7 +69,7 @@ class LiveLoop:
         self._display = DisplaySetting(store)
         self._wakefulness = Wakefulness(lambda: self._scorer.running)
         self._monitor: Monitor | None = None
-        self._baseline: Baseline | None = None
+        self._captures = Captures()
         self._preview: FrontEnd | None = None
         #: Whose session starts by itself whenever scoring does, until one is stopped by hand.
         self._always_record_id: int | None = None
@@ -98,6 +104,18 @@ class LiveLoop:
                 self._outlets.append(OscOutlet(osc, osc_scores, self._scorer))
             if person is not None:
                 self._always_record_id = self._store.person_named(person)["id"]
+                self._owner.change_to(self._always_record_id)
+
+    @property
+    def source(self) -> Source | None:
+        return self._source
+
+    @property
+    def layout(self) -> Layout:
+        """That of the stream, which must be there."""
+        if (layout := self._scorer.layout) is None:
+            raise ZServerError("No EEG is arriving. Choose the amplifier first.", code="no-stream")
+        return layout
 
     def choose_source(self, source: Source | None) -> None:
         """Leave the source for another, or for none. This may wait a second or two."""
@@ -114,24 +132,39 @@ class LiveLoop:
         """Save any session, and let go of the source."""
         self._always_record_id = self._listener = None
         self._scorer.finish("the server stopped")
+        self._captures.drop(lambda capture: True)
         with self._source_lock:
             self._stop_source()
         for outlet in self._outlets:
             outlet.close()
         self._wakefulness.close()
 
-    # Norms and protocol. If a change is refused, the settings in force stay.
+    # The person, their norms and their protocol. If a change is refused, the settings in force stay.
 
-    def set_scoring(self, scoring: Scoring) -> Json:
-        """Returns the norms and their coverage."""
-        self._scorer.set_scoring(scoring)
+    def choose_person(self, person_id: int) -> None:
+        """What is set from now on is theirs. The last person's settings go."""
+        with self._scorer.change_lock:
+            if person_id != self._owner.person_id:
+                self._change_person(person_id, afresh=False)
+
+    def clear_settings(self, person_id: int) -> None:
+        """Choose this person, with no norms and the server's first protocol."""
+        with self._scorer.change_lock:
+            self._change_person(person_id, afresh=True)
+
+    def set_scoring(self, scoring: Scoring, person_id: int | None = None) -> Json:
+        """Returns the norms and their coverage. With `person_id`, that person is chosen first."""
+        with self._scorer.change_lock:
+            if person_id is not None:
+                check_baseline_is_own(self._store.folder, scoring, person_id)
+                self.choose_person(person_id)
+            self._scorer.set_scoring(scoring)
+            self._owner.note_scoring(person_id is not None)
         self._changed()
         return self._scorer.expected.norm.describe()
 
     def clear_scoring(self) -> None:
         self._scorer.clear_scoring()
-        if self._scorer.pipeline is None:
-            self._withdraw_reward()
         self._changed()
 
     def preview_scoring(self, scoring: Scoring) -> Json:
@@ -145,14 +178,20 @@ class LiveLoop:
     def protocol(self) -> Protocol:
         return self._scorer.protocol
 
-    def set_protocol(self, protocol: Protocol) -> Protocol:
-        self._scorer.set_protocol(protocol)
+    def set_protocol(self, protocol: Protocol, person_id: int | None = None) -> Protocol:
+        """With `person_id`, that person is chosen first."""
+        with self._scorer.change_lock:
+            if person_id is not None:
+                self.choose_person(person_id)
+            self._scorer.set_protocol(protocol)
+            self._owner.note_protocol(person_id is not None)
         self._changed()
         return protocol
 
     def change_protocol(self, fields: Mapping[str, Any]) -> Protocol:
         with self._scorer.change_lock:
-            return self.set_protocol(changed_protocol(self.protocol, fields))
+            owner = self._owner.person_id if self._owner.owns_protocol else None
+            return self.set_protocol(changed_protocol(self.protocol, fields), owner)
 
     def learn_again(self) -> None:
         self._scorer.learn_again()
@@ -170,10 +209,11 @@ class LiveLoop:
         pipeline = self._scorer.pipeline
         return pipeline is not None and choice.fits(pipeline)
 
-    # Sessions and baselines.
+    # Sessions, baselines and assessments.
 
     def start_session(self, person_id: int, plan: Plan) -> None:
-        self._start_session(person_id, plan)
+        with self._scorer.change_lock:
+            self._start_session(person_id, plan)
         self._changed()
 
     def pause(self) -> None:
@@ -224,28 +264,43 @@ class LiveLoop:
 
     def start_baseline(self, path: Path, seconds: float, scoring: Scoring) -> None:
         """Record the source, then build personal norms from it."""
-        with self._scorer.change_lock:
-            if self._scorer.layout is None:
-                raise ZServerError(
-                    "No EEG is arriving. Choose a stream before recording a baseline.", code="no-stream"
-                )
-            if self._baseline and self._baseline.state in ("recording", "building"):
-                raise ZServerError("A baseline is under way. Wait for it, or cancel it.", code="busy")
-            self._baseline = Baseline(path, seconds, scoring, self._scorer.layout, self._announce)
-        self._announce()
+        self.start_capture(partial(Baseline, self._store.folder, path, seconds, scoring))
 
     def cancel_baseline(self) -> None:
-        self._baseline = None
+        self._captures.drop(lambda capture: isinstance(capture, Baseline))
+        self._announce()
+
+    def start_capture(self, make: Callable[[Layout, bool], Capture]) -> None:
+        """`make` is given the stream's layout, and whether its EEG is simulated."""
+        with self._scorer.change_lock:
+            capture, session = make(self.layout, self._trainee is not None), self._scorer.running
+            # A person's own baseline may be taken from their session.
+            if not (
+                isinstance(capture, Baseline) and session and capture.person_id in (None, session.person_id)
+            ):
+                self._scorer.check_no_session()
+            capture.on_change = self._announce
+            self._captures.start(capture)
+        self._announce()
+
+    def finish_assessment(self) -> None:
+        self._captures.assessment_under_way().finish()
+
+    def cancel_assessment(self) -> None:
+        unwanted = self._captures.assessment_under_way()
+        self._captures.drop(lambda capture: capture is unwanted)
         self._announce()
 
     def forget_deleted(self) -> None:
         """Call after deleting a person or a session, so that nothing of them stays in memory."""
-        self._scorer.forget_deleted()
+        known = {None, *(person["id"] for person in self._store.people())}
+        with self._scorer.change_lock:
+            self._captures.drop(lambda capture: capture.person_id not in known)
+            if self._owner.person_id not in known:
+                self._owner.change_to(None)
+                self._always_record_id = None
+            self._scorer.forget_deleted()
         self._display.forget_deleted()
-        if self._scorer.pipeline is None:
-            self._withdraw_reward()
-        if self._baseline and self._baseline.state == "done":
-            self._baseline = None
         self._changed()
 
     # What is going on, as JSON values. docs/feed.md describes them.
@@ -260,9 +315,22 @@ class LiveLoop:
         return self._scorer.describe()
 
     def status(self) -> Json:
-        parts = self._source, self._scorer, self._monitor, self._outlets, self._baseline, self._display
-        more = {"simulated": self._trainee is not None, "kept_awake": self._wakefulness.granted}
-        return status.describe(*parts, self._session_warning) | more
+        parts = self._source, self._scorer, self._monitor, self._outlets, self._captures, self._display
+        return status.describe(*parts, self._session_warning) | {
+            "person": self._owner.describe(),
+            "simulated": self._trainee is not None,
+            "kept_awake": self._wakefulness.granted,
+        }
+
+    def _change_person(self, person_id: int, afresh: bool) -> None:
+        self._store.person(person_id)
+        self._scorer.check_no_session()
+        self._captures.check_none_but(person_id)
+        self._owner.change_to(person_id, afresh)
+        self._captures.drop(lambda capture: capture.person_id not in (None, person_id))
+        self._always_record_id, self._session_warning = None, ""
+        self._display.take_up(person_id)
+        self._changed()
 
     @contextlib.contextmanager
     def _steering(self) -> Iterator[Session]:
@@ -271,8 +339,15 @@ class LiveLoop:
         self._changed()
 
     def _start_session(self, person_id: int, plan: Plan) -> None:
-        source = {"name": self._source.name if self._source else "", "simulated": self._trainee is not None}
+        if not self._scorer.running:
+            self._owner.check_can_train(self._store.person(person_id)["id"])
+            self._captures.check_can_train(person_id)
+        source: Json = {"name": "", "simulated": self._trainee is not None}
+        if self._source:
+            source |= {"name": self._source.name, "options": dataclasses.asdict(self._source.options)}
         self._scorer.start_session(person_id, plan, source)
+        self._owner.note_session(person_id)
+        self._captures.drop(lambda capture: capture.person_id not in (None, person_id))
         self._session_warning = ""
         # The session has begun, and can do without this if the disk fails just now.
         with contextlib.suppress(ZServerError):
@@ -290,6 +365,8 @@ class LiveLoop:
                     self._start_session(person_id, Plan())
                 except ZServerError as error:
                     self._session_warning = f"Nothing is being recorded. {error}"
+            if self._scorer.pipeline is None:
+                self._withdraw_reward()
             for outlet in self._outlets:
                 outlet.follow()
         self._announce()
@@ -320,8 +397,7 @@ class LiveLoop:
             self._monitor.stop()
         self._monitor = Monitor(layout, self._announce) if layout else None
         self._preview = None
-        if self._baseline:
-            self._baseline.follow(layout)
+        self._captures.follow(layout)
         self._scorer.set_layout(layout)
 
     def _on_chunk(self, chunk: Chunk) -> None:
@@ -330,8 +406,7 @@ class LiveLoop:
         update = self._scorer.process(chunk, values, details)
         if self._monitor:
             self._monitor.add(chunk, update)
-        if baseline := self._baseline:
-            baseline.add(chunk)
+        self._captures.add(chunk)
         if (session := self._scorer.session) and session.revision != self._session_revision:
             self._session_revision = session.revision
             self._announce()

@@ -2,20 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from zserver.acquisition.layout import Layout, reference_warning
 from zserver.acquisition.source import Source
-from zserver.live.baseline import Baseline
+from zserver.live.capture import Captures
 from zserver.live.display import DisplaySetting
 from zserver.live.live_pipeline import LivePipeline
 from zserver.live.monitor import Monitor
 from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
-from zserver.sessions.named_files import name_of
-
-_SCORING_FIELDS = ("age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier", "artifacts")
+from zserver.sessions.named_files import describe_scoring
 
 
 def describe(
@@ -23,7 +20,7 @@ def describe(
     scorer: LivePipeline,
     monitor: Monitor | None,
     outlets: Sequence[Outlets | OscOutlet],
-    baseline: Baseline | None,
+    captures: Captures,
     display: DisplaySetting,
     session_warning: str,
 ) -> dict[str, Any]:
@@ -42,18 +39,21 @@ def describe(
             "`artifacts` has fixed limits, so noise, interference and test signals can earn rewards."
         )
     session, game = scorer.session_status()
+    capture = None if scorer.running else captures.recording
     return {
         "state": state,
         "message": message,
         "stream": source and _stream(source, layout),
         "quality": monitor.quality if monitor and state != "waiting" else {},
         "withheld": withheld,
-        "scoring": scoring and {key: _shown(getattr(scoring, key)) for key in _SCORING_FIELDS},
+        "scoring": scoring and describe_scoring(scoring),
         "warnings": [warning for warning in warnings if warning],
-        "baseline": baseline and baseline.status(),
+        "baseline": next(iter(captures.status("baseline")), None),
+        "assessments": captures.status("assessment"),
         "session": session,
         "guide": scorer.guide_status(),
-        "display": display.describe(scorer.protocol, session, game),
+        "display": display.describe(scorer.protocol, session, game)
+        | {"resting": capture and {"eyes": capture.eyes}},
         "display_person_id": display.person_id,
     }
 
@@ -81,8 +81,3 @@ def _stream(source: Source, layout: Layout | None) -> dict[str, Any]:
         **{key: layout and getattr(layout, key) for key in ("rate_hz", "unit", "unit_note", "reference")},
         "options": dataclasses.asdict(source.options),
     }
-
-
-def _shown(value: object) -> object:
-    """A file is shown by its name, never by its path."""
-    return name_of(value) if isinstance(value, Path) else value

@@ -17,13 +17,16 @@ from zserver.folders import shipped
 from zserver.live.loop import LiveLoop
 from zserver.server import (
     assessments,
+    course_routes,
     display_routes,
     feed,
+    library_routes,
     record_routes,
     recordings,
     session_routes,
     setup_routes,
     tablets,
+    transfer_routes,
 )
 from zserver.server.access import Access
 from zserver.server.bodies import refusal
@@ -50,7 +53,7 @@ def create_app(live: LiveLoop, store: Store, access: Access, network: tablets.Ta
         return {"status": "ok", "version": __version__}
 
     routes = setup_routes, session_routes, display_routes, record_routes, recordings, assessments, tablets
-    for part in (feed, *routes):
+    for part in (feed, course_routes, library_routes, transfer_routes, *routes):
         app.include_router(part.router, prefix="/v1")
     _add_pages(app)
     for kind in (ZServerError, RequestValidationError, HTTPException, OSError):

@@ -1,34 +1,34 @@
-"""Routes that assess uploaded recordings and compare the assessments."""
+"""Routes that record assessments, assess uploaded recordings, and compare the assessments."""
 
-import re
-import secrets
-import shutil
+import asyncio
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import Field
 
+from zserver.analysis.assessment import live as recorded
+from zserver.analysis.assessment.heading import Heading, with_heading
 from zserver.bands import RATE_HZ
 from zserver.errors import ZServerError
-from zserver.saving import atomic_write
 from zserver.scores import MAX_PATTERNS
-from zserver.server.bodies import Body, InputBody, Name, ScoringBody
-from zserver.server.context import DataDir, run_in_worker
-from zserver.sessions.store import NotFoundError, Store, now
+from zserver.server.bodies import Body, FilingBody, InputBody, Name, Practitioner, ScoringBody
+from zserver.server.context import DataDir, Live, Records, run_in_worker
+from zserver.server.status import Message, status
+from zserver.sessions import assessments
+from zserver.sessions.filing import ASSESSMENTS
+from zserver.sessions.store import NotFoundError, Store
 from zserver.sessions.uploads import upload_path
 from zserver.settings import Scoring
 
 router = APIRouter(prefix="/assessments", tags=["assessments"])
 
-FORMAT_VERSION = 1
-MAX_ASSESSMENTS = 1000
 MAX_TRACE_S = 60
 
-_SUMMARY, _ANALYSIS = "summary.json", "analysis.npz"
 _MEDIA = {".html": "text/html", ".tsv": "text/tab-separated-values", ".toml": "application/toml"}
 
 
@@ -50,6 +50,19 @@ class AssessBody(Source):
     overlap: bool = True
     splice_correction: bool = True
     sites: Annotated[tuple[Name, ...], Field(max_length=64)] | None = None
+    practitioner: Practitioner = ""
+
+
+class RecordBody(Body):
+    person_id: int
+    scoring: ScoringBody
+    clean_s: float = Field(120, ge=recorded.MIN_CLEAN_S, le=recorded.MAX_CLEAN_S)
+    practitioner: Practitioner = ""
+
+
+class ChangeBody(Body):
+    before: Name
+    after: Name
 
 
 class CompareBody(Body):
@@ -66,87 +79,119 @@ class CompareBody(Body):
 @router.post("/traces")
 async def traces(body: TracesBody, data_dir: DataDir) -> Response:
     """A stretch of the recording as it is analysed, and the automatic selections of the whole."""
-    content = await run_in_worker(
-        _traces, upload_path(Store(data_dir), body.recording), body.scoring.resolve(data_dir), body
-    )
+    content = await run_in_worker(_traces, data_dir, body.scoring.resolve(data_dir), body)
     return Response(content, media_type="application/json")
 
 
 @router.post("", status_code=201)
 async def assess(body: AssessBody, data_dir: DataDir) -> Response:
-    """Assess an uploaded recording, and keep its report."""
-    if len(_summaries(data_dir)) >= MAX_ASSESSMENTS:
-        raise ZServerError(f"There are {MAX_ASSESSMENTS} assessments, the most allowed. Delete some.")
-    folder = data_dir / "assessments" / secrets.token_hex(8)
-    file, scoring = upload_path(Store(data_dir), body.recording), body.scoring.resolve(data_dir)
-    return Response(
-        await run_in_worker(_assess, file, scoring, body, folder), 201, media_type="application/json"
+    """Assess an uploaded recording, and keep its report. It is filed under the recording's person."""
+    content = await run_in_worker(_assess, data_dir, body.scoring.resolve(data_dir), body)
+    return Response(content, 201, media_type="application/json")
+
+
+@router.post("/recording")
+async def record(body: RecordBody, live: Live, data_dir: DataDir) -> Message:
+    """Record the stream until `clean_s` are clean, then assess it. `assessments` in the status follows it."""
+    request = recorded.Request(
+        body.person_id, body.scoring.resolve(data_dir), body.clean_s, body.practitioner
     )
+    await run_in_worker(recorded.check_can_assess, live.layout, request.scoring)
+
+    def start() -> Message:
+        live.choose_person(body.person_id)
+        live.start_capture(partial(recorded.LiveAssessment, data_dir, request))
+        return status(live)
+
+    return await asyncio.to_thread(start)
+
+
+@router.post("/recording/finish")
+def finish_recording(live: Live) -> Message:
+    """Stop now, and assess what there is."""
+    live.finish_assessment()
+    return status(live)
+
+
+@router.delete("/recording")
+def cancel_recording(live: Live) -> Message:
+    """Throw away what is being recorded."""
+    live.cancel_assessment()
+    return status(live)
 
 
 @router.get("")
-def list_assessments(data_dir: DataDir) -> list[dict[str, Any]]:
-    """Newest first."""
-    listed = [
-        {key: s[key] for key in ("id", "name", "created", "clean_s")}
-        for s in map(_read, _summaries(data_dir))
-    ]
-    return sorted(listed, key=lambda one: one["created"], reverse=True)
+def list_assessments(store: Records, person_id: int | None = None) -> list[Message]:
+    """Everyone's with the unfiled ones, or one person's. Newest first."""
+    return assessments.list_assessments(store, person_id)
 
 
 @router.post("/compare")
 async def compare(body: CompareBody, data_dir: DataDir) -> Response:
     """Test what differs between two assessments. Differences are a − b."""
-    content = await run_in_worker(_compare, _folder(data_dir, body.a), _folder(data_dir, body.b), body)
+    content = await run_in_worker(_compare, data_dir, body)
     return Response(content, media_type=_MEDIA.get(f".{body.format}", "application/json"))
 
 
+@router.post("/change")
+async def change(body: ChangeBody, data_dir: DataDir) -> Response:
+    """What changed from one assessment to a later one, as the progress report says it."""
+    return Response(await run_in_worker(_change, data_dir, body), media_type="application/json")
+
+
 @router.get("/{assessment_id}")
-def summary(assessment_id: str, data_dir: DataDir) -> dict[str, Any]:
-    return _read(_folder(data_dir, assessment_id) / _SUMMARY)
+def summary(assessment_id: str, store: Records) -> Message:
+    return assessments.assessment_summary(store, assessment_id)
+
+
+@router.get("/{assessment_id}/z")
+def z_scores(assessment_id: str, store: Records, measure: str = "abs_power") -> dict[str, float]:
+    """The FFT Z scores of one measure, by id."""
+    every = assessments.assessment_z(store, assessment_id)
+    return {score_id: z for score_id, z in every.items() if score_id.startswith(f"{measure}/")}
+
+
+@router.get(f"/{{assessment_id}}/{assessments.REPORT}")
+def report(assessment_id: str, store: Records) -> HTMLResponse:
+    """The stored page names nobody. It is headed here, so that filing it or renaming the person shows."""
+    about = assessments.assessment_summary(store, assessment_id)
+    person = {} if about["person_id"] is None else store.person(about["person_id"])
+    heading = Heading(person.get("name", ""), person.get("birth_year"), about["taken"], about["practitioner"])
+    page = (ASSESSMENTS.folder(store, assessment_id) / assessments.REPORT).read_text(encoding="utf-8")
+    return HTMLResponse(with_heading(page, heading))
 
 
 @router.get("/{assessment_id}/{name}")
-def download(assessment_id: str, name: str, data_dir: DataDir) -> FileResponse:
-    """report.html, report.tsv, report-bins.tsv, report-protocol.toml or analysis.npz."""
-    files = {path.name: path for path in _folder(data_dir, assessment_id).iterdir()}
+def download(assessment_id: str, name: str, store: Records) -> FileResponse:
+    """report.tsv, report-bins.tsv, report-protocol.toml or analysis.npz."""
+    files = {path.name: path for path in ASSESSMENTS.folder(store, assessment_id).iterdir()}
     if name not in files:
         raise NotFoundError(f"The assessment has no {name[:40]!r}. It has: {', '.join(sorted(files))}.")
     return FileResponse(files[name], media_type=_MEDIA.get(files[name].suffix))
 
 
+@router.put("/{assessment_id}/person")
+def file_assessment(assessment_id: str, body: FilingBody, store: Records) -> Message:
+    """File it under a person, together with its recording."""
+    assessments.file_under(store, ASSESSMENTS, assessment_id, body.person_id)
+    return assessments.assessment_summary(store, assessment_id)
+
+
 @router.delete("/{assessment_id}", status_code=204)
-def delete(assessment_id: str, data_dir: DataDir) -> None:
-    shutil.rmtree(_folder(data_dir, assessment_id))
-
-
-def _summaries(data_dir: Path) -> list[Path]:
-    return list((data_dir / "assessments").glob(f"*/{_SUMMARY}"))
-
-
-def _folder(data_dir: Path, assessment_id: str) -> Path:
-    folder = data_dir / "assessments" / assessment_id
-    if not re.fullmatch(r"[0-9a-f]{16}", assessment_id) or not (folder / _SUMMARY).is_file():
-        raise NotFoundError(f"There is no assessment {assessment_id[:40]!r}. Choose one from the list.")
-    return folder
-
-
-def _read(path: Path) -> dict[str, Any]:
-    stored = orjson.loads(path.read_bytes())
-    if stored["version"] > FORMAT_VERSION:
-        raise ZServerError(f"The assessment {path.parent.name} is from a newer zserver. Upgrade zserver.")
-    return stored
+def delete(assessment_id: str, store: Records) -> None:
+    """Its recording stays."""
+    ASSESSMENTS.delete(store, assessment_id)
 
 
 # What follows runs in a worker process, which alone pays for the heavy imports and for encoding the answer.
 
 
-def _traces(file: Path, scoring: Scoring, body: TracesBody) -> bytes:
+def _traces(data_dir: Path, scoring: Scoring, body: TracesBody) -> bytes:
     from zserver.acquisition.files import open_recording
     from zserver.analysis.fft.analyse import prepare_as
     from zserver.analysis.fft.selections import select
 
-    recording = open_recording(file, body.input.options())
+    recording = open_recording(upload_path(Store(data_dir), body.recording), body.input.options())
     prepared = prepare_as(recording, scoring)
     try:
         clean = select(prepared).spans
@@ -169,45 +214,36 @@ def _traces(file: Path, scoring: Scoring, body: TracesBody) -> bytes:
     )
 
 
-def _assess(file: Path, scoring: Scoring, body: AssessBody, folder: Path) -> bytes:
-    from zserver.acquisition.files import open_recording
-    from zserver.analysis.assessment import assess, report
-    from zserver.analysis.comparison.files import save_analysis
+def _assess(data_dir: Path, scoring: Scoring, body: AssessBody) -> bytes:
+    from zserver.analysis.assessment.assess import AssessmentOptions
+    from zserver.analysis.assessment.keep import keep_assessment
     from zserver.analysis.fft.selections import Choice
     from zserver.analysis.fft.spectra import FftOptions
 
-    recording = open_recording(file, body.input.options())
-    recording.name = body.name or recording.name
     fft = FftOptions(body.overlap, body.splice_correction)
-    options = assess.AssessmentOptions(Choice(body.selections, body.annotation), fft, body.sites)
-    assessment = assess.assess(recording, scoring, options)
-    content = orjson.dumps(
-        {"version": FORMAT_VERSION, "id": folder.name, "created": now(), **assessment.summary()}
-    )
-    folder.parent.mkdir(mode=0o700, exist_ok=True)
-    try:
-        report.write_report(
-            assessment, report.further_sections(recording, scoring, assessment), folder / "report.html"
-        )
-        save_analysis(assessment.analysis(), folder / _ANALYSIS)
-        # The summary comes last, since it is what makes the assessment exist.
-        with atomic_write(folder / _SUMMARY) as stored:
-            stored.write(content)
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    return content
+    options = AssessmentOptions(Choice(body.selections, body.annotation), fft, body.sites)
+    store, given = Store(data_dir), (body.input.options(), body.name, body.practitioner)
+    assessment_id = keep_assessment(store, body.recording, scoring, options, *given)
+    return orjson.dumps(assessments.assessment_summary(store, assessment_id))
 
 
-def _compare(a: Path, b: Path, body: CompareBody) -> bytes:
+def _change(data_dir: Path, body: ChangeBody) -> bytes:
+    from zserver.analysis.outcome import assessment_change
+
+    return orjson.dumps(assessment_change(Store(data_dir), body.before, body.after))
+
+
+def _compare(data_dir: Path, body: CompareBody) -> bytes:
     from zserver.analysis.comparison.compare import Plan, compare
     from zserver.analysis.comparison.files import load_analysis
     from zserver.analysis.comparison.output import MapStyle, comparison_page, comparison_table
 
     style = MapStyle(body.scale, body.limit)
     plan = Plan(body.test, body.select or None, sources="eloreta" if body.sources else None)
-    comparison = compare(load_analysis(a / _ANALYSIS), load_analysis(b / _ANALYSIS), plan)
-    eyes = [_read(folder / _SUMMARY)["norms"]["eyes"] for folder in (a, b)]
+    store, ids = Store(data_dir), (body.a, body.b)
+    a, b = (load_analysis(ASSESSMENTS.folder(store, one) / assessments.ANALYSIS) for one in ids)
+    comparison = compare(a, b, plan)
+    eyes = [ASSESSMENTS.note(store, one)["norms"]["eyes"] for one in ids]
     if eyes[0] != eyes[1]:
         caution = "The eyes are closed in one assessment and open in the other, which alone changes the EEG."
         comparison = replace(comparison, warnings=(caution, *comparison.warnings))

@@ -12,6 +12,7 @@ from zserver.sessions.named_files import AMPLIFIERS, NORMS
 from zserver.settings import ARTIFACTS, FILTERS, InputOptions, Scoring
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Practitioner = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
 
 
 class Body(BaseModel):

@@ -17,6 +17,7 @@ from zserver.bands import BANDS
 from zserver.engine.faults import Fault
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, load_protocol, parse_protocol, presets
+from zserver.functions import caveat, functions
 from zserver.live.loop import LiveLoop
 from zserver.scores import MEASURES, RATIOS
 from zserver.server import status
@@ -25,6 +26,7 @@ from zserver.server.context import DataDir, Live, Records
 from zserver.server.frames import REASONS
 from zserver.server.status import Message
 from zserver.sessions.named_files import AMPLIFIERS, NORMS
+from zserver.sessions.ratings import USUAL_EFFECTS
 from zserver.settings import ARTIFACTS, EYES, FILTERS, MONTAGES, UV_PER_UNIT
 from zserver.sites import SITES
 
@@ -32,6 +34,9 @@ router = APIRouter(tags=["set-up"])
 
 #: Checked by `parse_protocol`, whose refusals are the same as for a file.
 ProtocolFields = Annotated[dict[str, Any], fastapi.Body(description="The fields of a protocol file.")]
+ForPerson = Annotated[
+    int | None, fastapi.Query(description="Choose this person first: the setting is theirs.")
+]
 
 
 class StreamBody(InputBody):
@@ -74,6 +79,9 @@ def get_options() -> Message:
         "devices": {name: preset.names for name, preset in PRESETS.items()},
         "reasons": REASONS,
         "faults": [{"code": fault.value, "name": name.lower()} for name, fault in Fault.__members__.items()],
+        "functions": [function._asdict() for function in functions().values()],
+        "functions_caveat": caveat(),
+        "effects": USUAL_EFFECTS,
     }
 
 
@@ -97,14 +105,14 @@ def leave_stream(live: Live) -> Message:
 
 
 @router.put("/scoring")
-def choose_norms(body: ScoringBody, live: Live, data_dir: DataDir) -> Message:
+def choose_norms(body: ScoringBody, live: Live, data_dir: DataDir, person_id: ForPerson = None) -> Message:
     """Answers with the norms and their coverage. If the settings are refused, the old ones stay."""
-    return live.set_scoring(body.resolve(data_dir))
+    return live.set_scoring(body.resolve(data_dir), person_id)
 
 
 @router.delete("/scoring")
 def use_no_norms(live: Live) -> Message:
-    """Forget the last person's settings. A protocol of amplitudes is scored without any."""
+    """A protocol of amplitudes is scored without any."""
     live.clear_scoring()
     return status.status(live)
 
@@ -161,9 +169,9 @@ def get_protocol(live: Live) -> Protocol:
 
 
 @router.put("/protocol")
-def set_protocol(fields: ProtocolFields, live: Live) -> Protocol:
+def set_protocol(fields: ProtocolFields, live: Live, person_id: ForPerson = None) -> Protocol:
     """If the protocol is refused, the running one stays."""
-    return live.set_protocol(parse_protocol(fields))
+    return live.set_protocol(parse_protocol(fields), person_id)
 
 
 @router.patch("/protocol")
@@ -190,9 +198,9 @@ def get_protocol_file(live: Live) -> PlainTextResponse:
 
 
 @router.put("/protocol.toml")
-async def set_protocol_file(request: Request, live: Live) -> Protocol:
+async def set_protocol_file(request: Request, live: Live, person_id: ForPerson = None) -> Protocol:
     """The body is a protocol file."""
-    return await asyncio.to_thread(_set_protocol_file, await request.body(), live)
+    return await asyncio.to_thread(_set_protocol_file, await request.body(), live, person_id)
 
 
 @router.post("/selection")
@@ -202,9 +210,9 @@ def try_selection(body: SelectionBody, live: Live) -> Message:
     return {"count": len(ids), "ids": ids}
 
 
-def _set_protocol_file(content: bytes, live: LiveLoop) -> Protocol:
+def _set_protocol_file(content: bytes, live: LiveLoop, person_id: int | None) -> Protocol:
     # By way of a file, so that it is read in every encoding that a file may have.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "uploaded.toml"
         path.write_bytes(content)
-        return live.set_protocol(load_protocol(path))
+        return live.set_protocol(load_protocol(path), person_id)

@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from zserver.cli import assessment, bench, info, norms, score, serve, sessions, sources, spectra, streams
+from zserver.cli import (
+    assessment,
+    bench,
+    info,
+    norms,
+    records,
+    score,
+    serve,
+    sessions,
+    sources,
+    spectra,
+    streams,
+)
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
 from zserver.cli.wording import REMEDIES
@@ -26,6 +38,7 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Training": [serve.demo, serve.serve, streams.streams, streams.play],
+    "Records": [records.backup, records.restore],
     "Recordings": [info.info, score.score, assessment.report, assessment.compare, assessment.batch],
     "Further analyses": [sources.sources, spectra.steady_state, spectra.hms],
     "Norms and equipment": [spectra.calibrate, bench.bench],

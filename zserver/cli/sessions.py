@@ -9,6 +9,7 @@ import typer
 
 from zserver.cli.options import DataDir, Json, ProtocolName
 from zserver.cli.output import print_json, print_table, say, warn
+from zserver.cli.records import ZipIn, ZipOut, print_merged
 from zserver.errors import ZServerError
 
 if TYPE_CHECKING:
@@ -124,22 +125,38 @@ def delete(session_id: SessionId, yes: Yes = False, data_dir: DataDir = None) ->
 
 @app.command()
 def export_person(
-    name: Name, out: Annotated[Path, typer.Option(metavar="FILE.zip")], data_dir: DataDir = None
+    name: Name,
+    out: ZipOut,
+    data_dir: DataDir = None,
+    bids: Annotated[bool, typer.Option("--bids", help="A pseudonymous BIDS data set instead.")] = False,
 ) -> None:
     """Write everything kept about a person to a zip file."""
-    from zserver.sessions import export
+    from zserver.sessions import export, export_bids
 
     store = _store(data_dir)
-    warn(export.export_person(store, _person_id(store, name), out))
+    warn((export_bids.export_bids if bids else export.export_person)(store, _person_id(store, name), out))
     say(f"Wrote {out}.")
 
 
 @app.command()
+def import_person(
+    file: ZipIn,
+    name: Annotated[str | None, typer.Option(help="Another name, if theirs is taken.")] = None,
+    data_dir: DataDir = None,
+    json: Json = False,
+) -> None:
+    """Add an exported person, or what is missing of them."""
+    from zserver.sessions import importing
+
+    print_merged(importing.import_person(_store(data_dir), file, name), json)
+
+
+@app.command()
 def delete_person(name: Name, yes: Yes = False, data_dir: DataDir = None) -> None:
-    """Delete a person and all their sessions and baselines for good."""
+    """Delete a person and all that is filed under them for good."""
     store = _store(data_dir)
     person_id = _person_id(store, name)
-    if yes or typer.confirm(f"Delete {name} and all their sessions and baselines for good?", abort=True):
+    if yes or typer.confirm(f"Delete {name} and all their records for good?", abort=True):
         store.delete_person(person_id)
 
 

@@ -9,14 +9,15 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from zserver.errors import ZServerError
+from zserver.server import downloads
 from zserver.server.access import Access, Role
 
 MAX_MESSAGE_BYTES = 1 << 20
 REQUESTS_PER_S = 100
 MAX_ADDRESSES = 10_000
 
-#: This route streams uploads to disk under a limit of its own.
-UPLOADS = "/v1/recordings"
+#: These routes stream uploads to disk under limits of their own.
+UPLOADS = ("/v1/recordings", "/v1/restore", "/v1/people/import")
 #: The key in a request's scope under which a second listener gives its own, stricter `Access`.
 ACCESS = "zserver.access"
 
@@ -71,7 +72,7 @@ class Guard:
             return await http_refusal(refusal)(scope, receive, send)
         if scope["type"] == "http":
             send = _with_headers(send, private=scope["path"].startswith("/v1"))
-            if scope["path"] != UPLOADS:
+            if scope["path"] not in UPLOADS:
                 receive = _capped(receive)
         await self._app(scope, receive, send)
 
@@ -80,6 +81,9 @@ class Guard:
         access.check_site(connection)
         path = connection.scope["path"]
         if not path.startswith("/v1") or path == "/v1/health":
+            return
+        # The secret in such a link stands in for the token, which a browser would save with the file.
+        if downloads.is_waiting(path) and not access.displays_only:
             return
         role = connection.state.role = access.role(connection)
         if len(self._buckets) > MAX_ADDRESSES:

@@ -1,23 +1,17 @@
 """Routes for people and their past sessions. Whatever reads a whole recording runs in the worker."""
 
-import json
-import tempfile
-from collections.abc import AsyncIterator
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter
 from fastapi.responses import FileResponse
 
 from zserver.feedback.protocol import parse_protocol
 from zserver.server import record_jobs
 from zserver.server.bodies import Body
 from zserver.server.context import DataDir, Live, Records, run_in_worker
+from zserver.server.downloads import Scratch, download
 from zserver.server.session_routes import TextBody
 from zserver.server.status import Message
-
-#: In the data folder, so that an export on its way out is as private as the rest.
-EXPORTS = "exports"
 
 router = APIRouter(tags=["people and past sessions"])
 
@@ -26,20 +20,6 @@ class PersonBody(Body):
     name: str
     birth_year: int | None = None
     notes: str = ""
-
-
-async def _scratch(data_dir: DataDir) -> AsyncIterator[Path]:
-    """A folder that lasts until the response has been sent."""
-    (data_dir / EXPORTS).mkdir(mode=0o700, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=data_dir / EXPORTS, ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
-
-
-Scratch = Annotated[Path, Depends(_scratch)]
-
-
-def _download(path: Path, name: str, warnings: list[str]) -> FileResponse:
-    return FileResponse(path, filename=name, headers={"ZServer-Warnings": json.dumps(warnings)})
 
 
 @router.get("/people")
@@ -68,14 +48,6 @@ def delete_person(person_id: int, store: Records, live: Live) -> None:
     """Delete the person with all their sessions and baselines."""
     store.delete_person(person_id)
     live.forget_deleted()
-
-
-@router.get("/people/{person_id}/export")
-async def export_person(person_id: int, data_dir: DataDir, scratch: Scratch) -> FileResponse:
-    """A zip file of everything that is kept about the person."""
-    path = scratch / "export.zip"
-    warnings = await run_in_worker(record_jobs.export_person, data_dir, person_id, path)
-    return _download(path, f"person-{person_id}.zip", warnings)
 
 
 @router.get("/people/{person_id}/progress")
@@ -122,7 +94,7 @@ async def export_session(
     """`table` chooses what a CSV file holds."""
     path = scratch / f"export.{format}"
     warnings = await run_in_worker(record_jobs.export_session, data_dir, session_id, path, table)
-    return _download(path, f"{session_id}{'' if table == 'samples' else '-' + table}.{format}", warnings)
+    return download(path, f"{session_id}{'' if table == 'samples' else '-' + table}.{format}", warnings)
 
 
 @router.post("/sessions/{session_id}/replay")

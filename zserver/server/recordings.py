@@ -26,7 +26,7 @@ router = APIRouter(prefix="/recordings", tags=["recordings"])
 
 MAX_VIEW_S = 60
 
-_RAW_BODY = {
+RAW_BODY = {
     "requestBody": {
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     }
@@ -54,7 +54,7 @@ def list_recordings(store: Records, person_id: int | None = None) -> list[dict[s
     return uploads.list_uploads(store, person_id)
 
 
-@router.post("", status_code=201, openapi_extra=_RAW_BODY)
+@router.post("", status_code=201, openapi_extra=RAW_BODY)
 async def upload_recording(
     request: Request,
     store: Records,

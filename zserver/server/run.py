@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import shutil
 import signal
 import sys
 import threading
@@ -82,10 +81,9 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
 
         # The stream is being found and checked meanwhile.
         from zserver.server.app import create_app
-        from zserver.server.record_routes import EXPORTS
         from zserver.server.tablets import Tablets
 
-        shutil.rmtree(store.folder / EXPORTS, ignore_errors=True)
+        store.clear_scratch()
         tablets = Tablets(address, access, store.folder, setup.tablet_address)
         console_url, display_url = _links(url_of(address), access)
         display_url = tablets.link() or display_url

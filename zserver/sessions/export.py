@@ -3,18 +3,24 @@
 import io
 import json
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from zserver.errors import ZServerError, check_choice
 from zserver.saving import atomic_write
+from zserver.sessions.archive import PERSON, files_in, new_zip
 from zserver.sessions.export_csv import TABLES, write_csv
 from zserver.sessions.export_edf import write_edf
+from zserver.sessions.filing import ASSESSMENTS, UPLOADS
 from zserver.sessions.methods import methods_summary
 from zserver.sessions.named_files import NORMS
+from zserver.sessions.ratings import ratings_of
 from zserver.sessions.store import Store
 
 SUFFIXES = (".edf", ".bdf", ".csv", ".json", ".md")
+#: Of a person's export. Version 1 has no ratings, uploads or assessments.
+PERSON_VERSION = 2
 
 
 def export_session(store: Store, session_id: str, path: Path | str, table: str = "samples") -> list[str]:
@@ -38,18 +44,22 @@ def export_session(store: Store, session_id: str, path: Path | str, table: str =
 
 
 def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
-    """Write a zip file with the person, their trends and baselines, and each session's files."""
-    check_choice("The suffix of `out`", Path(path).suffix.lower(), [".zip"])
-    sessions, warnings, kept = store.sessions(person_id), [], set()
-    with (
-        atomic_write(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        about = {"person": store.person(person_id), "sessions": sessions, "trends": store.trends(person_id)}
-        archive.writestr("person.json", _json(about | {"display": store.display_of(person_id)}))
+    """Write a zip file with all that is kept about the person, and return warnings."""
+    with store.filing(person_id), new_zip(store, path, bytes_of(store, person_id)) as archive:
+        sessions, warnings, kept = store.sessions(person_id), [], set[str]()
+        filed = {items.kind: sorted(items.ids(store, person_id)) for items in (UPLOADS, ASSESSMENTS)}
+        about = {
+            "export_version": PERSON_VERSION,
+            "person": store.person(person_id),
+            "sessions": sessions,
+            "trends": store.trends(person_id),
+            "display": store.display_of(person_id),
+            "ratings": ratings_of(store, person_id),
+        }
+        archive.writestr(PERSON, _json(about | filed))
         for session in sessions:
             try:
-                kept |= _add_session(store, session, archive)
+                _add_session(store, session, archive, kept)
             except ZServerError as error:
                 # One damaged session must not keep a person from the rest of their data.
                 warnings.append(f"Session {session['id']} is exported only in part. {error}")
@@ -58,24 +68,38 @@ def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
                 archive.write(store.kept_path(name), f"kept/{name}")
         for baseline in NORMS.folder_of(store.folder, person_id).glob(f"*{NORMS.suffix}"):
             archive.write(baseline, f"baselines/{baseline.name}")
+        for file in _filed_files(store, person_id):
+            archive.write(file, file.relative_to(store.folder))
         if warnings:
             archive.writestr("warnings.txt", "\n".join(warnings))
     return warnings
 
 
-def _add_session(store: Store, session: dict[str, Any], archive: zipfile.ZipFile) -> set[str]:
-    """Returns the names of the kept files that the session used."""
+def bytes_of(store: Store, person_id: int) -> int:
+    """The size of the person's recordings and reports, which is roughly that of an export."""
+    journals = [store.journal_path(session["id"]) for session in store.sessions(person_id)]
+    return sum(path.stat().st_size for path in (*journals, *_filed_files(store, person_id)) if path.is_file())
+
+
+def _filed_files(store: Store, person_id: int) -> Iterator[Path]:
+    for items in (UPLOADS, ASSESSMENTS):
+        for item_id in items.ids(store, person_id):
+            yield from files_in(items.folder(store, item_id))
+
+
+def _add_session(store: Store, session: dict[str, Any], archive: zipfile.ZipFile, kept: set[str]) -> None:
+    """Also adds to `kept` the names of the kept files that the session used."""
     session_id = session["id"]
     journal = store.journal_path(session_id)
     # The journal holds what each sample earned beside what was given, which would unblind the session.
     if journal.is_file() and not session["blinded"]:
         archive.write(journal, f"sessions/{session_id}/{journal.name}")
+    kept |= store.recording(session_id).kept_names()
     tables = (f"{table}.csv" for table in TABLES if table != "samples")
     for name in ("session.json", "methods.md", *tables, "eeg.bdf"):
         content = io.BytesIO()
         _write(store, session_id, Path(name).suffix, Path(name).stem, content)
         archive.writestr(f"sessions/{session_id}/{name}", content.getvalue())
-    return {name for event in store.events(session_id) for name in event.get("kept", {}).values() if name}
 
 
 def _write(store: Store, session_id: str, suffix: str, table: str, file: BinaryIO) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -29,34 +29,43 @@ _MAX_RECORD_S = 30
 
 def write_edf(recording: SessionRecording, events: Sequence[Event], file: BinaryIO, bdf: bool) -> list[str]:
     """Returns warnings. The person's name is not written."""
+    return write_raw_eeg(*session_eeg(recording, describe_events(events)), file, bdf)
+
+
+def session_eeg(
+    recording: SessionRecording, described: Iterable[tuple[Event, str]]
+) -> tuple[RawEeg, list[EdfAnnotation]]:
+    """The session's EEG, with its rewards and with these events under these texts."""
     # In this order, so that the samples cover the rewards even if the session is still running.
     rewards, samples_uv = recording.rewards(), recording.samples()
     if not len(samples_uv):
         raise ZServerError("The session holds no EEG. Export it as .json to see its events.")
     reference = recording.start["source"].get("reference", UNKNOWN)
     eeg = RawEeg(samples_uv, recording.channels, recording.rate_hz, reference, recording.start["clock"])
-    rate_hz = float(_record_rate(eeg))
+    rate_hz = float(record_rate(eeg))
     annotations = [
         EdfAnnotation(
             min(event["row"], len(samples_uv) - 1) / rate_hz,
             None,
             "BAD_gap" if event["kind"] == "gap" else text,
         )
-        for event, text in describe_events(events)
+        for event, text in described
     ]
     starts_s = np.append(rewards["row"], len(samples_uv))
-    annotations += _spans("reward", rewards["on"], starts_s / rate_hz)
-    return write_raw_eeg(eeg, annotations, file, bdf)
+    return eeg, [*annotations, *_spans("reward", rewards["on"], starts_s / rate_hz)]
+
+
+def missing_spans(eeg: RawEeg) -> Iterator[EdfAnnotation]:
+    missing = _missing(eeg)
+    rows_s = np.arange(len(missing) + 1) / float(record_rate(eeg))
+    # A channel that is missing throughout is written flat, and does not mark the whole file as bad.
+    return _spans("BAD_missing", (missing & ~missing.all(axis=0)).any(axis=1), rows_s)
 
 
 def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, bdf: bool) -> list[str]:
     """Returns warnings."""
-    samples_uv, rate, annotations = eeg.samples_uv, _record_rate(eeg), list(notes)
+    samples_uv, rate, annotations = eeg.samples_uv, record_rate(eeg), [*notes, *missing_spans(eeg)]
     rate_hz, padding = float(rate), -len(samples_uv) % rate.numerator
-    missing = ~(abs(samples_uv) <= _MAX_UV)
-    rows_s = np.arange(len(samples_uv) + 1) / rate_hz
-    # A channel that is missing throughout is written flat, and does not mark the whole file as bad.
-    annotations += _spans("BAD_missing", (missing & ~missing.all(axis=0)).any(axis=1), rows_s)
     if padding:
         annotations.append(EdfAnnotation(len(samples_uv) / rate_hz, padding / rate_hz, "BAD_ACQ_SKIP"))
 
@@ -64,7 +73,7 @@ def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, b
     signals: list[Any] = []
     coarse = []
     transducer = _ascii(AGAINST + eeg.reference, 80)
-    for name, column, absent in zip(eeg.channels, samples_uv.T, missing.T, strict=True):
+    for name, column, absent in zip(eeg.channels, samples_uv.T, _missing(eeg).T, strict=True):
         data = np.pad(_held(column, absent), (0, padding), mode="edge")
         low, high = math.floor(data.min()), math.ceil(data.max())
         limits = (low, max(high, low + 1))
@@ -98,9 +107,13 @@ def write_raw_eeg(eeg: RawEeg, notes: Sequence[EdfAnnotation], file: BinaryIO, b
     return []
 
 
-def _record_rate(eeg: RawEeg) -> Fraction:
+def record_rate(eeg: RawEeg) -> Fraction:
     """A data record holds a whole number of samples: 250.5 Hz is 501 samples in 2 s."""
     return Fraction(eeg.rate_hz).limit_denominator(_MAX_RECORD_S)
+
+
+def _missing(eeg: RawEeg) -> NDArray[np.bool_]:
+    return ~(abs(eeg.samples_uv) <= _MAX_UV)
 
 
 def _ascii(text: str, length: int) -> str:

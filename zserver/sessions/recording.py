@@ -43,6 +43,10 @@ class SessionRecording:
     def events(self) -> list[Event]:
         return [record for record in self.records() if isinstance(record, dict)]
 
+    def kept_names(self) -> set[str]:
+        """The store's copies of the norms and profiles that the session used."""
+        return {name for event in self.events for name in event.get("kept", {}).values() if name}
+
     def stretches(self, phase: str | None = None) -> Iterator[Stretch]:
         """All of the signal, or only what came unpaused in phases of this name."""
         current, paused = None, False

@@ -6,6 +6,7 @@ import json
 import secrets
 import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -33,6 +34,8 @@ _SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes,
 _UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
 #: Longer than the slowest assessment.
 _FILING_PATIENCE_S = 600
+#: Exports and backups on their way out or in. In the data folder, so that they are as private as the rest.
+_SCRATCH = "exports"
 #: What the digests of version 1 recordings lack.
 _SINCE_VERSION_2: Row = {"scores": {}, "rules": [], "goal": None}
 
@@ -132,6 +135,7 @@ class Store:
             for folder in (*folders, NORMS.folder_of(self.folder, person_id)):
                 with contextlib.suppress(FileNotFoundError):
                     shutil.rmtree(folder)
+            shutil.rmtree(self.folder / _SCRATCH, ignore_errors=True)
             connection.execute("DELETE FROM people WHERE id = ?", (person_id,))
 
     @contextlib.contextmanager
@@ -151,6 +155,21 @@ class Store:
             yield
         finally:
             lock.release()
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A temporary folder. Deleting anyone removes it early, unless `filing` is held."""
+        (self.folder / _SCRATCH).mkdir(mode=0o700, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self.folder / _SCRATCH, ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+
+    def clear_scratch(self) -> None:
+        """Remove what a crash left there, unless another process is at work on the records."""
+        with contextlib.suppress(Timeout), FileLock(self.folder / "filing.lock", timeout=0, mode=0o600):
+            shutil.rmtree(self.folder / _SCRATCH, ignore_errors=True)
+
+    def has_running_session(self) -> bool:
+        return any(self._is_running(row["id"]) for row in self.read(f"{_SESSIONS} WHERE digest IS NULL"))
 
     def sessions(self, person_id: int | None = None) -> list[Row]:
         """Everyone's sessions or one person's, newest first, without the long list of `scores`."""

@@ -64,7 +64,7 @@ async def add_upload(
     store: Store, name: str, content: AsyncIterator[bytes], declared_bytes: int, person_id: int | None = None
 ) -> Upload:
     with new_upload(store, name, person_id) as (upload_id, path):
-        await _receive(path, content, declared_bytes)
+        await receive(path, content, declared_bytes)
     return describe_upload(store, upload_id)
 
 
@@ -76,15 +76,18 @@ async def add_companion(
     present = [path.name.lower() for path in files.iterdir()]
     if len(present) >= MAX_FILES_PER_UPLOAD or _file_name(name).lower() in present:
         raise ZServerError(f"A recording has up to {MAX_FILES_PER_UPLOAD} files, each once. Upload it anew.")
-    await _receive(files / _file_name(name), content, declared_bytes)
+    await receive(files / _file_name(name), content, declared_bytes)
     return describe_upload(store, upload_id)
 
 
-async def _receive(path: Path, content: AsyncIterator[bytes], declared_bytes: int) -> None:
-    room = min(MAX_UPLOAD_BYTES, shutil.disk_usage(path.parent).free - KEEP_FREE_BYTES)
+async def receive(
+    path: Path, content: AsyncIterator[bytes], declared_bytes: int, most_bytes: int | None = None
+) -> None:
+    """Write a request's body to a file, in flat memory. `most_bytes` replaces the limit of a recording."""
+    room = min(most_bytes or MAX_UPLOAD_BYTES, shutil.disk_usage(path.parent).free - KEEP_FREE_BYTES)
     refusal = TooLargeError(
         f"The file is larger than the {max(0, room) >> 20} MB that the server can take. "
-        "Free some disk space, cut the recording, or use the command line."
+        f"Free some disk space, {'' if most_bytes else 'cut the recording, '}or use the command line."
     )
     if declared_bytes > room:
         raise refusal

@@ -1,8 +1,10 @@
+import shutil
 from itertools import islice
 
 import numpy as np
 import pytest
 
+from tests.sessions.records import ZIPS
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.simulator import RATE_HZ, simulate
 from zserver.feedback.protocol import Protocol
@@ -62,3 +64,10 @@ def feed(eeg):
         return type(parts[0].rewards)(*map(np.concatenate, zip(*(p.rewards for p in parts), strict=True)))
 
     return give
+
+
+@pytest.fixture
+def release1(tmp_path):
+    """A data folder that release 1 wrote: a person, a session, a baseline, an upload and its assessment."""
+    shutil.unpack_archive(ZIPS / "release1-folder.zip", tmp_path / "release1")
+    return tmp_path / "release1"

@@ -46,12 +46,17 @@ class Score(NamedTuple):
         return f"{self.measure}/{self.band}/{'-'.join(self.places)}"
 
     @property
-    def words(self) -> str:
-        """Such as "Theta power at P4" or "Alpha coherence between C3 and C4"."""
+    def quantity(self) -> str:
+        """Such as "Theta power"."""
         pattern = _MEASURE_WORDS.get(self.measure, "{} " + self.measure.replace("_", " "))
         what = pattern.format(band_words(self.band))
+        return what[0].upper() + what[1:]
+
+    @property
+    def words(self) -> str:
+        """Such as "Theta power at P4" or "Alpha coherence between C3 and C4"."""
         where = f"at {self.places[0]}" if len(self.places) == 1 else f"between {' and '.join(self.places)}"
-        return f"{what[0].upper()}{what[1:]} {where}"
+        return f"{self.quantity} {where}"
 
     @classmethod
     def parse(cls, score_id: str) -> "Score":

@@ -150,7 +150,9 @@ def compare(
     show: Annotated[
         str, _maps(metavar="difference|percent|statistic", help="What is drawn beside p.")
     ] = "difference",
-    map_scale: Annotated[str, _maps(metavar="map|global|manual", help="The colours' range.")] = "map",
+    map_scale: Annotated[
+        str, _maps(metavar="change|map|global|manual", help="The colours' range.")
+    ] = "change",
     limit: Annotated[float | None, _maps(help="Where the colours end, by hand.")] = None,
     sources: Sources = False,
     method: Inverse = "eloreta",
@@ -191,6 +193,7 @@ def compare(
     if json:
         print_json(summary | {"scores": comparison.rows()})
         return
+    print(summary["text"])
     print(
         f"{summary['below_alpha']} of {summary['tested']} scores have p < 0.05; chance gives about "
         f"{summary['expected']:.0f}."

@@ -4,7 +4,9 @@ import math
 
 import jinja2
 
+from zserver.scores import Score, band_words
 from zserver.version import __version__
+from zserver.wording import counted, listed, local_date
 
 
 def _number(value: float | None, spec: str = ".2f") -> str:
@@ -18,7 +20,14 @@ _ENVIRONMENT = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_ENVIRONMENT.filters["number"] = _number
+_ENVIRONMENT.filters |= {
+    "number": _number,
+    "date": local_date,
+    "listed": listed,
+    "counted": counted,
+    "band_words": band_words,
+    "score_words": lambda score_id: Score.parse(score_id).words,
+}
 
 
 def render(template: str, **context: object) -> str:

@@ -160,5 +160,5 @@ def test_what_cannot_be_compared_is_refused():
 
 def test_map_scales_are_per_map_global_or_by_hand():
     panels = {"theta": {("Cz",): -7.0}, "alpha": {("Cz",): 2.0}}
-    styles = MapStyle(), MapStyle("global"), MapStyle("manual", 3)
+    styles = MapStyle("map"), MapStyle("global"), MapStyle("manual", 3)
     assert [style.limit_for(panels) for style in styles] == [None, 7, 3]

@@ -1,8 +1,9 @@
 """Who a report is about. It is filled into the finished page, so that a stored report holds no name."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from html import escape
+
+from zserver.wording import local_date
 
 #: report.html has these around its heading. Users' text is escaped, and so cannot imitate them.
 _START, _END = "<!--heading-->", "<!--/heading-->"
@@ -31,12 +32,3 @@ def with_heading(page: str, heading: Heading) -> str:
     }
     filled = "".join(f"<div><dt>{label}</dt><dd>{escape(text)}</dd></div>" for label, text in fields.items())
     return top + _START + filled + _END + bottom
-
-
-def local_date(iso_time: str) -> str:
-    """Such as "5 March 2026", in this computer's time zone. What is no ISO time is shown as it is."""
-    try:
-        moment = datetime.fromisoformat(iso_time).astimezone()
-    except (ValueError, OverflowError, OSError):
-        return iso_time
-    return f"{moment.day} {moment:%B %Y}"

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from zserver.analysis.comparison import change
 from zserver.analysis.comparison.files import Analysis, check_alike, reference_warnings
 from zserver.analysis.comparison.observations import Table, observe_groups, observe_recordings, wrap
 from zserver.analysis.comparison.statistics import TESTS, Array, false_discovery
@@ -16,6 +18,7 @@ from zserver.engine.sources.head import require_sites
 from zserver.errors import ZServerError, check_choice
 from zserver.scores import Score
 from zserver.sites import SITES
+from zserver.wording import counted
 
 ALPHA = 0.05
 CORRECTIONS = ("fdr", "none")
@@ -67,10 +70,41 @@ class Comparison:
             s.id: dict(zip(self.columns, row, strict=True)) for s, row in zip(self.scores, table, strict=True)
         }
 
+    def sizes(self) -> Array:
+        """Each difference as a multiple of the size that matters, with its sign."""
+        return change.sizes(self.scores, self.columns, self.plan.root)
+
+    def found(self) -> NDArray[np.bool_]:
+        """Which scores the comparison stands behind. Between two recordings, p alone is not enough."""
+        if self.first.people or self.plan.test == "correlation":
+            return self.columns["p_corrected"] < ALPHA
+        return change.is_clear(self.scores, self.columns, self.sizes(), with_gamma=bool(self.plan.select))
+
+    def text(self) -> str:
+        """The result in a sentence or two."""
+        found, p = self.found(), self.columns["p_corrected"]
+        share = f"{found.sum():,} of {counted(int(np.isfinite(p).sum()), 'score')}"
+        if self.plan.test == "correlation":
+            return f"A correlation was found in {share}." if found.any() else "No correlation was found."
+        if found.any():
+            names = (self.first.name, self.second.name) if self.first.name != self.second.name else "AB"
+            what, way, where = change.leading(self.scores, np.where(found, self.sizes(), 0))
+            kind = "a difference beyond chance" if self.first.people else "a clear change"
+            return f"{what} is {way} in {names[0]} than in {names[1]}, {where}. There is {kind} in {share}."
+        if self.first.people:
+            return "No difference was found between the two groups beyond what chance gives."
+        if passed := int((p < ALPHA).sum()):
+            return (
+                f"No clear change was found. The test alone picks out {counted(passed, 'score')}, "
+                "as it often does between two halves of one recording."
+            )
+        return "No change was found: the two recordings differ no more than chance would make them."
+
     def summary(self, count: int = 30) -> dict[str, Any]:
         p = self.columns["p"]
         tested = int(np.isfinite(p).sum())
         return {
+            "text": self.text(),
             "a": self.first.name,
             "b": self.second.name,
             "test": self.plan.test,
@@ -80,6 +114,7 @@ class Comparison:
             "below_alpha": int((p < ALPHA).sum()),
             "expected": ALPHA * tested,
             "discoveries": int((self.columns["p_corrected"] < ALPHA).sum()),
+            "found": int(self.found().sum()),
             "warnings": self.warnings,
             "largest": [
                 {"id": self.scores[i].id} | {name: float(column[i]) for name, column in self.columns.items()}

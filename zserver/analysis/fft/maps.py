@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
+from zserver.bands import MAIN_BANDS
 from zserver.pages import figure_uri
 from zserver.pages.figures import POSITIONS, spline_weights
-from zserver.scores import Score
+from zserver.scores import Score, band_words
 
 #: One map's values, by place.
 Panel = dict[tuple[str, ...], float]
@@ -31,6 +32,12 @@ TITLES = {
     "voxel_power": "Source power",
 }
 COLOURS = "RdBu_r"
+#: Where the colours of a map of Z scores end.
+Z_LIMIT = 3.0
+#: For the figures that a clinician hands over.
+PRINT_DPI = 170
+#: More sites than this leave no room for their names.
+_MOST_NAMED = 8
 _WIDTH_IN, _BAR_IN = 9.0, 0.75
 _CIRCLE = np.column_stack([turn(np.linspace(0, 2 * np.pi, 80)) for turn in (np.cos, np.sin)])
 _NOSE = np.array([(-0.13, 0.99), (0, 1.14), (0.13, 0.99)])
@@ -46,41 +53,87 @@ def panels_by_measure(scores: Iterable[Score], values: Iterable[float]) -> dict[
 
 
 def map_grid(
-    panels: dict[str, Panel], channels: Sequence[str], label: str, limit: float | None, least: float = 0
+    panels: dict[str, Panel],
+    channels: Sequence[str],
+    label: str,
+    limit: float | None,
+    least: float = 0,
+    ticks: dict[float, str] | None = None,
 ) -> str:
-    """A data URI. Colours span ±limit; with None, each map's own range. Lines under `least` are not drawn.
-
-    All the heads share one set of axes, since a report has over a hundred and each set costs 25 ms.
-    """
+    """A data URI. Colours span ±limit; with None, each map's own range. Lines under `least` are not drawn."""
     columns = 5 if len(panels) == 10 else 7 if len(panels) < 20 else 10
-    rows, side_in = math.ceil(len(panels) / columns), min((_WIDTH_IN - _BAR_IN) / columns, 1.35)
-    cell = np.array([2.2, 2.3 + (0.17 if limit else 0.32) * 2.2 / side_in])
-    height_in = rows * side_in * cell[1] / cell[0]
-    figure = Figure(figsize=(_WIDTH_IN, height_in))
-    axes = figure.add_axes((0, 0, columns * side_in / _WIDTH_IN, 1))
-    centres = np.array([(index % columns, -(index // columns)) for index in range(len(panels))]) * cell
+    side_in = min((_WIDTH_IN - _BAR_IN) / columns, 1.35)
+    figure, axes, centres = _heads(len(panels), columns, side_in, 0.17 if limit else 0.32, channels)
     for centre, (band, panel) in zip(centres, panels.items(), strict=True):
         reach = limit or max(map(abs, panel.values())) or 1.0
         _draw(axes, centre, panel, Normalize(-reach, reach), least)
-        title = band.replace("Hz", " Hz") + ("" if limit else f"\n±{reach:.3g}")
+        title = band_words(band) + ("" if limit else f"\n±{reach:.3g}")
         axes.text(centre[0], centre[1] + 1.18, title, ha="center", va="bottom", fontsize=8)
+    _colour_bar(figure, axes, label, limit or 1, ticks if limit else {-1: "−", 0: "0", 1: "+"})
+    return figure_uri(figure)
+
+
+def z_map_rows(rows: dict[str, dict[str, Panel]], channels: Sequence[str]) -> str:
+    """A data URI: for each label a row of the main bands' Z maps, all on one scale."""
+    columns = len(MAIN_BANDS)
+    figure, axes, centres = _heads(len(rows) * columns, columns, 1.5, 0.04, channels, (0.5, 0.22))
+    for row, (label, panels) in zip(centres.reshape(-1, columns, 2), rows.items(), strict=True):
+        axes.text(-1.4, row[0, 1], label, rotation=90, ha="center", va="center", fontsize=10, weight="bold")
+        for centre, band in zip(row, MAIN_BANDS, strict=True):
+            x, y = centre
+            panel = panels.get(band.name, {})
+            _draw(axes, centre, panel, Normalize(-Z_LIMIT, Z_LIMIT), 0)
+            if not panel:
+                axes.text(x, y, "withheld", ha="center", va="center", color="0.35", backgroundcolor="w")
+            for (site,) in panel if len(channels) <= _MOST_NAMED else ():
+                across, up = POSITIONS[site]
+                axes.text(x + across, y + up, site, ha="center", va="bottom", fontsize=7)
+    for (x, y), band in zip(centres, MAIN_BANDS, strict=False):
+        title = f"{band_words(band.name).capitalize()}, {band.low_hz:g}–{band.high_hz:g} Hz"
+        axes.text(x, y + 1.25, title, ha="center", va="bottom", fontsize=9)
+    _colour_bar(figure, axes, "Z", Z_LIMIT, None)
+    return figure_uri(figure, PRINT_DPI)
+
+
+def _heads(
+    count: int,
+    columns: int,
+    side_in: float,
+    title_in: float,
+    channels: Sequence[str],
+    margins_in: tuple[float, float] = (0, 0),
+) -> tuple[Figure, Axes, NDArray[np.float64]]:
+    """Empty heads in rows, and their centres (count, 2). The margins are at the left and the top.
+
+    All the heads share one set of axes, since a report has over a hundred and each set costs 25 ms.
+    """
+    rows, cell = math.ceil(count / columns), np.array([2.2, 2.3 + title_in * 2.2 / side_in])
+    height_in = rows * side_in * cell[1] / cell[0]
+    figure = Figure(figsize=(_WIDTH_IN, height_in + margins_in[1]))
+    left, width = margins_in[0] / _WIDTH_IN, columns * side_in / _WIDTH_IN
+    axes = figure.add_axes((left, 0, width, height_in / figure.get_figheight()))
+    centres = np.array([(index % columns, -(index // columns)) for index in range(count)]) * cell
     outlines = [line + centre for centre in centres for line in (_CIRCLE, _NOSE)]
-    axes.add_collection(LineCollection(outlines, colors="0.2", linewidths=0.8))
+    axes.add_collection(LineCollection(outlines, colors="0.2", linewidths=0.8, zorder=3))
     sites = np.array([POSITIONS[name] for name in channels if name in POSITIONS]).reshape(-1, 2)
-    axes.plot(*(sites + centres[:, None]).reshape(-1, 2).T, ".", markersize=2, color="0.2")
+    axes.plot(*(sites + centres[:, None]).reshape(-1, 2).T, ".", markersize=2, color="0.2", zorder=3)
     for x, side in ((-0.95, "L"), (0.95, "R")):
         axes.text(x, 0.85, side, ha="center", fontsize=7, color="0.35")
     axes.set(xlim=np.array([-0.5, columns - 0.5]) * cell[0], ylim=np.array([1 - rows, 1]) * cell[1] - 1.05)
     axes.set_axis_off()
+    return figure, axes, centres
 
-    height = min(0.8, 1.6 / height_in)
-    bar = figure.add_axes(((columns * side_in + 0.1) / _WIDTH_IN, (1 - height) / 2, 0.011, height))
-    figure.colorbar(ScalarMappable(Normalize(-(limit or 1), limit or 1), COLOURS), cax=bar)
-    if not limit:
-        bar.set_yticks([-1, 0, 1], ["−", "0", "+"])
+
+def _colour_bar(
+    figure: Figure, heads: Axes, label: str, limit: float, ticks: dict[float, str] | None
+) -> None:
+    height = min(0.8, 1.6 / figure.get_figheight())
+    bar = figure.add_axes((heads.get_position().x1 + 0.1 / _WIDTH_IN, (1 - height) / 2, 0.011, height))
+    figure.colorbar(ScalarMappable(Normalize(-limit, limit), COLOURS), cax=bar)
+    if ticks:
+        bar.set_yticks(list(ticks), list(ticks.values()))
     bar.set_ylabel(label, fontsize=8, labelpad=1)
     bar.tick_params(labelsize=7)
-    return figure_uri(figure)
 
 
 def _draw(axes: Axes, centre: NDArray[np.float64], panel: Panel, scale: Normalize, least: float) -> None:

@@ -1,0 +1,53 @@
+"""An assessment's warnings as a clinician needs them: each cause once, briefly, and the gravest first.
+
+Warnings are stored and passed on as text, so they are recognised by their words. One that is not recognised
+is kept.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from zserver.wording import listed
+
+#: Gravest first. Any other warning comes after these.
+_GRAVE = ("simulated", "the signal holds", "narrow line", "unmatched amplifier", "left out", "were analysed")
+#: A warning that the signal holds a line, noise or a repeat says all that these do.
+_ECHOES = ("narrow line", "rest on a signal that is not EEG", "interference would read")
+#: Warnings about one site each, and what they say together.
+_PER_SITE = {
+    r"(\S+): the same signal as .*": "the same signal as a neighbour; wipe off the gel between them.",
+    r"(\S+) is left out: it is faulty .*": "left out, being faulty for most of the time.",
+}
+_SITE_LIST = re.compile(r"^(?:\w+, )+\w+(?=: )")
+
+
+def cautions(warnings: Iterable[str]) -> list[str]:
+    texts = list(warnings)
+    if any("the signal holds" in text for text in texts):
+        texts = [text for text in texts if not any(echo in text for echo in _ECHOES)]
+    brief, sites = [], defaultdict(list)
+    for text in texts:
+        for pattern, together in _PER_SITE.items():
+            if match := re.fullmatch(pattern, text):
+                sites[together].append(match[1])
+                break
+        else:
+            brief.append(_without_settings(text))
+    brief += [f"{', '.join(names)}: {together}" for together, names in sites.items()]
+    return sorted(dict.fromkeys(_SITE_LIST.sub(_fewer_sites, text) for text in brief), key=_rank)
+
+
+def _without_settings(text: str) -> str:
+    """Less the later sentences that name a setting, which mean nothing to the reader of a printed page."""
+    first, *later = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join([first.replace("`", ""), *(sentence for sentence in later if "`" not in sentence)])
+
+
+def _fewer_sites(match: re.Match[str]) -> str:
+    sites = match[0].split(", ")
+    return listed(sites) if len(sites) <= 6 else f"{len(sites)} sites"
+
+
+def _rank(text: str) -> int:
+    return next((rank for rank, words in enumerate(_GRAVE) if words in text), len(_GRAVE))

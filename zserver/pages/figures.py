@@ -2,6 +2,8 @@
 
 import base64
 import io
+import json
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -13,14 +15,21 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Circle
 from numpy.typing import ArrayLike, NDArray
 
-#: Seen from above with the nose up, in head radii: the 10-20 system's outer ring lies at 0.8.
-POSITIONS = {
-    "Fp1": (-0.247, 0.761), "Fp2": (0.247, 0.761),
-    "F7": (-0.647, 0.47), "F3": (-0.33, 0.41), "Fz": (0.0, 0.4), "F4": (0.33, 0.41), "F8": (0.647, 0.47),
-    "T3": (-0.8, 0.0), "C3": (-0.4, 0.0), "Cz": (0.0, 0.0), "C4": (0.4, 0.0), "T4": (0.8, 0.0),
-    "T5": (-0.647, -0.47), "P3": (-0.33, -0.41), "Pz": (0.0, -0.4), "P4": (0.33, -0.41), "T6": (0.647, -0.47),
-    "O1": (-0.247, -0.761), "O2": (0.247, -0.761),
-}  # fmt: skip
+from zserver.folders import shipped
+
+
+def _position(polar_degrees: float, azimuth_degrees: float) -> tuple[float, float]:
+    # The lowest ring (F9, TP9, Iz) would lie on the outline, where half of its colour is cut off.
+    radius, azimuth = min(0.8 * polar_degrees / 90, 0.95), math.radians(azimuth_degrees)
+    return round(radius * math.sin(azimuth), 3), round(radius * math.cos(azimuth), 3)
+
+
+#: The console's own table, which draw/head.js explains.
+_ANGLES = json.loads((shipped("clients") / "web" / "draw" / "sites.json").read_text(encoding="utf-8"))
+#: The 10-10 sites from above with the nose up, in head radii: the 10-20 system's outer ring lies at 0.8.
+POSITIONS = {site: _position(*angles) for site, angles in _ANGLES.items()}
+# A pixel from the console's places, so that a new report's maps match those of earlier ones.
+POSITIONS |= {"F3": (-0.33, 0.41), "F4": (0.33, 0.41), "P3": (-0.33, -0.41), "P4": (0.33, -0.41)}
 _PIXELS = 64
 #: Nothing is drawn further than this from a site that has a value.
 _REACH = 0.36
@@ -34,7 +43,7 @@ def figure_uri(figure: Figure, dpi: int = 110) -> str:
 
 
 def draw_head(axes: Axes, channels: Sequence[str]) -> None:
-    """The outline, nose, sides and a dot for each 10-20 site among the channels."""
+    """The outline, nose, sides and a dot for each 10-10 site among the channels."""
     axes.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8, color="0.2"))
     axes.plot([-0.13, 0, 0.13], [0.99, 1.14, 0.99], linewidth=0.8, color="0.2")
     dots = np.array([POSITIONS[name] for name in channels if name in POSITIONS]).reshape(-1, 2)
@@ -46,7 +55,7 @@ def draw_head(axes: Axes, channels: Sequence[str]) -> None:
 
 
 def scalp_map(axes: Axes, channels: Sequence[str], values: ArrayLike, **image_options: Any) -> AxesImage:
-    """A spline map of the values at 10-20 sites; others and NaN are left out. The default scale is Z, ±3."""
+    """A spline map of the values at 10-10 sites; others and NaN are left out. The default scale is Z, ±3."""
     known = {
         name: value
         for name, value in zip(channels, np.asarray(values, float), strict=True)

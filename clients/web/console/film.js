@@ -41,6 +41,9 @@ function showFilm(root, source, film, leave) {
     reel.select(maps.patterns);
     draw();
   });
+  // A session that began without norms has maps only if some were chosen later.
+  const mapsCard = h("section", { class: "card", hidden: film.norms.coverage.status === "none" }, maps.element);
+  const mapsNote = h("small", { hidden: mapsCard.hidden }, "The maps belong to the right edge of the EEG.");
   const reel = new Reel(source, film, maps.patterns, draw);
   const cursor = h("input", { type: "range", class: "cursor", min: 0, max: end_s, step: STEP_S, "aria-label": "Time" });
   cursor.addEventListener("input", () => seek(cursor.valueAsNumber));
@@ -74,10 +77,11 @@ function showFilm(root, source, film, leave) {
       return setText(remark, scene ? "" : "Computing…");
     }
     if (shownIds !== scene.ids) maps.setScores((shownIds = scene.ids));
+    if (scene.z.some(Number.isFinite)) mapsCard.hidden = mapsNote.hidden = false;
     maps.draw(scene.z);
     traces.push(scene.samples_uv, scene.faults, scene.removed_uv);
     traces.draw();
-    const withheld = scene.z.some(Number.isNaN) && "Grey places have no score: an artifact, or the filters are settling.";
+    const withheld = !mapsCard.hidden && scene.z.some(Number.isNaN) && "Grey places have no score: an artifact, or the filters are settling.";
     const mark = film.marks.findLast((one) => one.time_s <= time_s + STEP_S);
     setText(remark, [mark && `Since ${clock(mark.time_s)}: ${mark.text.slice(0, 80)}.`, withheld].filter(Boolean).join(" "));
   }
@@ -107,8 +111,8 @@ function showFilm(root, source, film, leave) {
       h("div", { class: "row" }, h("h1", null, film.name), h("small", null, coverage.text), button("Open another", leave, "push")),
       film.warnings.map((warning) => notice("warn", warning)),
       trouble,
-      h("section", { class: "card" }, maps.element),
-      h("section", { class: "card" }, transport, h("div", { class: "spread" }, remark, h("small", null, "The maps belong to the right edge of the EEG."))),
+      mapsCard,
+      h("section", { class: "card" }, transport, h("div", { class: "spread" }, remark, mapsNote)),
       h("section", { class: "card" }, traces.element),
     ),
   );

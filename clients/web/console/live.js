@@ -2,7 +2,7 @@
 
 import { MapPanel } from "../draw/maps.js";
 import { choice, empty, h, setText, show, whenChanged } from "../lib/dom.js";
-import { PAIR_MEASURES, SITE_MEASURES, bandName, normsName } from "../lib/names.js";
+import { SITE_MEASURES, bandName, normsName } from "../lib/names.js";
 import { liveTraces } from "./eeg.js";
 import { RewardPanel } from "./reward.js";
 import { sessionCard } from "./session.js";
@@ -53,12 +53,7 @@ function timing(app) {
 
 export function mount(root, app) {
   const subscribe = () => {
-    const select = shownPanels()
-      .flatMap((panel) => panel.patterns)
-      .filter((pattern) => {
-        // One channel has no pairs, and a pattern that matches nothing is refused.
-        return app.hello.channels.length > 1 || !PAIR_MEASURES.includes(pattern.split("/")[0]);
-      });
+    const select = shownPanels().flatMap((panel) => panel.patterns);
     app.subscribe({ select, rate: FRAMES_PER_S, encoding: "binary", traces: true, details: true });
   };
   const panels = [
@@ -112,15 +107,11 @@ export function mount(root, app) {
   }, STALE_MS / 2);
 
   const box = (content, kind = "") => h("section", { class: `card ${kind}` }, content);
+  const pictures = box([panels.map((panel) => panel.element), spectrum.element]);
   const live = h(
     "div",
     { class: "live" },
-    h(
-      "div",
-      null,
-      box([panels.map((panel) => panel.element), spectrum.element]),
-      box([traces.element, h("p", { class: "timing" }, delays.parts)], "grows"),
-    ),
+    h("div", null, pictures, box([traces.element, h("p", { class: "timing" }, delays.parts)], "grows")),
     h("div", { class: "panel" }, reward.verdictCard, sessionCard(app), reward.scoresCard),
   );
   const arrange = whenChanged((missing) => {
@@ -128,10 +119,12 @@ export function mount(root, app) {
     show(root, missing ? empty("Nothing to score yet", missing, setUp) : live);
   });
   // With rules, the spectrum takes the place of the connections. Without norms there is nothing to map.
-  const choosePanels = whenChanged((rules, bands, hasNorms, blinded) => {
-    [panels[0].element.hidden, panels[1].element.hidden] = [!hasNorms, Boolean(rules)];
+  const choosePanels = whenChanged((rules, bands, hasNorms, blinded, hasPairs) => {
+    panels[0].element.hidden = !hasNorms;
+    panels[1].element.hidden = !hasNorms || !hasPairs || Boolean(rules);
     // Set beside the reward, the trained bands would give away a sham.
     spectrum.element.hidden = !rules || blinded;
+    pictures.hidden = !hasNorms && spectrum.element.hidden;
     spectrum.setRules(rules ?? [], bands);
     subscribe();
   });
@@ -144,7 +137,7 @@ export function mount(root, app) {
     choosePanels(
       protocol.rule,
       bands,
-      norms?.coverage.status !== "none",
+      Boolean(norms) && norms.coverage.status !== "none",
       running && session.blinded,
       channels.length > 1,
     );

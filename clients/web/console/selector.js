@@ -1,7 +1,7 @@
 // Chooses scores by site, band and measure.
 
-import { siteHead } from "../draw/head.js";
-import { button, h } from "../lib/dom.js";
+import { EARS, siteHead, sitesToShow } from "../draw/head.js";
+import { button, h, show } from "../lib/dom.js";
 import { BANDS, BAND_HZ, MEASURES, PAIR_MEASURES, RATIOS, bandName, parseScore } from "../lib/names.js";
 
 /** Patterns for every score that the choice allows. A pair needs both its sites, and a ratio both its bands. */
@@ -29,6 +29,19 @@ function partsOf(id) {
 
 const spelledOut = (chosen) => patternsFor(chosen, []);
 
+/** A button for each [key, label], by key. */
+const toggles = (labels, changed) =>
+  new Map(
+    labels.map(([key, label]) => {
+      const toggle = h("button", { type: "button", "aria-pressed": "false" }, label);
+      toggle.addEventListener("click", () => {
+        toggle.ariaPressed = String(toggle.ariaPressed !== "true");
+        changed();
+      });
+      return [key, toggle];
+    }),
+  );
+
 export class Selector {
   /** Scores that were picked one by one, with the toggles that they pressed; else null. */
   picked = null;
@@ -36,27 +49,17 @@ export class Selector {
   /** `onchange` gets the new patterns. */
   constructor(allSites, onchange) {
     this.allSites = allSites;
-    const changed = () => onchange(this.patterns);
-    const toggles = (labels) =>
-      new Map(
-        labels.map(([key, label]) => {
-          const toggle = h("button", { type: "button", "aria-pressed": "false" }, label);
-          toggle.addEventListener("click", () => {
-            toggle.ariaPressed = String(toggle.ariaPressed !== "true");
-            changed();
-          });
-          return [key, toggle];
-        }),
-      );
+    const changed = (this.changed = () => onchange(this.patterns));
     this.toggles = {
-      sites: toggles(allSites.map((site) => [site, site])),
+      sites: new Map(),
       bands: toggles(
         BANDS.map((band) => [
           band,
           [bandName(band), h("small", { "aria-hidden": "true" }, ` ${BAND_HZ[band]} Hz`)],
         ]),
+        changed,
       ),
-      measures: toggles(Object.entries(MEASURES)),
+      measures: toggles(Object.entries(MEASURES), changed),
     };
     const group = (kind, title, content) => {
       const set = (label, pressed) => {
@@ -80,13 +83,12 @@ export class Selector {
         content ?? h("div", { class: "chips" }, [...this.toggles[kind].values()]),
       );
     };
-    const sites = group(
-      "sites",
-      "Sites",
-      siteHead(allSites, (site) => this.toggles.sites.get(site)),
-    );
+    this.head = h("div");
+    this.hint = h("small", null, "Z scores at these sites need a personal baseline.");
+    const sites = group("sites", "Sites", [this.head, this.hint]);
     this.aside = h("div", { class: "stack" }, group("bands", "Bands"), group("measures", "Measures"));
     this.element = h("div", { class: "beside" }, sites, this.aside);
+    this.setChannels([]);
   }
 
   get chosen() {
@@ -99,9 +101,9 @@ export class Selector {
 
   /** Picked scores are not multiplied out: a toggle removes or adds only the scores that it is part of. */
   get patterns() {
-    const { chosen, picked, toggles } = this;
+    const { chosen, picked } = this;
     if (!picked) return patternsFor(chosen, this.available);
-    const isOff = ([kind, key]) => toggles[kind].has(key) && !chosen[kind].includes(key);
+    const isOff = ([kind, key]) => this.toggles[kind].has(key) && !chosen[kind].includes(key);
     const isNew = ([kind, key]) => !picked.chosen[kind].includes(key);
     return [
       ...picked.ids.filter((id) => !partsOf(id).some(isOff)),
@@ -109,9 +111,27 @@ export class Selector {
     ];
   }
 
-  /** The sites that the amplifier has; with none known yet, all are offered. */
-  setChannels(channels) {
-    this.available = this.allSites.filter((site) => !channels.length || channels.includes(site));
+  /** Offers the scored channels, or all the usual sites. A headset that records none of those gets its own. */
+  setChannels(scored, recorded = []) {
+    const expected = scored.length ? scored : this.allSites;
+    const unscored = recorded.length > 0 && !recorded.some((name) => expected.includes(name));
+    const channels = unscored ? recorded.filter((name) => !EARS.includes(name)) : expected;
+    this.hint.hidden = !unscored;
+    const shown = sitesToShow(this.allSites, channels);
+    const before = this.toggles.sites;
+    if (shown.join() !== [...before.keys()].join()) {
+      const sites = toggles(
+        shown.map((site) => [site, site]),
+        this.changed,
+      );
+      for (const [site, toggle] of sites) toggle.ariaPressed = before.get(site)?.ariaPressed ?? "false";
+      this.toggles.sites = sites;
+      show(
+        this.head,
+        siteHead(shown, (site) => sites.get(site)),
+      );
+    }
+    this.available = shown.filter((site) => channels.includes(site));
     for (const [site, toggle] of this.toggles.sites) toggle.disabled = !this.available.includes(site);
   }
 

@@ -12,7 +12,8 @@ const STEP = RATE_HZ / 2;
 const [LEFT, BOTTOM, TOP] = [44, 18, 16];
 // The higher bits are lasting faults, such as an interference line, which the spectrum should show.
 const PASSING_FAULTS = 0xff;
-const REAR = ["O1", "O2", "P3", "Pz", "P4"];
+// Where alpha is clearest: the back of the head, or on a headband behind the ears.
+const ALPHA_SITES = [/^(O[12z]|P[34z]|PO[3478z])$/, /^TP(9|10)$/];
 
 /** It fills itself from the feed's traces, to which the caller subscribes. */
 export class LiveSpectrum {
@@ -81,8 +82,8 @@ export class LiveSpectrum {
 
   /** From the back of the head if there are electrodes there. It throws if there is no telling. */
   measurePeakAlpha() {
-    const rear = this.channels.filter((name) => REAR.includes(name));
-    const places = rear.length ? rear : this.channels;
+    const choices = ALPHA_SITES.map((pattern) => this.channels.filter((name) => pattern.test(name)));
+    const places = choices.find((names) => names.length) ?? this.channels;
     const epochs = places.flatMap((place) => this.epochs(place, KEPT_S));
     if (!places.length || epochs.length < (places.length * MIN_PEAK_S * RATE_HZ) / STEP)
       throw new Error(

@@ -1,27 +1,35 @@
 // The head seen from above, nose up, its left on the left. The scalp is the unit circle, and y points down.
 
 import { h, svg } from "../lib/dom.js";
+// Each 10-10 site's angle from the vertex and its azimuth clockwise from the nose, in degrees, on an ideal
+// sphere whose equator passes through Fpz and T3. The reports' figures read the same file.
+import ANGLES from "./sites.json" with { type: "json" };
 
-// Each site's angle from the vertex and its azimuth clockwise from the nose, in degrees, on an ideal sphere.
-// prettier-ignore
-const ANGLES = {
-  Fp1: [90, -18], Fp2: [90, 18],
-  F7: [90, -54], F3: [58, -40], Fz: [45, 0], F4: [58, 40], F8: [90, 54],
-  T3: [90, -90], C3: [45, -90], Cz: [0, 0], C4: [45, 90], T4: [90, 90],
-  T5: [90, -126], P3: [58, -140], Pz: [45, 180], P4: [58, 140], T6: [90, 126],
-  O1: [90, -162], O2: [90, 162],
-};
 const RIM_DEGREES = 108;
 const RADIANS = Math.PI / 180;
+// The lowest ring (F9, TP9, Iz) lies beyond the rim. Maps pull it in this far, so that its colour shows.
+const MAX_MAP_RADIUS = 0.95;
+// A pin's greatest width in head radii: where the sites leave room for it, and on a dense cap.
+const [ROOMY_PIN, DENSE_PIN] = [0.27, 0.2];
 
 export const SITES = Object.keys(ANGLES);
+export const EARS = ["A1", "A2"];
 
-export const POSITIONS = Object.fromEntries(
-  Object.entries(ANGLES).map(([site, [polar, azimuth]]) => {
-    const radius = polar / RIM_DEGREES;
-    return [site, [radius * Math.sin(azimuth * RADIANS), -radius * Math.cos(azimuth * RADIANS)]];
-  }),
-);
+export const hasPosition = (channel) => Object.hasOwn(ANGLES, channel);
+
+function position(site, maxRadius = Infinity) {
+  const [polar, azimuth] = ANGLES[site];
+  const radius = Math.min(polar / RIM_DEGREES, maxRadius);
+  return [radius * Math.sin(azimuth * RADIANS), -radius * Math.cos(azimuth * RADIANS)];
+}
+
+export const POSITIONS = Object.fromEntries(SITES.map((site) => [site, position(site, MAX_MAP_RADIUS)]));
+
+/** Part of the usual cap is shown within the whole of it, so that a missing site stands out. */
+export const sitesToShow = (usual, channels) =>
+  channels.every((name) => usual.includes(name) || EARS.includes(name))
+    ? [...new Set([...usual, ...channels])]
+    : channels;
 
 /** The unit vector on the sphere that a point of the drawing stands for. */
 export function onSphere([x, y]) {
@@ -45,17 +53,29 @@ export function head(layers, ...marks) {
   return h("div", { class: "head" }, h("div", { class: "scalp" }, layers), outline);
 }
 
-/** A head with an element of the caller's making at each site. */
+/** A head with an element of the caller's making at each site. Channels with no position go in a row below. */
 export function siteHead(sites, build) {
-  const pins = sites
-    .filter((site) => site in POSITIONS)
-    .map((site) => {
-      const pin = build(site);
-      pin.classList.add("pin");
-      [pin.style.left, pin.style.top] = POSITIONS[site].map((at) => `${50 + 50 * at}%`);
-      return pin;
-    });
-  return head(pins);
+  const placed = sites.filter(hasPosition);
+  const points = placed.map((site) => position(site));
+  // No pin is wider than the way to its nearest neighbour, so none covers another.
+  const room = points.map(([x, y], i) =>
+    Math.min(...points.map(([u, v], j) => (i === j ? Infinity : 0.97 * Math.hypot(x - u, y - v)))),
+  );
+  const dense = room.some((width) => width < ROOMY_PIN);
+  const pins = placed.map((site, i) => {
+    const pin = build(site);
+    pin.classList.add("pin");
+    [pin.style.left, pin.style.top] = points[i].map((at) => `${50 + 50 * at}%`);
+    pin.style.setProperty("--pin", `${50 * Math.min(room[i], dense ? DENSE_PIN : ROOMY_PIN)}cqw`);
+    return pin;
+  });
+  const others = sites.filter((site) => !hasPosition(site)).map(build);
+  return h(
+    "div",
+    { class: dense ? "sites dense" : "sites" },
+    pins.length > 0 && head(pins),
+    others.length > 0 && h("div", { class: "chips" }, others),
+  );
 }
 
 export const siteDots = (sites) =>

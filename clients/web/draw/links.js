@@ -4,6 +4,8 @@ import { Surface } from "./surface.js";
 
 /** All 171 links at once would hide the few that matter. */
 export const LINK_FLOOR = 1;
+/** Of a dense cap's 2,016 pairs, only the furthest are drawn: as many as the 19 sites have. */
+const MAX_LINKS = 171;
 
 /** One Z score for each pair of sites, as a line that thickens with its distance from the norm. */
 export class LinkMap {
@@ -23,7 +25,7 @@ export class LinkMap {
     context.fillStyle = zColour(0);
     context.fillRect(0, 0, 2 * radius, 2 * radius);
     const shown = [...z.keys()].filter((i) => Math.abs(z[i]) > LINK_FLOOR);
-    for (const i of shown.sort((a, b) => Math.abs(z[a]) - Math.abs(z[b]))) {
+    for (const i of shown.sort((a, b) => Math.abs(z[a]) - Math.abs(z[b])).slice(-MAX_LINKS)) {
       const [x1, y1, x2, y2] = this.ends[i].map((at) => radius * (1 + at));
       context.strokeStyle = zColour(z[i]);
       context.lineWidth = Math.min(Math.abs(z[i]), Z_LIMIT);

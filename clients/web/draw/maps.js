@@ -10,9 +10,10 @@ import {
   signed,
 } from "../lib/names.js";
 import { zColour } from "./colours.js";
-import { POSITIONS, head } from "./head.js";
+import { hasPosition, head } from "./head.js";
 import { LINK_FLOOR, LinkMap } from "./links.js";
 import { ScalpMap } from "./scalp.js";
+import { MAX_TILES, TileMap } from "./tiles.js";
 
 const HEADS = 5;
 
@@ -23,10 +24,25 @@ function legend() {
 }
 
 /** The place furthest from the norm, in words, for those who cannot tell it from the colours. */
-function extreme(places, z) {
-  let worst = -1;
-  for (let i = 0; i < z.length; i++) if (Math.abs(z[i]) > (worst < 0 ? -1 : Math.abs(z[worst]))) worst = i;
-  return worst < 0 ? "–" : `${places[worst].join("–")} ${signed(z[worst])}`;
+function extreme(scores, z) {
+  const scored = scores.filter(({ column }) => Number.isFinite(z?.[column]));
+  if (!scored.length) return "–";
+  const worst = scored.reduce((a, b) => (Math.abs(z[b.column]) > Math.abs(z[a.column]) ? b : a));
+  return `${worst.places.join("–")} ${signed(z[worst.column])}`;
+}
+
+/** A head for the scores that have a position and tiles for the others, each with the columns that it shows. */
+function mapsOf(label, scores, paired) {
+  const isPlaced = ({ places }) => places.every(hasPosition);
+  const [placed, others] = [scores.filter(isPlaced), scores.filter((score) => !isPlaced(score))];
+  const maps = [];
+  const add = (own, make) =>
+    maps.push({ map: make(own.map(({ places }) => places)), columns: own.map(({ column }) => column) });
+  if (placed.length)
+    add(placed, (places) => (paired ? new LinkMap(label, places) : new ScalpMap(label, places.flat())));
+  if (others.length && others.length <= MAX_TILES)
+    add(others, (places) => new TileMap(`${label}, other channels`, places));
+  return maps;
 }
 
 /** Five heads for one measure, with the choosers and the legend. `onchange` fires when `patterns` changes. */
@@ -80,34 +96,35 @@ export class MapPanel {
     );
     const scores = ids
       .map((id, column) => ({ ...parseScore(id), column }))
-      .filter((score) => score.measure === measure && score.places.every((place) => place in POSITIONS));
-    this.maps = [];
+      .filter((score) => score.measure === measure);
+    [this.maps, this.peaks] = [[], []];
+    if (ids.length && !scores.length)
+      return show(this.heads, h("p", { class: "muted" }, "These channels have no scores of this measure."));
     show(
       this.heads,
       this.bands.map((band) => {
         const own = scores.filter((score) => score.band === band);
-        const places = own.map((score) => score.places);
         const label = `${bandName(band)} ${MEASURES[measure].toLowerCase()} map`;
-        const map = own.length && (paired ? new LinkMap(label, places) : new ScalpMap(label, places.flat()));
+        const maps = mapsOf(label, own, paired);
         const peak = h("small", { class: "peak", title: "Furthest from the norm" }, "–");
-        if (map) this.maps.push({ map, peak, places, columns: own.map((score) => score.column) });
+        this.maps.push(...maps);
+        this.peaks.push({ peak, scores: own });
         const name = h(
           "span",
           null,
           bandName(band),
           band in BAND_HZ && h("small", null, ` ${BAND_HZ[band]} Hz`),
         );
-        return h("figure", null, map ? map.element : head(), h("figcaption", null, name, peak));
+        // An empty head keeps the room while the scores are on their way.
+        const pictures = own.length ? maps.map(({ map }) => map.element) : head();
+        return h("figure", null, pictures, h("figcaption", null, name, peak));
       }),
     );
   }
 
   /** Null or NaN marks a withheld score, and a null array blanks every map. `captions` may be spared at speed. */
   draw(z, captions = true) {
-    for (const { map, peak, places, columns } of this.maps) {
-      const own = columns.map((column) => z?.[column] ?? NaN);
-      map.draw(own);
-      if (captions) setText(peak, extreme(places, own));
-    }
+    for (const { map, columns } of this.maps) map.draw(columns.map((column) => z?.[column] ?? NaN));
+    if (captions) for (const { peak, scores } of this.peaks) setText(peak, extreme(scores, z));
   }
 }

@@ -1,3 +1,4 @@
+import { EARS, SITES, hasPosition } from "../../draw/head.js";
 import { api } from "../../lib/api.js";
 import {
   button,
@@ -20,7 +21,7 @@ const LOOK_EVERY_MS = 2000;
 /** Lets the user say which electrode each column holds, and correct the rate and unit. */
 function channelForm(app, found, given, leftOut) {
   const { sites, devices, units } = app.options;
-  const names = [...sites, "A1", "A2"];
+  const names = [...sites, ...EARS, ...SITES];
   const own = Array.from({ length: found.channel_count }, (_, column) => {
     const label = found.labels[column];
     return label && !leftOut.includes(label) ? label : "-";
@@ -119,8 +120,7 @@ export function amplifierStep(app, setup) {
       streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
     showReport(signalArrives(app) && describe(stream));
     showNaming(chosen, stream?.options, stream?.left_out);
-    const unnamed =
-      stream?.state === "live" && !stream.channels.some((name) => app.options.sites.includes(name));
+    const unnamed = stream?.state === "live" && !stream.channels.some(hasPosition);
     offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);
     next.disabled = !signalArrives(app);
   }

@@ -1,5 +1,6 @@
 // The editor of a protocol's rules, beside the live spectrum.
 
+import { EARS } from "../../draw/head.js";
 import { button, choice, field, h, numberInput, readNumber, setOptions, show } from "../../lib/dom.js";
 import { bandName, hertz, parseScore } from "../../lib/names.js";
 import { LiveSpectrum } from "../spectrum.js";
@@ -17,7 +18,7 @@ const START = { reward_rate: 60, amplitude: 10, z: 1 };
 
 /** The parts of a rule that selects one score of a kind that has controls; else null. */
 function partsOf({ select }) {
-  const score = select.length === 1 && /^\w+\/\w+\/[\w-]+$/.test(select[0]) && parseScore(select[0]);
+  const score = select.length === 1 && /^\w+\/\w+\/[^/*?[]+$/.test(select[0]) && parseScore(select[0]);
   return score && score.measure in KINDS ? score : null;
 }
 
@@ -104,7 +105,7 @@ export function rulesEditor(app, onchange) {
       const band = known.find((one) => one.name === name);
       return [name, `${bandName(name)} ${band ? hertz(band) : ""}`];
     });
-    const recorded = app.status.stream?.channels.filter((name) => !["A1", "A2"].includes(name));
+    const recorded = app.status.stream?.channels.filter((name) => !EARS.includes(name));
     return { bands, sites: recorded?.length ? recorded : app.options.sites };
   }
   let names = [];

@@ -1,4 +1,4 @@
-import { siteHead } from "../../draw/head.js";
+import { siteHead, sitesToShow } from "../../draw/head.js";
 import { button, h, notice, show, whenChanged } from "../../lib/dom.js";
 import { count } from "../../lib/names.js";
 import { badChannels, liveTraces, signalArrives } from "../eeg.js";
@@ -10,22 +10,25 @@ export function signalStep(app, setup) {
   app.subscribe({ select: [], rate: 1, traces: true });
 
   const measured = () => (signalArrives(app) ? Object.keys(app.status.quality ?? {}) : []);
-  const render = whenChanged((channels, bad) => {
+  const arriving = () => (signalArrives(app) ? app.status.stream.channels : []);
+  const render = whenChanged((channels, judged, bad) => {
     const faults = new Map(bad);
     show(
       diagram,
-      siteHead(app.options.sites, (site) => {
-        const kind = !channels.includes(site) ? "unknown" : faults.has(site) ? "bad" : "good";
-        const label = `${site}: ${{ unknown: "no signal", good: "good", bad: faults.get(site) }[kind]}`;
+      siteHead(sitesToShow(app.options.sites, channels), (site) => {
+        const kind = !judged.includes(site) ? "unknown" : faults.has(site) ? "bad" : "good";
+        const unknown = channels.includes(site) ? "checking" : "no signal";
+        const label = `${site}: ${{ unknown, good: "good", bad: faults.get(site) }[kind]}`;
         return h("span", { class: kind, role: "img", "aria-label": label, title: label }, site);
       }),
     );
     if (!channels.length)
       return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
+    if (!judged.length) return show(advice, notice("info", "Checking the signal…"));
     const check = `Check ${count(bad.length, "channel")}, marked amber. The warnings above say what to do.`;
     show(advice, bad.length ? notice("warn", check) : notice("info", "Every channel is clean."));
   });
-  app.watch(() => render(measured(), badChannels(app.status)));
+  app.watch(() => render(arriving(), measured(), badChannels(app.status)));
 
   return {
     element: [
@@ -34,13 +37,16 @@ export function signalStep(app, setup) {
       h(
         "div",
         { class: "actions" },
-        button("Choose the person", () => setup.open("person"), "primary"),
+        setup.has("person")
+          ? button("Choose the person", () => setup.open("person"), "primary")
+          : button("Go on to record", () => setup.open("record"), "primary"),
       ),
     ],
     done: () => measured().length > 0 && !badChannels(app.status).length,
     summary() {
+      if (!measured().length) return signalArrives(app) ? "Checking…" : "No EEG";
       const bad = badChannels(app.status).length;
-      return !measured().length ? "No EEG" : bad ? `${count(bad, "channel")} to check` : "Clean";
+      return bad ? `${count(bad, "channel")} to check` : "Clean";
     },
   };
 }

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -75,6 +76,12 @@ def report(
         Path | None, typer.Option(metavar="FILE.npz", help="Also save an analysis file.")
     ] = None,
     json: Json = False,
+    person: Annotated[str, typer.Option(metavar="NAME", help="For the report's heading.")] = "",
+    practitioner: Annotated[str, typer.Option(metavar="NAME", help="For the report's heading.")] = "",
+    complaint: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FUNCTION", help="Such as attention, worst first; repeatable."),
+    ] = None,
 ) -> None:
     """Assess a recording with FFT Z scores, and suggest a protocol. It diagnoses nothing."""
     if out is None and not json:
@@ -84,6 +91,7 @@ def report(
 
     from zserver.acquisition.files import open_recording
     from zserver.analysis.assessment.assess import AssessmentOptions, assess
+    from zserver.analysis.assessment.heading import Heading
     from zserver.analysis.assessment.report import (
         companions,
         further_sections,
@@ -96,11 +104,15 @@ def report(
         check_not_input(path, file, flags.selections)
     method, recording = flags.method(scoring, options), open_recording(file, options)
     named = None if sites is None else tuple(site.strip() for site in sites.split(","))
-    assessment = assess(recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms))
+    complaints = tuple(dict.fromkeys(complaint or ()))
+    assessment = assess(
+        recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms, complaints)
+    )
     sections, summary = further_sections(recording, scoring, assessment), assessment.summary()
     if out and (kept := set_aside_protocol(assessment, out)):
         say(f"The earlier protocol is kept as {kept}.")
-    written = write_report(assessment, sections, out) if out else []
+    heading = Heading(person, taken=datetime.now().isoformat(), practitioner=practitioner)
+    written = write_report(assessment, sections, out, heading) if out else []
     if analysis:
         save_analysis(assessment.analysis(), analysis)
         written.append(analysis)
@@ -117,6 +129,8 @@ def report(
             | {name: about for name, (_, about) in sections.items()}
         )
         return
+    print(summary["suggestion"]["text"])
+    print(summary["distance"]["text"])
     print(
         "{beyond} of {scores} scores are beyond 2 SD; chance gives {expected:.0f}.".format(
             **summary["chance"]

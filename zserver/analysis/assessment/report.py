@@ -12,20 +12,27 @@ from matplotlib.figure import Figure
 from zserver.acquisition.files import Recording
 from zserver.analysis import phase_reset
 from zserver.analysis.assessment.assess import Assessment
-from zserver.analysis.assessment.deviations import DEVIANT_Z, Scored, largest
-from zserver.analysis.fft.maps import TITLES, map_grid, panels_by_measure
-from zserver.analysis.fft.measures import BIN_BANDS, UNITS, power_spectra
+from zserver.analysis.assessment.cautions import cautions
+from zserver.analysis.assessment.deviations import DEVIANT_Z, Scored
+from zserver.analysis.assessment.eeg_strip import eeg_strip
+from zserver.analysis.assessment.heading import Heading, with_heading
+from zserver.analysis.fft.kind import KIND
+from zserver.analysis.fft.maps import TITLES, Z_LIMIT, map_grid, panels_by_measure, z_map_rows
+from zserver.analysis.fft.measures import BIN_BANDS, POWER_MEASURES, UNITS, power_spectra
 from zserver.analysis.fft.spectra import BIN_HZ, FREQUENCIES_HZ
 from zserver.analysis.fft.tables import tab_separated
 from zserver.analysis.sources import section as sources
 from zserver.errors import ZServerError
+from zserver.functions import caveat
+from zserver.norms.ages import GAP, age_span, ln_age
+from zserver.norms.select import Norm, shipped_table
+from zserver.norms.table import load_table
 from zserver.pages import figure_uri, render
 from zserver.pages.figures import POSITIONS
 from zserver.saving import atomic_write
 from zserver.scores import CHANNEL_MEASURES, PAIR_MEASURES
 from zserver.settings import Scoring
 
-Z_LIMIT = 3.0
 LINE_Z_LIMIT = 4.0
 _WHOLE_HERTZ = [band.name for band in BIN_BANDS if band.low_hz % 1 == 0 and band.low_hz <= 30]
 
@@ -60,11 +67,13 @@ def set_aside_protocol(assessment: Assessment, page: Path) -> Path | None:
     return path.rename(next(name for name in names if not name.exists()))
 
 
-def write_report(assessment: Assessment, sections: Sections, page: Path) -> list[Path]:
+def write_report(
+    assessment: Assessment, sections: Sections, page: Path, heading: Heading | None = None
+) -> list[Path]:
     """Write the page and its companions, and list them. Use `set_aside_protocol` first."""
     beside = companions(page)
     contents = {
-        page: _page(assessment, sections).encode("utf-8"),
+        page: with_heading(_page(assessment, sections), heading or Heading()).encode("utf-8"),
         beside["values"]: _table(assessment.scores),
         beside["bins"]: _table(assessment.bins),
     }
@@ -103,7 +112,13 @@ def _page(assessment: Assessment, sections: Sections) -> str:
         "report.html",
         **summary,
         assessment=assessment,
-        largest=largest(assessment.scores),
+        largest=assessment.deviations(),
+        cautions=cautions(assessment.warnings),
+        people=_norms_people(assessment.norm),
+        complaint_names={one["id"]: one["name"] for one in summary["complaints"]},
+        caveat=caveat(),
+        main_maps=z_map_rows({TITLES[m]: bands.get(m, {}) for m in POWER_MEASURES}, channels),
+        strip=eeg_strip(assessment.analysed.selections),
         units=UNITS,
         timeline=_timeline(assessment),
         spectra=_spectra(assessment),
@@ -114,6 +129,21 @@ def _page(assessment: Assessment, sections: Sections) -> str:
         ratios=ratios,
         sections=sections,
     )
+
+
+def _norms_people(norm: Norm) -> dict[str, Any]:
+    """Whom the norms of this eyes condition and montage rest on."""
+    assert norm.path
+    table, condition = load_table(norm.path), (norm.about["eyes"], norm.montage)
+    ages = sorted(next(group.ages for group in table.groups if (group.eyes, group.montage) == condition))
+    # "16 to 78" would hide that nobody is from 27 to 56.
+    runs = np.split(np.array(ages), np.flatnonzero(np.diff(ln_age(ages)) > GAP) + 1)
+    return {
+        "count": len(ages),
+        "ages": [age_span(run.tolist()) for run in runs],
+        "credit": table.provenance.get("credit", ""),
+        "shipped": norm.path == shipped_table(KIND),
+    }
 
 
 def _timeline(assessment: Assessment) -> str:

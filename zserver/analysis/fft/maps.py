@@ -39,6 +39,7 @@ PRINT_DPI = 170
 #: More sites than this leave no room for their names.
 _MOST_NAMED = 8
 _WIDTH_IN, _BAR_IN = 9.0, 0.75
+_TAG = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.15"}
 _CIRCLE = np.column_stack([turn(np.linspace(0, 2 * np.pi, 80)) for turn in (np.cos, np.sin)])
 _NOSE = np.array([(-0.13, 0.99), (0, 1.14), (0.13, 0.99)])
 
@@ -87,7 +88,7 @@ def z_map_rows(rows: dict[str, dict[str, Panel]], channels: Sequence[str]) -> st
                 axes.text(x, y, "withheld", ha="center", va="center", color="0.35", backgroundcolor="w")
             for (site,) in panel if len(channels) <= _MOST_NAMED else ():
                 across, up = POSITIONS[site]
-                axes.text(x + across, y + up, site, ha="center", va="bottom", fontsize=7)
+                axes.text(x + across, y + up, site, ha="center", va="center", fontsize=7, bbox=_TAG)
     for (x, y), band in zip(centres, MAIN_BANDS, strict=False):
         title = f"{band_words(band.name).capitalize()}, {band.low_hz:g}–{band.high_hz:g} Hz"
         axes.text(x, y + 1.25, title, ha="center", va="bottom", fontsize=9)

@@ -76,7 +76,7 @@ def test_a_data_set_has_the_eeg_and_ratings_and_nothing_that_was_typed(store, be
 
     (training,) = root.glob("sub-*/ses-002/eeg/*task-neurofeedback*_eeg.bdf")
     raw = mne.io.read_raw_bdf(training, verbose="error")
-    assert raw.get_data(units="uV").T == pytest.approx(eeg[: 8 * 256], abs=1e-3)
+    assert pytest.approx(eeg[: 8 * 256], abs=1e-3) == raw.get_data(units="uV").T
     assert b"Startdate X" in training.read_bytes()[:256]
     sidecar = json.loads(training.with_suffix(".json").read_text())
     assert (sidecar["Allocation"], sidecar["Simulated"], sidecar["RecordingDuration"]) == (

@@ -9,11 +9,18 @@ from tests.sessions.records import ZIPS, files_of, records_of
 from zserver.acquisition.files import open_recording
 from zserver.analysis.comparison.files import load_analysis
 from zserver.norms.table import load_table
-from zserver.sessions.assessments import ANALYSIS, assessment_z, file_under, list_assessments
+from zserver.sessions.assessments import (
+    ANALYSIS,
+    assessment_summary,
+    assessment_z,
+    file_under,
+    list_assessments,
+)
 from zserver.sessions.backup import restore
 from zserver.sessions.filing import ASSESSMENTS, UPLOADS
 from zserver.sessions.importing import import_person
 from zserver.sessions.named_files import NORMS
+from zserver.sessions.ratings import complaints_of, ratings_of
 from zserver.sessions.replay import Replay
 from zserver.sessions.store import Store
 from zserver.sessions.uploads import list_uploads, upload_path
@@ -68,3 +75,16 @@ def test_an_export_of_release_1_imports_and_replays(release1, store):
     assert store.people() == Store(release1).people()
     assert files_of(store.folder).items() <= files_of(release1).items()
     assert Replay(store, store.sessions()[0]["id"]).run()["identical"]
+
+
+@pytest.mark.parametrize(("read", "name"), [(restore, "backup1.zip"), (import_person, "person2.zip")])
+def test_a_backup_of_schema_3_and_an_export_of_version_2_open_with_their_notes(store, read, name):
+    assert read(store, ZIPS / name)["warnings"] == []
+    assert store.display_of(1) == {"mode": "garden", "sound": "rain"}
+    assert complaints_of(store, 1) == ("attention",) and ratings_of(store, 1)[0]["effects"] == ["Headache"]
+    (upload,), (listed,) = list_uploads(store, 1), list_assessments(store, 1)
+    summary = assessment_summary(store, listed["id"])
+    assert (summary["source"]["recording"], summary["practitioner"]) == (upload["id"], "Nobody")
+    assert (upload["recorded"]["started"], upload["recorded"]["simulated"]) == (summary["taken"], True)
+    assert open_recording(upload_path(store, upload["id"])).duration_s == 24
+    assert Replay(store, store.sessions(1)[0]["id"]).run()["identical"]

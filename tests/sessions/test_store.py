@@ -46,7 +46,7 @@ def test_deleting_a_person_leaves_nothing_of_theirs_and_all_of_others(store, beg
     feed(other, 0, 2, stop=True)
     assert [s["seconds"] for s in store.sessions()] == [2] and any((store.folder / "kept").iterdir())
     store.delete_person(other.person_id)
-    (left,) = (path for path in store.folder.rglob("*") if path.is_file())
+    (left,) = (path for path in store.folder.rglob("*") if path.is_file() and path.name != "filing.lock")
     assert b"zebedee" not in left.read_bytes().lower()
 
 

@@ -206,6 +206,10 @@ def test_a_bad_file_is_refused_with_its_cause_and_leaves_nothing(exported, store
     ):
         bad.write_bytes(content)
         refused(bad, "damaged")
+    # The index's first entry claims a comment so long that it covers the others.
+    at = packed.index(b"PK\x01\x02") + 32
+    bad.write_bytes(packed[:at] + b"\xff\xff" + packed[at + 2 :])
+    refused(bad, "damaged")
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=10**6))
     refused(exported, "free disk space")
     monkeypatch.setattr(archive, "MAX_BYTES", 10**5)

@@ -29,6 +29,7 @@ _KINDS = {
 #: What macOS and Windows add to a folder that they show or zip. Hidden files are left out as well.
 _LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
 _UTF8_FLAG, _ENCRYPTED_FLAG = 0x800, 0x1
+_ENTRY_SIGNATURE = b"PK\x01\x02"
 
 
 def damaged(cause: str) -> ZServerError:
@@ -109,6 +110,10 @@ def _refusing_bad_zip() -> Iterator[None]:
 
 def _members(archive: zipfile.ZipFile, kind: str) -> list[tuple[PurePosixPath, zipfile.ZipInfo]]:
     """The files that matter, each with its path below the folder that holds the file `kind`."""
+    for member in archive.infolist():
+        # The zip's index has no checksum, and one wrong length in it can hide all the entries that follow.
+        if member.header_offset < 0 or _ENTRY_SIGNATURE in member.extra + member.comment:
+            raise zipfile.BadZipFile
     named = [(_name_of(member), member) for member in archive.infolist()]
     named = [
         (name, member)
@@ -125,8 +130,6 @@ def _members(archive: zipfile.ZipFile, kind: str) -> list[tuple[PurePosixPath, z
         raise ZServerError(f"This is {found}, and not {_KINDS[kind][0]}. {remedy}", code="bad-file")
     if any(member.flag_bits & _ENCRYPTED_FLAG for _, member in named):
         raise ZServerError("The file has a password. Unpack it, and zip it without one.", code="bad-file")
-    if any(member.header_offset < 0 for _, member in named):
-        raise zipfile.BadZipFile
     top = tops[0].parent
     return [(name.relative_to(top), member) for name, member in named if top in name.parents]
 

@@ -63,6 +63,7 @@ _README = """One person's EEG and ratings, exported by zserver {version}.
 
 The data set is pseudonymous. Names, notes, markers' texts and dates are left out.
 Each session is one day, and the sessions table gives the days between them.
+An uploaded recording counts on the day of its upload.
 The EEG is as the amplifier sent it, in microvolts. Channels that are not EEG are left out.
 Each recording's sidecar says whether it is simulated, and that of a training whether it was sham.
 zserver is not a medical device, and the ratings are no validated questionnaire.
@@ -88,7 +89,7 @@ def export_bids(store: Store, person_id: int, path: Path | str) -> list[str]:
         sources, warnings = _sources(store, person_id), []
         days = [_day(source[0]) for source in sources] + [_day(visit["taken"]) for visit in visits]
         # The same in every export of this person, also from another computer.
-        data_set = _DataSet(archive, f"sub-{fingerprint(person['created'])[:8]}", min(days, default=date.min))
+        data_set = _DataSet(archive, f"sub-{fingerprint(person['created'])[:7]}", min(days, default=date.min))
         for started, what, read in sources:
             try:
                 run = read()

@@ -81,9 +81,11 @@ class Merge:
         if source.read("PRAGMA foreign_key_check"):
             raise archive.damaged("some of its records belong to nobody")
         for person in source.people():
+            if not 0 < person["id"] < 2**31:
+                raise archive.damaged("a person's id is not one that zserver gives")
             check_text("name", person["name"], MAX_NAME_LENGTH)
             source.display_of(person["id"])
-            source.trends(person["id"])
+            source.sessions(person["id"])
             for visit in ratings_of(source, person["id"]):
                 datetime.fromisoformat(visit["taken"])
         list_assessments(source)

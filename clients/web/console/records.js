@@ -62,7 +62,7 @@ async function download(path, query) {
 function askForZip({ title, about, label, path }, reload) {
   const file = h("input", { type: "file", accept: ".zip" });
   const name = h("input", { type: "text", maxlength: 200, autocomplete: "off" });
-  const naming = h("div", { hidden: true }, field("Import under this name", name));
+  const naming = h("div", { hidden: true }, field("Name", name));
   const progress = h("div", { class: "stack", role: "status" });
   const bar = h("progress", { "aria-label": title });
 
@@ -85,7 +85,7 @@ function askForZip({ title, about, label, path }, reload) {
           outcome(await api.send(path + query, file.files[0], sent)),
         ),
       );
-    } catch (error) {
+    } catch (/** @type {any} */ error) {
       show(progress, notice("error", error.message));
       if (error.code === "name-taken") {
         naming.hidden = false;
@@ -129,7 +129,7 @@ export function recordsCard(_app, reload) {
       const { name, bytes, warnings } = await download("/backup");
       const where = `Your browser is saving ${name} (${size(bytes)}). Keep it on another disk, and keep it private.`;
       show(result, h("p", null, where), cautions(warnings));
-    } catch (error) {
+    } catch (/** @type {any} */ error) {
       show(result, notice("error", error.message));
     }
   }

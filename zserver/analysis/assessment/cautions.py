@@ -12,8 +12,12 @@ from zserver.wording import listed
 
 #: Gravest first. Any other warning comes after these.
 _GRAVE = ("simulated", "the signal holds", "narrow line", "unmatched amplifier", "left out", "were analysed")
-#: A warning that the signal holds a line, noise or a repeat says all that these do.
-_ECHOES = ("narrow line", "rest on a signal that is not EEG", "interference would read")
+#: A warning with the first words makes one with the second needless.
+_ECHOES = (
+    ("holds an electrical line", "narrow line"),
+    ("holds an electrical line", "interference would read"),
+    ("the signal holds", "rest on a signal that is not EEG"),
+)
 #: Warnings about one site each, and what they say together.
 _PER_SITE = {
     r"(\S+): the same signal as .*": "the same signal as a neighbour; wipe off the gel between them.",
@@ -24,8 +28,8 @@ _SITE_LIST = re.compile(r"^(?:\w+, )+\w+(?=: )")
 
 def cautions(warnings: Iterable[str]) -> list[str]:
     texts = list(warnings)
-    if any("the signal holds" in text for text in texts):
-        texts = [text for text in texts if not any(echo in text for echo in _ECHOES)]
+    echoes = [echo for cause, echo in _ECHOES if any(cause in text for text in texts)]
+    texts = [text for text in texts if not any(echo in text for echo in echoes)]
     brief, sites = [], defaultdict(list)
     for text in texts:
         for pattern, together in _PER_SITE.items():

@@ -85,7 +85,7 @@ def z_map_rows(rows: dict[str, dict[str, Panel]], channels: Sequence[str]) -> st
             panel = panels.get(band.name, {})
             _draw(axes, centre, panel, Normalize(-Z_LIMIT, Z_LIMIT), 0)
             if not panel:
-                axes.text(x, y, "withheld", ha="center", va="center", color="0.35", backgroundcolor="w")
+                axes.text(x, y, "no scores", ha="center", va="center", color="0.35", backgroundcolor="w")
             for (site,) in panel if len(channels) <= _MOST_NAMED else ():
                 across, up = POSITIONS[site]
                 axes.text(x + across, y + up, site, ha="center", va="center", fontsize=7, bbox=_TAG)

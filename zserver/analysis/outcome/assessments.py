@@ -65,9 +65,17 @@ def assessment_change(store: Store, before_id: str, after_id: str) -> dict[str, 
     return {"text": text, "changed": bool(rows), "warnings": warnings, "scores": rows}
 
 
+def kept_z(store: Store, summary: Summary) -> dict[str, float]:
+    """Empty if the table is lost or damaged, which must not cost the person the rest of their report."""
+    try:
+        return assessment_z(store, summary["id"])
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
 def comparable_z(store: Store, before: Summary, after: Summary) -> dict[str, tuple[float, float]]:
     """By id, the Z before and after, for the scores that both have on one scale."""
-    first, second = (assessment_z(store, one["id"]) for one in (before, after))
+    first, second = (kept_z(store, one) for one in (before, after))
     rescaled = _RESCALED if _scales_differ(before, after) else ()
     return {
         name: (z, second[name])

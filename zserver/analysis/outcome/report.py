@@ -14,13 +14,13 @@ from zserver.analysis.outcome.assessments import (
     assessment_change,
     comparable_z,
     courses,
+    kept_z,
 )
 from zserver.analysis.outcome.summary import effects_text, ratings_text, sessions_text, training_text
 from zserver.analysis.outcome.trends import Row, Trend, rating_trends, score_trends
 from zserver.errors import ZServerError
 from zserver.pages import render
 from zserver.scores import Score
-from zserver.sessions.assessments import assessment_z
 from zserver.sessions.ratings import TOP_RATING, ratings_of
 from zserver.sessions.store import Store, now
 
@@ -68,12 +68,16 @@ def progress_report(
 
 
 def _settings(store: Store, session_id: str) -> Row:
-    """The norms that the session began with, and whether its EEG was simulated."""
+    """The norms and target that the session began with, and whether its EEG was simulated."""
     try:
         start = store.recording(session_id).start
     except (ZServerError, OSError):
-        return {"norms": None, "simulated": False}
-    return {"norms": start["norms"], "simulated": bool(start["source"].get("simulated"))}
+        return {"norms": None, "target_z": 0.0, "simulated": False}
+    return {
+        "norms": start["norms"],
+        "target_z": start["protocol"].get("target", 0.0),
+        "simulated": bool(start["source"].get("simulated")),
+    }
 
 
 def _series(rows: list[Row], sessions: dict[str, Row]) -> list[Row]:
@@ -82,7 +86,9 @@ def _series(rows: list[Row], sessions: dict[str, Row]) -> list[Row]:
     for row in rows:
         # One that began while this report was being made is not among the sessions.
         if (session := sessions.get(row["id"])) and not session["blinded"]:
-            members[row["series"]].append(row | {key: session[key] for key in ("number", "norms")})
+            members[row["series"]].append(
+                row | {key: session[key] for key in ("number", "norms", "target_z")}
+            )
     series = [{"sessions": own, "trends": score_trends(own)} for own in members.values()]
     return [one for one in series if one["trends"]]
 
@@ -98,10 +104,9 @@ def _effects(visits: list[Row]) -> dict[str, list[str]]:
 
 def _assessed(store: Store, summaries: list[Summary], trends: list[Trend]) -> Row:
     """The maps of one assessment, or of two with what changed between them."""
-    panels = []
-    for summary in summaries:
-        z = assessment_z(store, summary["id"])
-        panels.append(panels_by_measure(map(Score.parse, z), z.values()))
+    panels = [
+        panels_by_measure(map(Score.parse, z), z.values()) for z in (kept_z(store, one) for one in summaries)
+    ]
     channels = list(dict.fromkeys(channel for summary in summaries for channel in summary["channels"]))
     shown: dict[str, Any] = {"summaries": summaries, "change": None, "trained": {}, "others": {}}
     if len(summaries) == 1:

@@ -1,5 +1,6 @@
 """Each trained score and each rating, followed from visit to visit."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -37,18 +38,16 @@ class Point(NamedTuple):
 class Trend:
     name: str
     unit: str = ""
-    #: "raise" or "lower"; empty where the aim was the norm, on whichever side the score lay.
+    #: "raise" or "lower". Empty for a score that was trained toward `target_z` from either side.
     aim: str = ""
     #: For a score that an assessment may have too.
     score_id: str | None = None
+    target_z: float | None = None
     points: list[Point] = field(default_factory=list)
     #: "rising" or "falling" where the test finds it, else "unclear"; empty with too few sessions to test.
     course: str = ""
-
-    @property
-    def as_trained(self) -> bool:
-        aim = self.aim or ("lower" if self.points[0].value > 0 else "raise")
-        return (aim, self.course) in (("raise", "rising"), ("lower", "falling"))
+    #: Whether the fitted line ends nearer to the aim than it begins.
+    as_trained: bool = False
 
 
 def rating_trends(visits: list[Row]) -> list[Trend]:
@@ -64,7 +63,7 @@ def rating_trends(visits: list[Row]) -> list[Trend]:
 
 
 def score_trends(sessions: list[Row]) -> list[Trend]:
-    """From the rows of one series in `Store.trends`, each with its `number`. The most trained come first."""
+    """Most trained first. The sessions are a series of `Store.trends`, with a `number` and `target_z`."""
     usable = [row for row in sessions if row["seconds"] * (1 - (row["artifact"] or 0)) >= MIN_TREND_S]
     measured = [(row, *_measured(row)) for row in usable if row["mean_abs_z"] is not None or row["rules"]]
     trends = {key: trend for _, trained, _ in measured for key, trend in trained.items()}
@@ -92,19 +91,28 @@ def _measured(session: Row) -> tuple[dict[str, Trend], dict[str, float | None]]:
         aims = dict.fromkeys(session["mean_z"], "")
     else:
         return {"distance": Trend("Mean distance of the selected scores from the norm", "Z", "lower")}, values
-    return {name: Trend(Score.parse(name).words, "Z", aim, name) for name, aim in aims.items()}, values
+    target_z = session["target_z"]
+    return {
+        name: Trend(Score.parse(name).words, "Z", aim, name, target_z) for name, aim in aims.items()
+    }, values
 
 
 def _of_rule(rule: Row) -> Trend:
     patterns = [pattern.strip() for pattern in rule["select"]]
-    exact = all(pattern.count("/") == 2 and not set(pattern) & set("*?[") for pattern in patterns)
-    name = listed([Score.parse(pattern).words for pattern in patterns] if exact else patterns, 3)
+    name = listed(map(_pattern_words, patterns), 3)
     if rule["direction"] == "toward":
         name += ": distance from the target"
     # An amplitude in a standard band is the root of the power that an assessment scores.
-    single = exact and len(patterns) == 1 and not rule["bands"]
+    single = len(patterns) == 1 and not rule["bands"]
     score_id = patterns[0].replace("amplitude/", "abs_power/") if single else None
     return Trend(name, rule["unit"].replace("u", "µ"), _AIMS[rule["direction"]], score_id)
+
+
+def _pattern_words(pattern: str) -> str:
+    """A pattern with a wildcard for its measure or its band has no better name than itself."""
+    if not re.fullmatch(r"\w+/[\w:]+/[^/]+", pattern):
+        return pattern
+    return Score.parse(pattern).words.replace(" at *", " at every site")
 
 
 def _judge(trends: list[Trend]) -> None:
@@ -113,7 +121,13 @@ def _judge(trends: list[Trend]) -> None:
     series = [np.array(trend.points)[:, :2].T for trend in tested]
     p = false_discovery(np.array([stats.kendalltau(x, y).pvalue for x, y in series]))
     for trend, (x, y), corrected in zip(tested, series, p, strict=True):
-        moved = stats.theilslopes(y, x).slope * np.ptp(x)
+        line = stats.theilslopes(y, x, method="joint")
+        first, last = (line.intercept + line.slope * x[[0, -1]]).tolist()
+        moved = last - first
         least = MIN_TREND_Z if trend.unit == "Z" else MIN_TREND_SHARE * np.median(y)
         is_clear = corrected < ALPHA and abs(moved) >= least
         trend.course = "unclear" if not is_clear else "rising" if moved > 0 else "falling"
+        if trend.target_z is None:
+            trend.as_trained = (moved > 0) == (trend.aim == "raise")
+        else:
+            trend.as_trained = abs(last - trend.target_z) < abs(first - trend.target_z)

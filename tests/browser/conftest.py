@@ -71,10 +71,10 @@ def serve(tmp_path, processes):
 
 @pytest.fixture
 def play(processes):
-    """Sends a recording round and round as an LSL stream with a name of its own."""
+    """Sends a recording round and round as an LSL stream, by default with a name of its own."""
 
-    def start(path):
-        player = Player(path)
+    def start(path, name=None):
+        player = Player(path, name)
         processes.callback(player.kill)
         return player.start()
 

@@ -76,8 +76,8 @@ class Server:
 class Player:
     """A recording sent round and round as an LSL stream, which can be killed and started again."""
 
-    def __init__(self, path):
-        self.name = live.unique_name()
+    def __init__(self, path, name=None):
+        self.name = name or live.unique_name()
         self._open = partial(live.running, "play", path, "--name", self.name, "--loop", log=DEVNULL)
         self._stack = ExitStack()
 

@@ -157,7 +157,7 @@ def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the
 
         live.until(shown)
 
-    page.goto(server.url)
+    page.goto(f"{server.url}/#/setup")
     page.get_by_role("button", name=name).click()
     send_until(page.get_by_label("Channel 1"))
     for column, site in enumerate(("C3", "C4", "Pz"), start=1):
@@ -174,14 +174,16 @@ def test_unlabelled_channels_are_named_and_one_persons_age_is_never_used_for_the
     page.get_by_label("Eyes").first.select_option("closed")
     page.get_by_role("button", name="Use these norms").click()
     expect(page.get_by_role("button", name="Choose the protocol")).to_be_visible()
+    press(page, "Change person")
     person.select_option(label="Bo")
     expect(page.get_by_label("Age in years")).to_have_value("")
+    server.wait_for(lambda status: status["scoring"] is None)
     page.reload()
     page.get_by_role("button", name=re.compile("^Person")).click()
-    expect(page.get_by_role("navigation", name="Steps")).to_contain_text("Ada")
-    person.select_option(label="Bo")
+    expect(page.get_by_role("navigation", name="Steps")).to_contain_text("Bo, norms not set")
 
     watched.excuse("status of 400")
+    page.get_by_label("Eyes").first.select_option("closed")
     page.get_by_label("Age in years").fill("2")
     page.get_by_role("button", name="Use these norms").click()
     expect(page.locator("#failure")).to_contain_text("baseline")
@@ -202,9 +204,7 @@ def test_a_sham_session_is_started_steered_annotated_and_unblinded(serve, page):
         (donor,) = server.call("GET", "/v1/sessions")
 
         page.goto(f"{server.url}/#/setup?step=person")
-        page.get_by_role("combobox", name="Person").select_option(label=NAME)
-        page.get_by_label("Age in years").fill("25")
-        page.get_by_label("Eyes").first.select_option("closed")
+        expect(page.get_by_role("navigation", name="Steps")).to_contain_text(f"{NAME}, 25 years")
         expect(page.get_by_role("button", name="Choose the protocol")).to_be_visible()
         page.get_by_role("button", name=re.compile("^Start")).click()
         page.get_by_text("For research").press("Enter")
@@ -216,7 +216,8 @@ def test_a_sham_session_is_started_steered_annotated_and_unblinded(serve, page):
 
         session = page.get_by_role("region", name="Session")
         expect(session).to_contain_text("blinded")
-        assert "sham" not in page.evaluate("localStorage.getItem('plan')")
+        last = server.call("GET", f"/v1/people/{donor['person_id']}/last-session")
+        assert "sham_of" not in last["plan"]
         press(page, "Mark")
         press(page, "Note")
         page.get_by_role("textbox", name="Note").fill(NAME)

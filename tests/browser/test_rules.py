@@ -74,6 +74,7 @@ def test_smr_is_set_up_for_a_nine_year_old_in_eight_presses_and_is_recorded_and_
     page.goto(f"{server.url}/#/setup?step=person")
     for person, rate in ((2, "60"), (1, "70")):
         page.get_by_role("button", name=re.compile("^Person")).click()
+        page.get_by_role("button", name="Change person").click()
         page.get_by_role("combobox", name="Person").select_option(str(person))
         expect(page.get_by_role("navigation", name="Steps")).to_contain_text("norms not set")
         page.get_by_role("button", name="Train without norms").click()
@@ -110,6 +111,17 @@ def test_rules_are_edited_and_a_bad_one_is_named_while_the_running_protocol_stay
             protocol["bands"] == {"upper": {"from_peak_alpha": [0, 2]}}
             and protocol["rule"][0]["threshold"] == 4
         )
+
+        page.get_by_role("link", name="Edit protocol").click()
+        page.get_by_role("button", name="Save in the library").click()
+        page.get_by_label("Name", exact=True).fill("../Upper <alpha>")
+        page.get_by_role("button", name="Save", exact=True).click()
+        expect(page.get_by_label("from your library")).to_have_value("../Upper <alpha>")
+        page.get_by_label("Start from a preset").select_option("alpha-up")
+        page.get_by_label("from your library").select_option("../Upper <alpha>")
+        page.get_by_role("button", name="Use this protocol").click()
+        page.wait_for_url("**/#/live")
+        assert server.call("GET", "/v1/protocol") == protocol | {"name": "../Upper <alpha>"}
 
         refused = server.http.put("/v1/protocol", json={"select": ["abs_power/alpha/Pz"]}).json()
         assert (refused["code"], refused["parameter"]) == ("norms-needed", "age")

@@ -1,83 +1,16 @@
-"""The live loop, driven directly: the test is both its source and its listener."""
-
 from itertools import cycle, islice
 
 import numpy as np
 import pytest
 
-from zserver import InputOptions, Protocol, Scoring, ZServerError, load_protocol
-from zserver.acquisition.layout import decide_layout
-from zserver.acquisition.simulator import RATE_HZ
-from zserver.acquisition.source import StreamStatus
+from zserver import Protocol, Scoring, ZServerError, load_protocol
 from zserver.acquisition.trainee import LearningTrainee
 from zserver.feedback.verdicts import Reason
-from zserver.live.loop import LiveLoop
 from zserver.sessions.methods import methods_summary
 from zserver.sessions.plan import Plan
 from zserver.sessions.replay import Replay
-from zserver.sessions.store import Store
-from zserver.sites import SITES
 
 ADULT, SMR = Scoring(20, "closed"), load_protocol("smr-with-inhibits")
-
-
-class Bench:
-    name, options = "By hand", InputOptions()
-    wants_values = wants_traces = wants_details = True
-
-    def __init__(self):
-        self.status, self.updates, self.previews = StreamStatus("searching", ""), [], []
-        self._chunks = LearningTrainee().chunks()
-
-    def start(self, receiver):
-        self._receiver = receiver
-
-    def stop(self):
-        self._receiver = None
-
-    def connect(self, channels):
-        self._columns = [SITES.index(name) for name in channels]
-        self._receiver.on_layout(decide_layout(channels, rate_hz=RATE_HZ, reference="linked-ears"))
-        self.become("live")
-
-    def become(self, state):
-        self.status = StreamStatus(state, state)
-        self._receiver.on_status(self.status)
-
-    def send(self, seconds):
-        """Returns the blocks that the listener got."""
-        self.updates = []
-        for chunk in islice(self._chunks, 8 * seconds):
-            self._receiver.on_chunk(chunk._replace(samples_uv=chunk.samples_uv[:, self._columns]))
-        return [update.block for update in self.updates]
-
-    def post_update(self, update, is_last=False):
-        self.updates.append(update)
-
-    def post_preview(self, channels, signal):
-        self.previews.append(channels)
-
-    def post_change(self):
-        pass
-
-
-@pytest.fixture
-def store(tmp_path):
-    return Store(tmp_path)
-
-
-@pytest.fixture
-def bench():
-    return Bench()
-
-
-@pytest.fixture
-def live(store, bench):
-    live = LiveLoop(store, Protocol(method="percent", threshold=50))
-    live.listen(bench)
-    live.choose_source(bench)
-    yield live
-    live.close()
 
 
 def test_it_goes_from_traces_to_rewards_and_withdraws_the_reward_when_the_source_falls_silent(live, bench):

@@ -33,3 +33,19 @@ def test_recordings_are_assessed_compared_and_their_protocol_taken(data, tmp_pat
         server.call("DELETE", f"/v1/assessments/{closed['id']}")
         assert [one["name"] for one in server.call("GET", "/v1/assessments")] == ["<i>open"]
         assert server.http.post("/v1/assessments/compare", json=pair).status_code == 404
+
+        ada, path = (
+            server.call("POST", "/v1/people", {"name": "Ada"}),
+            f"/v1/assessments/{made['open']['id']}",
+        )
+        assert server.http.put(f"{path}/person", json={"person_id": 99}).status_code == 404
+        server.call("PUT", f"{path}/person", {"person_id": ada["id"]})
+        server.call("PUT", f"/v1/people/{ada['id']}", {"name": "<Ada King>"})
+        assert "&lt;Ada King&gt;" in server.http.get(f"{path}/report.html").text
+        assert [one["id"] for one in server.call("GET", f"/v1/recordings?person_id={ada['id']}")] == [
+            upload["id"]
+        ]
+        assert len(server.call("GET", f"{path}/z?measure=ratio")) == 190
+        server.call("DELETE", f"/v1/people/{ada['id']}")
+        assert server.call("GET", "/v1/assessments") == []
+        assert [one["person_id"] for one in server.call("GET", "/v1/recordings")] == [None]

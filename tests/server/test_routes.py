@@ -173,3 +173,40 @@ def test_a_headset_off_the_sites_trains_on_a_baseline_that_goes_with_its_person(
         server.call("DELETE", f"/v1/people/{person_id}")
         assert list(tmp_path.rglob("*.npz")) == []
         assert server.call("GET", "/v1/status")["scoring"] is None
+
+
+def test_the_library_keeps_named_protocols_and_one_damaged_file_hides_no_other(server, folder):
+    for name in ("SMR/beta", "Easy"):
+        server.call("POST", "/v1/library", {"name": name, "protocol": EASY})
+    for body, code in (({"name": "easy"}, "name-taken"), ({"protocol": {"percent": 200}}, "bad-protocol")):
+        refused = server.http.post("/v1/library", json={"name": "New", "protocol": EASY} | body)
+        assert refused.json()["code"] == code
+    next((folder / "protocols").glob("*asy.toml")).write_text("select = [")
+    damaged, kept = server.call("GET", "/v1/library")
+    assert "not valid TOML" in damaged["problem"] and kept["protocol"].items() >= EASY.items()
+    server.call("DELETE", "/v1/library/SMR%2Fbeta")
+    assert [one["name"] for one in server.call("GET", "/v1/library")] == ["Easy"]
+
+
+def test_the_worst_of_the_latest_ratings_are_the_complaints_and_bad_ones_are_refused(server):
+    path = f"/v1/people/{add_person(server)}/ratings"
+
+    def rated(**ratings):
+        return {"ratings": [{"function": name, "rating": rating} for name, rating in ratings.items()]}
+
+    server.call("POST", path, rated(attention=9, language=5, movement=3))
+    own = {"own_words": "Lists slip away", "function": "working-memory", "rating": 7}
+    second = server.call("POST", path, {"ratings": [own, *rated(attention=2)["ratings"]], "effects": []})
+    assert server.call("GET", path)["complaints"] == ["working-memory", "language"]
+    twice = {"ratings": 2 * rated(attention=1)["ratings"]}
+    for bad in (
+        {},
+        rated(attention=11),
+        rated(adhd=5),
+        twice,
+        {"ratings": [{"own_words": " ", "rating": 1}]},
+    ):
+        assert server.http.post(path, json=bad).status_code in (400, 422)
+    assert server.http.delete(f"/v1/people/{add_person(server)}/ratings/{second['id']}").status_code == 404
+    server.call("DELETE", f"{path}/{second['id']}")
+    assert server.call("GET", path)["complaints"] == ["attention", "language"]

@@ -73,7 +73,7 @@ class LiveLoop:
         self._preview: FrontEnd | None = None
         #: Whose session starts by itself whenever scoring does, until one is stopped by hand.
         self._always_record_id: int | None = None
-        #: What went wrong with a session outside any request, so that no caller was told.
+        #: What is wrong with a session, or may be, that no refusal has told.
         self._session_warning = ""
         self._session_revision: object = None
 
@@ -184,7 +184,7 @@ class LiveLoop:
             if person_id is not None:
                 self.choose_person(person_id)
             self._scorer.set_protocol(protocol)
-            self._owner.note_protocol(person_id is not None)
+            self._owner.owns_protocol = person_id is not None
         self._changed()
         return protocol
 
@@ -339,16 +339,15 @@ class LiveLoop:
         self._changed()
 
     def _start_session(self, person_id: int, plan: Plan) -> None:
-        if not self._scorer.running:
-            self._owner.check_can_train(self._store.person(person_id)["id"])
-            self._captures.check_can_train(person_id)
+        doubt = "" if self._scorer.running else self._owner.check_can_train(person_id)
+        self._captures.check_can_train(person_id)
         source: Json = {"name": "", "simulated": self._trainee is not None}
         if self._source:
             source |= {"name": self._source.name, "options": dataclasses.asdict(self._source.options)}
         self._scorer.start_session(person_id, plan, source)
         self._owner.note_session(person_id)
         self._captures.drop(lambda capture: capture.person_id not in (None, person_id))
-        self._session_warning = ""
+        self._session_warning = doubt
         # The session has begun, and can do without this if the disk fails just now.
         with contextlib.suppress(ZServerError):
             self._display.take_up(person_id)

@@ -96,7 +96,7 @@ def complaints_of(store: Store, person_id: int) -> tuple[str, ...]:
 def _checked(rating: Rating) -> dict[str, Any]:
     """With the `name` by which it is followed from visit to visit."""
     if rating.function is not None:
-        check_choice("`function`", rating.function, functions())
+        check_choice("A rating's function", rating.function, functions())
     own_words = rating.own_words
     if own_words is not None:
         own_words = check_text("complaint", own_words, MAX_NAME_LENGTH)

@@ -32,8 +32,6 @@ _PEOPLE = """SELECT id, name, birth_year, notes, created,
 _SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes, allocation, unblinded,
     digest, people.name AS person FROM sessions JOIN people ON people.id = person_id"""
 _UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
-#: Longer than the slowest assessment.
-_FILING_PATIENCE_S = 600
 #: Exports and backups on their way out or in. In the data folder, so that they are as private as the rest.
 _SCRATCH = "exports"
 #: What the digests of version 1 recordings lack.
@@ -144,17 +142,11 @@ class Store:
 
         It raises if they have been deleted already. Only one block runs at a time, in all processes.
         """
-        lock = FileLock(self.folder / "filing.lock", timeout=_FILING_PATIENCE_S, mode=0o600)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise ZServerError("Other work on the records has not ended. Try again.", code="busy") from None
-        try:
+        # With no time limit, since EEG that has just been recorded must outwait even a long backup.
+        with FileLock(self.folder / "filing.lock", mode=0o600):
             if person_id is not None:
                 self.person(person_id)
             yield
-        finally:
-            lock.release()
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:

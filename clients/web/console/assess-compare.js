@@ -1,22 +1,11 @@
-// The kept assessments, and the comparison of two of them.
+// The comparison of any two assessments, score by score.
 
 import { api, save } from "../lib/api.js";
-import { button, card, choice, clock, confirm, field, h, notice, show, table } from "../lib/dom.js";
+import { button, card, choice, field, h, notice, show, table } from "../lib/dom.js";
 import { scoreName, when } from "../lib/names.js";
 
 const SCALES = [["map", "Each map its own"], ["global", "All maps alike"]];
 const digits = (value) => (value == null ? "–" : Number(value.toPrecision(3)).toString());
-
-export function assessmentsCard(assessments, reload) {
-  const rows = assessments.map(({ id, name, created, clean_s }) => {
-    const erase = () => api.delete(`/assessments/${id}`).then(reload);
-    const remove = button("Delete", () => confirm(`Delete ${name}?`, "Its report cannot be brought back.", "Delete", erase), "quiet danger");
-    remove.ariaLabel = `Delete the assessment ${name}`;
-    return [h("a", { href: `#/assess?id=${id}` }, name), when(created), clock(clean_s), remove];
-  });
-  const none = h("p", { class: "muted" }, "None yet. Add a recording, give the age and eyes, and open it.");
-  return card("Assessments", rows.length ? table(["Name", "Made", "Clean signal", "Actions"], rows) : none);
-}
 
 export function compareCard(assessments) {
   const options = assessments.map(({ id, name, created }) => [id, `${name}, ${when(created)}`]);

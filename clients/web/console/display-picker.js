@@ -38,11 +38,6 @@ function picture(mode) {
   return h("span", { class: "picture", "aria-hidden": "true" }, scene.element);
 }
 
-/** Sets the display up for this person, so that it shows their choice and remembers a new one for them. */
-export function prepareDisplay(/** @type {{id: number} | null} */ person) {
-  if (person) api.post(`/people/${person.id}/display`).catch(fail);
-}
-
 /** @returns {{element: HTMLElement, draw: (status: Status) => void}} */
 export function displayPicker() {
   let present = DEFAULT_CHOICE;

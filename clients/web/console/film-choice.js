@@ -1,18 +1,46 @@
 import { api } from "../lib/api.js";
-import { button, card, choice, clock, fail, field, h, more, numberInput, readNumber, show, table, tick } from "../lib/dom.js";
-import { capital, when } from "../lib/names.js";
+import {
+  button,
+  card,
+  choice,
+  clock,
+  fail,
+  field,
+  h,
+  more,
+  numberInput,
+  readNumber,
+  show,
+  table,
+  tick,
+} from "../lib/dom.js";
+import { ageOf, capital, when } from "../lib/names.js";
+import { askWhose } from "./assess-list.js";
+import { confirmDelete } from "./person/confirm-delete.js";
 import { uploadRecording } from "./upload.js";
 
 const SESSIONS_LISTED = 20;
 
 const named = (names) => names.map((name) => [name, capital(name)]);
 
-export async function recordingCard(app, open) {
+/** The person whom the address names, or null. */
+export const personOf = async ({ params }) =>
+  params.has("person") ? api.get(`/people/${Number(params.get("person"))}`) : null;
+
+/** A person's recordings, or with null the unfiled ones. `filed` is called when one has been moved. */
+export async function recordingCard(app, person, open, filed) {
+  const personId = person?.id ?? null;
   const [tables, profiles] = await Promise.all([api.get("/norms"), api.get("/amplifiers")]);
   const byName = (items) => items.map(({ name }) => [name, name]);
-  const age = numberInput(null, { min: 0, max: 120 });
+  const age = numberInput(person?.birth_year && ageOf(person.birth_year), { min: 0, max: 120 });
   const eyes = choice([["", "Choose…"], ...named(app.options.eyes)], "");
-  const norms = choice([["", "People of this age"], ...byName(tables)], "");
+  const norms = choice(
+    [
+      ["", "People of this age"],
+      ...byName(tables.filter(({ person_id }) => !person || [null, personId].includes(person_id))),
+    ],
+    "",
+  );
   const montage = choice([["", "As the norms have it"], ...named(app.options.montages)], "");
   const amplifier = choice([["", "None"], ...byName(profiles)], "");
   const extrapolate = h("input", { type: "checkbox" });
@@ -20,27 +48,62 @@ export async function recordingCard(app, open) {
   const rate = numberInput(null, { min: 1 });
   const unit = choice([["", "As in the file"], ...["uV", "mV", "V", "nV"].map((name) => [name, name])], "");
 
-  function settings() {
-    if (!norms.value && (readNumber(age) == null || !eyes.value)) {
+  /** What the amplifier recorded here is scored as it was then, unless the eyes are chosen. */
+  function settings(recorded) {
+    const asRecorded = recorded && !eyes.value && !norms.value;
+    if (asRecorded && tables.some(({ name }) => name === recorded.baseline))
+      return { scoring: { norms: recorded.baseline } };
+    const [ageGiven, eyesGiven] = asRecorded
+      ? [recorded.age ?? readNumber(age), recorded.eyes]
+      : [readNumber(age), eyes.value];
+    if (!norms.value && (ageGiven == null || !eyesGiven)) {
       throw new Error("Give the age, and whether the eyes were closed or open.");
     }
-    const picked = Object.entries({ eyes, norms, montage, amplifier }).map(([name, { value }]) => [name, value || null]);
+    const picked = Object.entries({ norms, montage, amplifier }).map(([name, { value }]) => [
+      name,
+      value || null,
+    ]);
     const names = channels.value.trim() ? channels.value.split(",").map((name) => name.trim() || "-") : null;
     return {
-      scoring: { ...Object.fromEntries(picked), age: readNumber(age), extrapolate: extrapolate.checked },
+      scoring: {
+        ...Object.fromEntries(picked),
+        age: ageGiven,
+        eyes: eyesGiven || null,
+        extrapolate: extrapolate.checked,
+      },
       input: { channels: names, rate_hz: readNumber(rate), unit: unit.value || null },
     };
   }
 
   const uploads = h("div");
   async function listUploads() {
-    const rows = (await api.get("/recordings")).map(({ id, name, uploaded }) => {
-      const watch = button("Open", () => open({ recording: id, ...settings() }));
-      const remove = button("Delete", () => api.delete(`/recordings/${id}`).then(listUploads), "quiet danger");
-      [watch.ariaLabel, remove.ariaLabel] = [`Open ${name}`, `Delete the uploaded copy of ${name}`];
-      return [name, when(uploaded), h("div", { class: "row" }, watch, remove)];
-    });
-    show(uploads, rows.length > 0 && table(["Uploaded copy", "Added", "Actions"], rows));
+    const rows = (await api.get("/recordings"))
+      .filter(({ person_id }) => person_id === personId)
+      .map(({ id, name, uploaded, recorded }) => {
+        const path = `/recordings/${id}`;
+        const watch = button("Open", () => open({ recording: id, ...settings(recorded) }));
+        const move = button(
+          person ? "Move" : "File",
+          () => askWhose(path, name, filed ?? listUploads),
+          "quiet",
+        );
+        // The amplifier's recordings have no other copy.
+        const erase = () =>
+          recorded
+            ? confirmDelete(name, "Its EEG is removed.", path, listUploads)
+            : api.delete(path).then(listUploads);
+        const remove = button("Delete", erase, "quiet danger");
+        [watch.ariaLabel, move.ariaLabel, remove.ariaLabel] = [
+          `Open ${name}`,
+          `${move.textContent} ${name}`,
+          `Delete the uploaded copy of ${name}`,
+        ];
+        return [name, when(uploaded), h("div", { class: "row tight" }, watch, move, remove)];
+      });
+    show(
+      uploads,
+      rows.length > 0 && table([person ? "Recording" : "Unfiled recording", "Added", "Actions"], rows),
+    );
   }
   await listUploads();
 
@@ -49,7 +112,7 @@ export async function recordingCard(app, open) {
   file.addEventListener("change", async () => {
     if (!file.files.length) return;
     progress.textContent = "Uploading…";
-    await uploadRecording(file.files).then(listUploads).catch(fail);
+    await uploadRecording(file.files, personId).then(listUploads).catch(fail);
     progress.textContent = file.value = "";
   });
 
@@ -62,16 +125,32 @@ export async function recordingCard(app, open) {
   ];
   return card(
     "A recording",
-    field("Add a recording", file, "EDF, BDF, XDF, FIF or CSV. For BrainVision and EEGLAB, choose all of its files."),
+    field(
+      "Add a recording",
+      file,
+      "EDF, BDF, XDF, FIF or CSV. For BrainVision and EEGLAB, choose all of its files.",
+    ),
     progress,
-    h("div", { class: "fields" }, field("Age in years", age), field("Eyes", eyes), field("Compare with", norms)),
-    more("More settings", h("div", { class: "fields" }, unusual), tick("Allow ages 5 to 15, for which the norms are not validated", extrapolate)),
+    h(
+      "div",
+      { class: "fields" },
+      field("Age in years", age),
+      field("Eyes", eyes),
+      field("Compare with", norms),
+    ),
+    more(
+      "More settings",
+      h("div", { class: "fields" }, unusual),
+      tick("Allow ages 5 to 15, for which the norms are not validated", extrapolate),
+    ),
     uploads,
   );
 }
 
-async function sessionCard(open) {
-  const sessions = (await api.get("/sessions")).filter(({ seconds }) => seconds > 0);
+async function sessionCard(person, open) {
+  const sessions = (await api.get(person ? `/sessions?person_id=${person.id}` : "/sessions")).filter(
+    ({ seconds }) => seconds > 0,
+  );
   const rows = sessions.slice(0, SESSIONS_LISTED).map(({ id, person, started, seconds }) => {
     const watch = button("Open", () => open({ session: id }));
     watch.ariaLabel = `Open the session of ${person}, ${when(started)}`;
@@ -79,13 +158,21 @@ async function sessionCard(open) {
   });
   return card(
     "A past session",
-    rows.length ? table(["Person", "Started", "Length", "Actions"], rows) : h("p", { class: "muted" }, "No session has been recorded yet."),
+    rows.length
+      ? table(["Person", "Started", "Length", "Actions"], rows)
+      : h("p", { class: "muted" }, "No session has been recorded yet."),
     sessions.length > rows.length && h("small", null, "Older sessions are under People."),
   );
 }
 
 /** The page on which to pick what to review. `open` takes the body of a film request. */
 export async function chooseFilm(app, open) {
-  const cards = await Promise.all([recordingCard(app, open), sessionCard(open)]);
-  return h("div", { class: "stack" }, h("h1", null, "Review"), h("div", { class: "columns" }, cards));
+  const person = await personOf(app);
+  const cards = await Promise.all([recordingCard(app, person, open), sessionCard(person, open)]);
+  return h(
+    "div",
+    { class: "stack" },
+    h("h1", null, person ? `Review the EEG of ${person.name}` : "Review"),
+    h("div", { class: "columns" }, cards),
+  );
 }

@@ -19,13 +19,13 @@ import { count } from "../lib/names.js";
 import { sessionRuns } from "./session.js";
 import { shareDisplay } from "./share.js";
 
-const VIEWS = ["setup", "live", "people", "film", "assess"];
+const VIEWS = ["setup", "live", "people", "record", "film", "assess"];
 const RETRY_MS = 1000;
 
 const byId = (id) => document.getElementById(id);
 const main = document.querySelector("main");
 const state = { connected: false, hello: null, status: null, options: null };
-let feed;
+let [feed, hasPeople] = [null, false];
 let view = { listeners: [] };
 
 // The gravest come first, and a long list must not push the work off the screen.
@@ -63,7 +63,7 @@ function showConnection() {
   if (!connected)
     showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
   // Above a past recording, they would seem to be about it.
-  else if (!["setup", "live"].includes(view.name) && !sessionRuns(status)) showNotices([]);
+  else if (!["setup", "live", "record"].includes(view.name) && !sessionRuns(status)) showNotices([]);
   else {
     const kind = ["searching", "connecting"].includes(stream?.state) ? "info" : "error";
     const trouble = status.state === "waiting" ? [[kind, status.message]] : [];
@@ -85,6 +85,19 @@ function change(fields) {
   else route();
 }
 
+async function catchUp() {
+  const before = state.status;
+  const status = await api.get("/status").catch(() => before);
+  if (state.status === before) state.status = status;
+}
+
+function firstView() {
+  const { stream, scoring } = state.status;
+  // Told its stream and norms on the command line, the server needs no setting up.
+  if (stream && (scoring || state.status.state === "scoring")) return "live";
+  return hasPeople ? "people" : "setup";
+}
+
 /**
  * Shows the view that the address names. A view is a module whose mount(root, app) may return a clean-up.
  * `app` has the newest `connected`, `hello`, `status` and `options`, and its listeners end with the view.
@@ -92,9 +105,7 @@ function change(fields) {
 async function route() {
   let [name, query] = location.hash.slice(2).split("?");
   if (!VIEWS.includes(name)) {
-    // Told its stream and norms on the command line, the server needs no setting up.
-    name =
-      state.status.stream && (state.status.scoring || state.status.state === "scoring") ? "live" : "setup";
+    name = firstView();
     history.replaceState(null, "", `#/${name}`);
   }
   view.leave?.();
@@ -103,7 +114,7 @@ async function route() {
   const own = (view = { name, listeners: [] });
   showConnection();
   for (const link of document.querySelectorAll("header nav a")) {
-    link.ariaCurrent = link.hash === `#/${name}` ? "page" : null;
+    link.ariaCurrent = link.hash === `#/${name === "record" ? "people" : name}` ? "page" : null;
   }
   const app = Object.assign(Object.create(state), {
     params: new URLSearchParams(query),
@@ -119,7 +130,8 @@ async function route() {
   const root = h("div");
   show(main, root);
   try {
-    const { mount } = await import(`./${name}.js`);
+    // What was pressed to come here may have changed the server, and the feed may not have said so yet.
+    const [{ mount }] = await Promise.all([import(`./${name}.js`), catchUp()]);
     if (view !== own) return;
     own.leave = await mount(root, app);
     if (view !== own) own.leave?.();
@@ -155,6 +167,7 @@ function askForToken(reason) {
 async function connect() {
   try {
     state.options = await api.get("/options");
+    hasPeople = (await api.get("/people")).length > 0;
   } catch (error) {
     if (error.status === 401 || error.status === 403) return askForToken(error.message);
     show(main, empty("No server", error.message));

@@ -2,10 +2,10 @@
 
 import { lineChart } from "../draw/chart.js";
 import { table } from "../lib/dom.js";
-import { amount, percent, ruleName, ruleUnit } from "../lib/names.js";
+import { amount, day, percent, ruleName, ruleUnit } from "../lib/names.js";
 
 /** A chart for each of the latest session's rules in µV: its mean value in the rounds of each session. */
-export function ruleCharts(sessions, day) {
+export function ruleCharts(sessions) {
   const same = (rule) => (other) => String(other.select) === String(rule.select);
   const latest = sessions.findLast(({ rules }) => rules.length)?.rules ?? [];
   return latest

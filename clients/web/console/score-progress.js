@@ -2,17 +2,30 @@
 
 import { lineChart } from "../draw/chart.js";
 import { h, more, table } from "../lib/dom.js";
-import { count, goalName, scoreName, signed } from "../lib/names.js";
+import { count, day, goalName, scoreName, signed } from "../lib/names.js";
 
 /** A longer table is no use on a page; the export has every score. */
 const MAX_ROWS = 200;
+/** Where more scores are trained than this, only their mean is charted. */
+const MAX_CHARTS = 12;
 
 const shown = (z) => (z == null ? "–" : signed(z));
 
-/** The distance of the latest session's targets in each of these sessions, if it had any. */
-export function targetChart(sessions, day) {
+/** A chart of each trained score's Z in these sessions, after the targets' distance to go if there are targets. */
+export function targetCharts(sessions) {
   const goal = sessions.findLast(({ goal }) => goal?.targets.length)?.goal;
-  if (!goal) return null;
+  const targets = sessions.flatMap(({ goal }) => goal?.targets ?? []).map(({ id }) => id);
+  const isGuided = sessions.some(({ goal }) => goal);
+  const ids = [...new Set(isGuided ? targets : sessions.flatMap(({ mean_z }) => Object.keys(mean_z)))];
+  const chartOf = (id) => {
+    const points = sessions.map(({ started, mean_z }) => ({ label: day(started), value: mean_z[id] }));
+    const top = Math.max(2, ...points.map(({ value }) => Math.ceil(Math.abs(value ?? 0))));
+    return lineChart(`${scoreName(id)}, Z`, points, top, signed, -top);
+  };
+  return [goal && distanceChart(sessions, goal), ids.length <= MAX_CHARTS && ids.map(chartOf)];
+}
+
+function distanceChart(sessions, goal) {
   const distance = (zOf) => {
     const all = goal.targets.map(zOf);
     if (all.some((z) => z == null)) return null;

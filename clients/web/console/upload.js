@@ -3,7 +3,7 @@ import { api } from "../lib/api.js";
 const HEADER = /\.(vhdr|set)$/i;
 
 /** Uploads one recording: a single file, or a BrainVision or EEGLAB header with the files that belong to it. */
-export async function uploadRecording(fileList) {
+export async function uploadRecording(fileList, personId) {
   const files = [...fileList];
   const headers = files.filter((file) => HEADER.test(file.name));
   if (files.length !== 1 && headers.length !== 1) {
@@ -11,7 +11,7 @@ export async function uploadRecording(fileList) {
   }
   const main = headers[0] ?? files[0];
   const send = (file, more) => api.post(`/recordings?${new URLSearchParams({ name: file.name, ...more })}`, file);
-  let upload = await send(main);
+  let upload = await send(main, personId && { person_id: personId });
   for (const file of files) if (file !== main) upload = await send(file, { beside: upload.id });
   return upload;
 }

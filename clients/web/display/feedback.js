@@ -53,6 +53,12 @@ const PHASES = {
   finished: "The session is finished. Thank you.",
 };
 
+/** @type {Record<string, string>} While an assessment or a baseline is recorded. */
+const RESTING = {
+  closed: "Close your eyes, and keep them still. Stay awake.",
+  open: "Rest your eyes on the cross, and keep still.",
+};
+
 /**
  * Why the picture is neutral now, or null if it is not. `age_s` is the time since the frame came, and
  * `unclear_s` that since the last valid one.
@@ -62,6 +68,8 @@ const PHASES = {
 export function neutralReason({ connected, refused, status, frame }, age_s, unclear_s = Infinity) {
   if (refused) return "This display needs its link. On the console, press Display.";
   if (!connected || !status) return "No connection to the server. Trying again…";
+  if (status.display.resting)
+    return RESTING[status.display.resting.eyes ?? ""] ?? "Sit quietly and keep still.";
   if (status.session?.phase === "finished" && status.display.game) return PHASES.finished;
   if (status.state === "waiting") return "Waiting for the EEG signal…";
   if (status.state !== "scoring") return "Waiting for the session to be set up…";

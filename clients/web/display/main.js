@@ -45,7 +45,7 @@ function reward() {
 
 const bars = () => link.status?.display.bars ?? [];
 const isOver = (/** @type {Status | null} */ status) =>
-  ["rest", "finished"].includes(status?.session?.phase ?? "");
+  !status?.display.resting && ["rest", "finished"].includes(status?.session?.phase ?? "");
 
 const showMode = whenChanged((/** @type {string} */ mode) => {
   const { Drawn } = MODES[mode];
@@ -93,6 +93,7 @@ function takeStatus(status) {
     byId("round"),
     running ? `${phaseName(session)} · ${clock(session.remaining_s ?? session.elapsed_s)}` : "",
   );
+  document.body.classList.toggle("resting", Boolean(display.resting));
   byId("simulated").hidden = !status.simulated;
   hear();
 }

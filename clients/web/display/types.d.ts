@@ -73,7 +73,7 @@ export interface Status {
     elapsed_s: number;
     remaining_s: number | null;
   } | null;
-  display: { choice: Choice | null; bars: Bar[]; game: Game | null };
+  display: { choice: Choice | null; bars: Bar[]; game: Game | null; resting: { eyes: string | null } | null };
 }
 
 export interface Link {

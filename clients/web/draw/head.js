@@ -1,9 +1,10 @@
 // The head seen from above, nose up, its left on the left. The scalp is the unit circle, and y points down.
 
 import { h, svg } from "../lib/dom.js";
+
 // Each 10-10 site's angle from the vertex and its azimuth clockwise from the nose, in degrees, on an ideal
 // sphere whose equator passes through Fpz and T3. The reports' figures read the same file.
-import ANGLES from "./sites.json" with { type: "json" };
+const ANGLES = await (await fetch(new URL("sites.json", import.meta.url))).json();
 
 const RIM_DEGREES = 108;
 const RADIANS = Math.PI / 180;
@@ -66,7 +67,8 @@ export function siteHead(sites, build) {
     const pin = build(site);
     pin.classList.add("pin");
     [pin.style.left, pin.style.top] = points[i].map((at) => `${50 + 50 * at}%`);
-    pin.style.setProperty("--pin", `${50 * Math.min(room[i], dense ? DENSE_PIN : ROOMY_PIN)}cqw`);
+    const width = `${50 * Math.min(room[i], dense ? DENSE_PIN : ROOMY_PIN)}cqw`;
+    Object.assign(pin.style, { width, height: width, fontSize: `min(12px, 0.35 * ${width})` });
     return pin;
   });
   const others = sites.filter((site) => !hasPosition(site)).map(build);

@@ -47,6 +47,11 @@ function mapsOf(label, scores, paired) {
 
 /** Five heads for one measure, with the choosers and the legend. `onchange` fires when `patterns` changes. */
 export class MapPanel {
+  /** @type {any[]} */
+  maps = [];
+  /** @type {any[]} */
+  peaks = [];
+
   constructor(onchange, measures = Object.keys(MEASURES), title = "Maps") {
     const changed = () => {
       this.setScores([]);
@@ -97,7 +102,8 @@ export class MapPanel {
     const scores = ids
       .map((id, column) => ({ ...parseScore(id), column }))
       .filter((score) => score.measure === measure);
-    [this.maps, this.peaks] = [[], []];
+    this.maps = [];
+    this.peaks = [];
     if (ids.length && !scores.length)
       return show(this.heads, h("p", { class: "muted" }, "These channels have no scores of this measure."));
     show(

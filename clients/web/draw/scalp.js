@@ -52,7 +52,7 @@ export class ScalpMap {
     if (z.some(Number.isFinite)) {
       const { kernels, cover, between } = this.geometry;
       const { weights, offset } = fit(between, z);
-      const known = Uint8Array.from(z, Number.isFinite);
+      const known = Uint8Array.from(z, (value) => Number(Number.isFinite(value)));
       // A spline overshoots between sites, and would show a Z that no electrode had.
       const [lowest, highest] = [Math.min, Math.max].map((end) => end(...z.filter(Number.isFinite)));
       for (let byte = 0, at = 0; byte < pixels.length; byte += 4) {

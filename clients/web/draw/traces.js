@@ -8,6 +8,12 @@ const LENGTH = RATE_HZ * SECONDS;
 
 /** Scrolling EEG, positive up. Amber marks a fault, and a blue line shows a blink as it was before correction. */
 export class Traces {
+  samples = new Float32Array();
+  removed = new Float32Array();
+  faults = new Uint8Array();
+  total = 0;
+  drawn = 0;
+
   constructor() {
     const redraw = () => {
       this.drawn = 0;

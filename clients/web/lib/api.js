@@ -54,7 +54,7 @@ export const api = {
   put: json("PUT"),
   patch: json("PATCH"),
   delete: json("DELETE"),
-  /** A file, with the `warnings` that the server sent along with it. */
+  /** A file, with the `warnings` that the server sent along with it. @param {object} [body] */
   async blob(path, method = "GET", body = undefined) {
     const response = await request(method, path, body);
     return Object.assign(await response.blob(), {

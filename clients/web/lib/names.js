@@ -64,6 +64,8 @@ export function goalName(targets) {
 
 export const ruleUnit = ({ select }) => (/^\s*amplitude/i.test(select[0]) ? "µV" : "Z");
 
+export const inMicrovolts = ({ rule }) => Boolean(rule?.every((one) => ruleUnit(one) === "µV"));
+
 /** "SMR up at Cz" for a rule on one amplitude. A rule on several scores keeps its patterns. */
 export function ruleName({ select, direction }) {
   const way = direction === "toward" ? "toward the norm" : direction;
@@ -98,5 +100,9 @@ export const normsName = ({ coverage, age, eyes, montage }) =>
     : [coverage.status, age != null && `age ${age}`, eyes && `eyes ${eyes}`, montage]
         .filter(Boolean)
         .join(", ");
+
+export const ageOf = (born) => new Date().getFullYear() - born;
+
+export const day = (iso) => new Date(iso).toLocaleDateString(undefined, { day: "numeric", month: "short" });
 
 export const when = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

@@ -79,7 +79,9 @@ function describe({ channels, rate_hz, unit_note, reference, left_out }) {
 export function amplifierStep(app, setup) {
   const [list, report, naming] = [h("div", { class: "stack" }), h("div"), h("div")];
   const next = button("Check the signal", () => setup.open("signal"), "primary");
-  let [streams, trouble, timer, left] = [null, null, 0, false];
+  /** @type {{name: string}[] | null} */
+  let streams = null;
+  let [trouble, timer, left] = [null, 0, false];
 
   const showList = whenChanged((streams, trouble) => {
     if (trouble) return show(list, notice("error", trouble));
@@ -106,6 +108,7 @@ export function amplifierStep(app, setup) {
     );
   });
   const offerNaming = whenChanged((needed) => needed && (naming.firstChild.open = true));
+  /** @type {{name: string} | null} */
   let chosen = null;
 
   function update() {

@@ -24,8 +24,7 @@ export function baselineRecorder(app, setup, settings, recorded) {
     if (!setup.person || !eyes)
       throw new Error("Choose the person and whether their eyes are closed or open first.");
     const when = new Date().toLocaleString("sv").replaceAll(":", ".");
-    // It becomes a file's name.
-    const name = `${setup.person.name.replace(/[^\p{L}\p{N} ]/gu, "").slice(0, 40)} ${eyes} ${when}`.trim();
+    const name = `Eyes ${eyes} ${when}`;
     const body = {
       name,
       person_id: setup.person.id,

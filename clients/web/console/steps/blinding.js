@@ -7,9 +7,8 @@ const TITLE = "For research: sham feedback";
 /** The choice of a blinded session. It is never remembered, so that nobody gets sham by oversight. */
 export function blindingPanel() {
   const none = ["", "None: real feedback"];
-  const donor = choice([none], "", (id) =>
-    setText(element.firstChild, id ? `${TITLE} (this session will be blinded)` : TITLE),
-  );
+  const retitle = (id) => setText(element.firstChild, id ? `${TITLE} (this session will be blinded)` : TITLE);
+  const donor = choice([none], "", retitle);
   const chance = numberInput(50, { min: 0, max: 100, required: true });
   const element = more(
     TITLE,
@@ -33,6 +32,7 @@ export function blindingPanel() {
 
   return {
     element,
+    reset: () => retitle((donor.value = "")),
     plan: () => (donor.value ? { sham_of: donor.value, sham_chance: readNumber(chance) / 100 } : {}),
   };
 }

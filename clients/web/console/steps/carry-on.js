@@ -14,7 +14,7 @@ export function carryOnPanel(setup) {
       0,
       events.findLastIndex(({ kind }) => kind === "goal"),
     );
-    await api.put("/protocol", untilGoal.findLast(({ protocol }) => protocol).protocol);
+    await api.put(`/protocol?person_id=${setup.person.id}`, untilGoal.findLast(({ protocol }) => protocol).protocol);
     await load();
   }
 

@@ -13,11 +13,10 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { capital } from "../../lib/names.js";
-import { prepareDisplay } from "../display-picker.js";
-import { editPerson } from "../person-form.js";
+import { ageOf, capital, inMicrovolts } from "../../lib/names.js";
 import { sessionRuns } from "../session.js";
 import { baselineRecorder } from "./baseline.js";
+import { personChooser } from "./person-chooser.js";
 
 const named = (names) => names.map((name) => [name, capital(name)]);
 
@@ -27,63 +26,59 @@ const ARTIFACTS = [
   ["fixed", "Fixed limits, for test signals"],
 ];
 
-const ageOf = (born) => new Date().getFullYear() - born;
-
 export async function personStep(app, setup) {
   const amplifiers = await api.get("/amplifiers");
-  const used = app.status.scoring ?? {};
   const controls = {
-    age: numberInput(used.age, { min: 0, max: 120, oninput: update }),
-    eyes: choice([["", "Choose…"], ...named(app.options.eyes)], used.eyes ?? ""),
+    age: numberInput(null, { min: 0, max: 120, oninput: update }),
+    eyes: choice([["", "Choose…"], ...named(app.options.eyes)], ""),
     norms: choice([], ""),
-    montage: choice([["", "As the norms have it"], ...named(app.options.montages)], used.montage ?? ""),
-    filter: choice(named(app.options.filters), used.filter),
-    amplifier: choice([["", "None"], ...amplifiers.map(({ name }) => [name, name])], used.amplifier ?? ""),
-    artifacts: choice(ARTIFACTS, used.artifacts ?? "correct"),
-    extrapolate: h("input", { type: "checkbox", checked: used.extrapolate }),
+    montage: choice([["", "As the norms have it"], ...named(app.options.montages)], ""),
+    filter: choice(named(app.options.filters)),
+    amplifier: choice([["", "None"], ...amplifiers.map(({ name }) => [name, name])], ""),
+    artifacts: choice(ARTIFACTS),
+    extrapolate: h("input", { type: "checkbox" }),
   };
   const settings = () => ({
     ...Object.fromEntries(Object.entries(controls).map(([name, control]) => [name, control.value || null])),
     age: controls.age.value === "" ? null : controls.age.valueAsNumber,
     extrapolate: controls.extrapolate.checked,
   });
+  const isChosen = () => app.status.person?.id === setup.person?.id;
   const applied = () =>
-    Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
+    isChosen() && Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
 
   let tables = await api.get("/norms");
-  // A table named on the command line is not in the data folder.
-  if (used.norms && !tables.some(({ name }) => name === used.norms)) tables.push({ name: used.norms });
   function listNorms(chosen) {
-    const own = tables.filter(({ person_id }) => person_id == null || person_id === setup.person?.id);
+    // A table named on the command line is not in the data folder.
+    const unlisted = chosen && !tables.some(({ name }) => name === chosen) ? [{ name: chosen }] : [];
+    const own = [...tables, ...unlisted].filter(
+      ({ person_id }) => person_id == null || person_id === setup.person?.id,
+    );
     const options = [["", "People of this age"], ...own.map(({ name }) => [name, name])];
     setOptions(controls.norms, options, own.some(({ name }) => name === chosen) ? chosen : "");
   }
 
-  let people = [];
-  const person = choice([], "", choose);
-  function choose(id) {
-    setup.person = people.find((one) => String(one.id) === id) ?? null;
-    // The last person's age or baseline must never be carried over to the next.
-    controls.age.value = setup.person?.birth_year ? ageOf(setup.person.birth_year) : "";
-    listNorms(null);
-    prepareDisplay(setup.person);
+  function showSettings(used) {
+    const born = setup.person?.birth_year;
+    controls.age.value = used.age ?? (born ? ageOf(born) : "");
+    for (const name of ["eyes", "montage", "amplifier"]) controls[name].value = used[name] ?? "";
+    controls.filter.value = used.filter ?? app.options.filters[0];
+    controls.artifacts.value = used.artifacts ?? "correct";
+    controls.extrapolate.checked = Boolean(used.extrapolate);
+    listNorms(used.norms);
   }
-  async function listPeople(id) {
-    people = await api.get("/people");
-    setup.person = people.find((one) => String(one.id) === id) ?? null;
-    const options = people.map((one) => [
-      one.id,
-      one.birth_year ? `${one.name} (${one.birth_year})` : one.name,
-    ]);
-    setOptions(person, [["", "Choose…"], ...options], setup.person ? id : "");
-  }
-  const add = button("New person", () =>
-    editPerson(null, async ({ id }) => {
-      await listPeople(String(id));
-      choose(String(id));
-      update();
-    }),
-  );
+
+  let skipsNorms = false;
+  const chooser = await personChooser(app, setup, (hadPerson) => {
+    // Of settings that were for nobody, the age is still asked for. Of another person's, only the equipment stays.
+    const { filter, amplifier, ...others } = settings();
+    showSettings({ filter, amplifier, ...(hadPerson ? {} : { ...others, age: null, norms: null }) });
+    skipsNorms = false;
+    if (hadPerson) setup.steps.protocol.dropEdits();
+    setup.steps.start.takeUp(setup.person).catch(app.fail);
+    update();
+  });
+  const whose = () => (setup.person ? `?person_id=${setup.person.id}` : "");
 
   const coverage = h("div");
   const showCoverage = whenChanged((norms, misfit) => {
@@ -104,7 +99,7 @@ export async function personStep(app, setup) {
       const { eyes, norms } = settings();
       if (!norms && (readNumber(controls.age) == null || !eyes))
         throw new Error("Give the age, and whether the eyes are closed or open.");
-      await api.put("/scoring", settings()).catch((error) => {
+      await api.put(`/scoring${whose()}`, settings()).catch((error) => {
         if (error.code !== "age-not-covered") throw error;
         throw new Error(
           "These norms do not cover this age. Train without norms, or record a personal baseline. For ages 5 to 15, see also More settings.",
@@ -113,14 +108,16 @@ export async function personStep(app, setup) {
     },
     "primary",
   );
-  // It is chosen for each person anew, since the last one's thresholds in µV would not fit the next.
   const withoutNorms = () =>
+    isChosen() &&
     !app.status.scoring &&
-    (sessionStorage.getItem("without-norms") === person.value || sessionRuns(app.status));
+    (skipsNorms ||
+      sessionRuns(app.status) ||
+      (app.status.person?.protocol_chosen && inMicrovolts(app.hello.protocol)));
   const useNone = button("Train without norms", async () => {
     if (!setup.person) throw new Error("Choose the person first.");
     await api.delete("/scoring");
-    for (const key of ["person", "without-norms"]) sessionStorage.setItem(key, person.value);
+    skipsNorms = true;
     await setup.steps.protocol.offerAmplitudes(setup.person.id);
     setup.open("protocol");
   });
@@ -132,24 +129,18 @@ export async function personStep(app, setup) {
       ready && app.status.state === "no-norms" && app.status.message,
     );
     showDoubt(setup.person?.birth_year, settings().age);
-    // Only the person whom the running norms are for is remembered, or they would pass for another's.
-    if (ready) sessionStorage.setItem("person", person.value);
     [apply.hidden, next.hidden] = [ready, !ready];
     if (ready && hadFocus) next.focus();
-    person.disabled = add.disabled = useNone.disabled = sessionRuns(app.status);
+    useNone.disabled = sessionRuns(app.status);
     setup.refresh();
   }
 
-  await listPeople(
-    sessionRuns(app.status) ? String(app.status.session.person_id) : sessionStorage.getItem("person"),
-  );
-  listNorms(used.norms);
-  if (setup.person && !app.status.scoring) choose(person.value);
+  showSettings(app.status.scoring ?? {});
   app.watch(update);
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
     tables = await api.get("/norms");
     listNorms(name);
-    await api.put("/scoring", settings());
+    await api.put(`/scoring${whose()}`, settings());
   });
   const advanced = [
     field("Montage", controls.montage),
@@ -162,7 +153,7 @@ export async function personStep(app, setup) {
       "div",
       { class: "stack", onchange: update },
       h("h1", null, "Who is training?"),
-      h("div", { class: "row" }, field("Person", person), add),
+      chooser,
       h(
         "div",
         { class: "fields" },
@@ -195,7 +186,7 @@ export async function personStep(app, setup) {
           ? "no norms"
           : norms
             ? "own norms"
-            : `${age} years, eyes ${eyes}`;
+            : `${Number(age?.toFixed(1))} years, eyes ${eyes}`;
       if (!setup.person) return "Not chosen";
       return `${setup.person.name}, ${applied() ? against : withoutNorms() ? "no norms" : "norms not set"}`;
     },

@@ -13,9 +13,10 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { count, parseScore, protocolName, ruleUnit } from "../../lib/names.js";
+import { count, inMicrovolts, parseScore, protocolName } from "../../lib/names.js";
 import { Selector } from "../selector.js";
 import { sessionRuns } from "../session.js";
+import { libraryPanel } from "./library.js";
 import { kindOf, protocolNumbers } from "./protocol-numbers.js";
 import { rulesEditor } from "./rules.js";
 
@@ -86,11 +87,13 @@ export async function protocolStep(app, setup) {
     "",
     (name) => name && loadPreset(name),
   );
+  const library = await libraryPanel(written, (protocol) => load(protocol, true));
   const [about, explanation, tally] = [h("span"), h("span"), h("div", { class: "stack", role: "status" })];
 
   function describe() {
     const kind = kindOf(draft.method);
     preset.value = draft.name in presets ? draft.name : "";
+    library.showChosen(draft.name);
     setText(about, draft.description);
     setText(explanation, METHODS[draft.method][1]);
     steadyLabel.hidden = kind !== "limits";
@@ -148,8 +151,11 @@ export async function protocolStep(app, setup) {
     preview(true);
   }
 
+  const whose = () => (setup.person ? `?person_id=${setup.person.id}` : "");
+  const isChosen = () => app.status.person?.protocol_chosen ?? true;
+
   async function apply() {
-    await api.put("/protocol", written());
+    await api.put(`/protocol${whose()}`, edited ? written() : app.hello.protocol);
     edited = false;
   }
 
@@ -157,7 +163,9 @@ export async function protocolStep(app, setup) {
     type: "file",
     accept: ".toml",
     onchange: async () => {
-      await api.put("/protocol.toml", file.files[0]).then((protocol) => load(protocol, false), fail);
+      await api
+        .put(`/protocol.toml${whose()}`, file.files[0])
+        .then((protocol) => load(protocol, false), fail);
       file.value = "";
     },
   });
@@ -168,7 +176,7 @@ export async function protocolStep(app, setup) {
   const use = button(
     "Use this protocol",
     async () => {
-      if (edited) await apply();
+      if (edited || !(isChosen() || sessionRuns(app.status))) await apply();
       if (sessionRuns(app.status) || app.params.get("step") === "protocol") location.hash = "#/live";
       else setup.open("start");
     },
@@ -181,14 +189,14 @@ export async function protocolStep(app, setup) {
     const last = sessions.find((one) => one.rules.length && one.rules.every(({ unit }) => unit === "uV"));
     const events = last ? (await api.get(`/sessions/${encodeURIComponent(last.id)}`)).events : [];
     const own = events.findLast(({ protocol }) => protocol?.rule)?.protocol;
-    // Until someone has trained with it, the protocol in force is the practitioner's choice for this person.
+    // The protocol in force was chosen for this person, or for everyone.
     const { protocol } = app.hello;
-    const unused = !app.status.session && protocol.rule?.every((rule) => ruleUnit(rule) === "µV") && protocol;
-    load(fitted(own || unused || presets[FIRST_RULES], rules.sites()), true);
+    const chosen = inMicrovolts(protocol) && protocol;
+    load(fitted(own || chosen || presets[FIRST_RULES], rules.sites()), true);
   }
 
   const follow = whenChanged((protocol, channels) => {
-    selector.setChannels(channels);
+    selector.setChannels(channels, app.status.stream?.channels);
     if (edited) preview(false);
     else load(protocol, false);
   });
@@ -204,6 +212,7 @@ export async function protocolStep(app, setup) {
         "div",
         { class: "columns" },
         field("Start from a preset", preset, about),
+        library.element,
         field("Method", method, explanation),
       ),
       selector.element,
@@ -215,11 +224,15 @@ export async function protocolStep(app, setup) {
         patternsField,
         h("div", { class: "row" }, field("Use a protocol file", file), download),
       ),
-      h("div", { class: "actions" }, use),
+      h("div", { class: "actions row" }, use, library.add),
     ],
     offerAmplitudes,
-    done: () => !edited && app.hello.protocol_ids.length > 0,
+    dropEdits: () => load(app.hello.protocol, false),
+    done: () => !edited && isChosen() && app.hello.protocol_ids.length > 0,
     edited: () => edited,
-    summary: () => (edited ? "Changes not yet used" : protocolName(app.hello.protocol.name)),
+    summary: () =>
+      edited
+        ? "Changes not yet used"
+        : `${isChosen() ? "" : "Not chosen. Default: "}${protocolName(app.hello.protocol.name)}`,
   };
 }

@@ -11,24 +11,21 @@ import {
   whenChanged,
 } from "../../lib/dom.js";
 import { count, protocolName, ruleDemand } from "../../lib/names.js";
-import { displayPicker, prepareDisplay } from "../display-picker.js";
+import { displayPicker } from "../display-picker.js";
+import { takeRepeatWarnings } from "../person/next-visit.js";
 import { sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
 import { carryOnPanel } from "./carry-on.js";
 
+const USUAL_PLAN = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0 };
+
 export function startStep(app, setup) {
-  const last = {
-    rounds: 5,
-    round_s: 180,
-    rest_s: 30,
-    baseline_s: 0,
-    ...JSON.parse(localStorage.getItem("plan")),
-  };
-  const rounds = numberInput(last.rounds, { min: 1, step: 1, required: true });
-  const minutes = numberInput(last.round_s / 60, { min: 0.05, required: true });
-  const rest = numberInput(last.rest_s, { min: 0, required: true });
-  const baseline = numberInput(last.baseline_s, { min: 0, required: true });
+  let last = USUAL_PLAN;
+  const rounds = numberInput(null, { min: 1, step: 1, required: true });
+  const minutes = numberInput(null, { min: 0.05, required: true });
+  const rest = numberInput(null, { min: 0, required: true });
+  const baseline = numberInput(null, { min: 0, required: true });
   const blinding = blindingPanel();
   const total = h("p", { class: "muted" });
   function addUp() {
@@ -39,7 +36,6 @@ export function startStep(app, setup) {
       `The session takes about ${count(Math.ceil(seconds / 60), "minute")}, and is recorded on the server's computer.`,
     );
   }
-  // The last person's protocol stays in force, so it is named before the next one starts.
   const [protocolInUse, quietHint] = [h("div", { class: "stack" }), h("span")];
   const describe = whenChanged(({ name, description, rule, peak_alpha: peak_hz }, warnings) => {
     const named = h("p", null, `Protocol: ${protocolName(name)}. ${description}`);
@@ -55,20 +51,40 @@ export function startStep(app, setup) {
       warnings.map((warning) => notice("warn", warning)),
     );
   });
-  const fitBaseline = whenChanged((needed_s) => {
-    baseline.value = Math.max(last.baseline_s, needed_s);
+  const fitBaseline = whenChanged((needed_s, own_s) => {
+    baseline.value = Math.max(own_s, needed_s);
     setText(
       quietHint,
       needed_s ? "The protocol learns the person from these." : "Recorded without feedback.",
     );
     addUp();
   });
-  app.watch(() => {
+  function follow() {
     const { protocol, protocol_warnings } = app.hello;
     describe(protocol, protocol_warnings);
-    fitBaseline(protocol.baseline ?? 0);
-  });
+    fitBaseline(protocol.baseline ?? 0, last.baseline_s);
+  }
+  function showPlan(plan) {
+    last = plan;
+    [rounds.value, minutes.value, rest.value] = [plan.rounds, plan.round_s / 60, plan.rest_s];
+    follow();
+    addUp();
+  }
+  /** Each person starts from the timetable of their own last session. */
+  async function takeUp(person) {
+    showPlan(USUAL_PLAN);
+    blinding.reset();
+    const plan = person && (await api.get(`/people/${person.id}/last-session`))?.plan;
+    // A session that ran until it was stopped has no timetable.
+    if (plan?.round_s && person === setup.person) showPlan(plan);
+  }
+  showPlan(USUAL_PLAN);
+  app.watch(follow);
+  const [who, unrestored] = [h("p"), h("div", { class: "stack" })];
   const carryOn = carryOnPanel(setup);
+  // After a repeat, the amplifier may connect only once this step is showing.
+  const offerAgain = whenChanged(carryOn.refresh);
+  app.watch(() => offerAgain(app.status.state));
   const picker = displayPicker();
   app.watch(() => picker.draw(app.status));
 
@@ -107,7 +123,6 @@ export function startStep(app, setup) {
         ...carryOn.plan(),
         ...blinding.plan(),
       });
-      localStorage.setItem("plan", JSON.stringify(plan));
       location.hash = "#/live";
     },
     "primary",
@@ -116,6 +131,8 @@ export function startStep(app, setup) {
   return {
     element: [
       h("h1", null, "Plan the session"),
+      who,
+      unrestored,
       h(
         "div",
         { class: "fields", oninput: addUp },
@@ -138,8 +155,13 @@ export function startStep(app, setup) {
     ],
     enter() {
       carryOn.refresh();
-      prepareDisplay(setup.person);
+      show(who, setup.person && h("strong", null, setup.steps.person.summary()));
+      show(
+        unrestored,
+        takeRepeatWarnings().map((warning) => notice("warn", warning)),
+      );
     },
+    takeUp,
     done: () => sessionRuns(app.status),
     summary: () => (sessionRuns(app.status) ? "Running" : obstacle() ? "Not ready" : "Ready"),
   };

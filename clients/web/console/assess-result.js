@@ -1,0 +1,158 @@
+// One assessment: what stands out, its maps and report, and the way from its protocol to a session.
+
+import { api, save } from "../lib/api.js";
+import { button, card, clock, confirm, h, more, notice, show, table } from "../lib/dom.js";
+import { scoreName, signed, when } from "../lib/names.js";
+import { askWhose } from "./assess-list.js";
+import { assessmentMaps } from "./assess-maps.js";
+import { openReport } from "./report.js";
+import { sessionRuns } from "./session.js";
+
+/** @import {App} from "./types.js" */
+
+const OLD_RULE =
+  "An earlier version made this assessment. It suggested protocols for chance findings too, and overstated " +
+  "phase and coherence near zero. Assess the recording again before training from it.";
+
+/** @param {App} app @param {any} assessment */
+function useButton(app, { id, name, person_id, protocol, source, norms }) {
+  /** @param {number | null} personId */
+  async function train(personId) {
+    const whose = personId ? `?person_id=${personId}` : "";
+    if (personId && !sessionRuns(app.status)) {
+      // The findings hold for the eyes and montage that they were found in. An FFT table cannot score live.
+      const { age, eyes, montage } = norms;
+      const { extrapolate, amplifier } = source?.scoring ?? {};
+      await api.put(`/scoring${whose}`, { age, eyes, montage, extrapolate, amplifier });
+    }
+    await api.put(`/protocol${whose}`, protocol);
+    location.hash = personId ? "#/setup?step=start" : "#/setup?step=person";
+  }
+  function use() {
+    if (sessionRuns(app.status)) {
+      const consequence = `${app.status.session.person} is training now, and would at once train on the deviations of ${name}.`;
+      return confirm("Change the running session's protocol?", consequence, "Change it", () =>
+        train(person_id),
+      );
+    }
+    // It must not pass for the protocol of whoever was set up last.
+    return person_id || !app.status.person ? train(person_id) : askWhose(`/assessments/${id}`, name, train);
+  }
+  return button("Use this protocol", use, "primary");
+}
+
+/** @param {any} assessment */
+function deviationsTable({ chance, deviations }) {
+  const rows = deviations.map((row) => [
+    scoreName(row.id),
+    signed(row.z),
+    row.instantaneous_z == null ? "–" : signed(row.instantaneous_z),
+    row.reliable ? "Yes" : "No",
+  ]);
+  const counts = `${chance.beyond} of ${chance.scores} scores lie beyond ±2; chance alone would give about ${Math.round(chance.expected)}.`;
+  return more(
+    "The largest single scores",
+    h("p", null, counts),
+    table(["Score", "Z", "Live Z", "In both halves"], rows),
+  );
+}
+
+/** @param {HTMLElement} root @param {App} app @param {string} id */
+export async function showAssessment(root, app, id) {
+  const assessment = await api.get(`/assessments/${encodeURIComponent(id)}`);
+  const { name, taken, clean_s, seconds, norms, warnings, suggestion, distance, complaints, protocol } =
+    assessment;
+  const person = assessment.person_id && (await api.get(`/people/${assessment.person_id}`));
+  const fetchFile = (/** @type {string} */ file) => api.blob(`/assessments/${id}/${file}`);
+  const fileName = (/** @type {string} */ file) => `${name.replace(/\.[a-z]\w{1,3}$/i, "")}-${file}`;
+  const download = (/** @type {string} */ label, /** @type {string} */ file) =>
+    button(label, async () => save(await fetchFile(file), fileName(file)));
+
+  const complaintName = (/** @type {string} */ key) => complaints.find((one) => one.id === key).name;
+  const findings = suggestion?.findings.map(({ words, functions }) =>
+    h(
+      "li",
+      null,
+      words,
+      functions.length > 0 &&
+        h("small", null, ` At the sites of: ${functions.map(complaintName).join(", ")}.`),
+    ),
+  );
+  const summary = card(
+    "What stands out",
+    suggestion ? h("p", null, suggestion.text) : notice("warn", OLD_RULE),
+    findings?.length > 0 && h("ul", null, findings),
+    distance && h("p", null, distance.text),
+    h(
+      "small",
+      null,
+      "A deviation is not a diagnosis. ",
+      complaints.length > 0 && app.options.functions_caveat,
+    ),
+    deviationsTable(assessment),
+  );
+  const training = card(
+    "Suggested protocol",
+    protocol
+      ? [
+          h("p", null, protocol.select.map(scoreName).join(", ")),
+          h(
+            "small",
+            null,
+            `It is trained with the eyes ${norms.eyes}. Each session begins by checking that these stand out live.`,
+          ),
+          h(
+            "div",
+            { class: "row" },
+            useButton(app, assessment),
+            download("Save the protocol", "report-protocol.toml"),
+          ),
+        ]
+      : h(
+          "p",
+          { class: "muted" },
+          "None. You can still choose a protocol yourself when you set up a session.",
+        ),
+  );
+  const report = card(
+    "Report",
+    h("p", null, `${clock(clean_s)} of ${clock(seconds)} was analysed. ${norms.coverage.text}`),
+    h(
+      "div",
+      { class: "row" },
+      button("Open the report", () =>
+        openReport("Report", fileName("report.html"), () => fetchFile("report.html")),
+      ),
+      download("Save the report", "report.html"),
+      download("Save the table", "report.tsv"),
+    ),
+  );
+  const back = person
+    ? h("a", { class: "push", href: `#/people?person=${person.id}` }, `Back to ${person.name}`)
+    : [
+        button(
+          "File under a person",
+          () => askWhose(`/assessments/${id}`, name, () => showAssessment(root, app, id)),
+          "quiet push",
+        ),
+        h("a", { href: `#/assess?at=${Date.now()}` }, "All assessments"),
+      ];
+  const cautions = norms.coverage.status === "extrapolated" ? [norms.coverage.text, ...warnings] : warnings;
+  show(
+    root,
+    h(
+      "div",
+      { class: "stack page" },
+      h(
+        "div",
+        { class: "row" },
+        h("h1", null, name),
+        h("span", { class: "muted" }, person && `${person.name} · `, when(taken)),
+        back,
+      ),
+      cautions.map((warning) => notice("warn", warning)),
+      h("section", { class: "card" }, assessmentMaps([["Maps", id]])),
+      h("div", { class: "columns" }, summary, h("div", { class: "stack" }, training, report)),
+    ),
+  );
+}

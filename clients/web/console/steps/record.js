@@ -1,0 +1,199 @@
+// The two recordings of an assessment, with what to say before each and its count of clean seconds.
+
+import { api } from "../../lib/api.js";
+import {
+  button,
+  choice,
+  clock,
+  fail,
+  field,
+  h,
+  more,
+  notice,
+  numberInput,
+  readNumber,
+  setText,
+  show,
+  tick,
+  whenChanged,
+} from "../../lib/dom.js";
+import { ageOf, capital } from "../../lib/names.js";
+import { assessmentMaps } from "../assess-maps.js";
+import { liveTraces, signalArrives } from "../eeg.js";
+import { practitioner, practitionerField } from "../report.js";
+
+/** @import {App, Listed, Person, Step} from "../types.js" */
+
+/** @type {Record<string, string>} */
+const PROMPTS = {
+  closed: "Close your eyes and keep them still. Let your jaw and forehead go loose, and stay awake.",
+  open: "Open your eyes and rest them on one spot. Blink when you need to, and keep still.",
+};
+/** An older result belongs to another visit. */
+const VISIT_MS = 4 * 3600 * 1000;
+
+/**
+ * One eyes condition: its prompt and button, then its count, then its result.
+ * @param {App} app @param {Person} person @param {string} eyes @param {() => Promise<unknown>} start
+ */
+function condition(app, person, eyes, start) {
+  const record = button(`Record eyes ${eyes}`, start);
+  const [progress, result] = [h("div", { class: "stack" }), h("div", { class: "stack" })];
+  const [bar, counted] = [h("progress", { "aria-label": "Clean seconds" }), h("strong", { role: "timer" })];
+  const stops = [
+    button("Finish now", () => api.post("/assessments/recording/finish"), "quiet"),
+    button("Cancel", () => api.delete("/assessments/recording"), "quiet danger"),
+  ];
+  const problems = h("div", { class: "stack" });
+  const showProblems = whenChanged((texts) =>
+    show(
+      problems,
+      texts.map((text) => notice("warn", text)),
+    ),
+  );
+  const showState = whenChanged((state, message) =>
+    show(
+      progress,
+      state === "recording" && [counted, bar, h("div", { class: "row" }, stops), problems],
+      state === "building" && notice("info", "Recorded. They may relax while the report is made…"),
+      state === "failed" && notice("error", message),
+    ),
+  );
+  const own = () => app.status.assessments.find((one) => one.eyes === eyes && one.person_id === person.id);
+
+  function update(/** @type {boolean} */ isNext) {
+    const { state, message, clean_s, wanted_s, seconds, warnings } = own() ?? {};
+    showState(state, message);
+    record.hidden = state === "recording" || state === "building";
+    record.disabled = !signalArrives(app) || app.status.assessments.some((one) => one.state === "recording");
+    record.className = isNext ? "primary" : "";
+    if (state !== "recording") return;
+    bar.value = clean_s / wanted_s;
+    setText(counted, `${Math.floor(clean_s)} of ${wanted_s} clean seconds, in ${clock(seconds)}`);
+    showProblems(warnings);
+  }
+
+  /** @type {(kept: Listed | undefined) => void} */
+  const showResult = whenChanged((kept) =>
+    show(
+      result,
+      kept && [
+        h("p", null, `✓ ${clock(kept.clean_s)} of clean EEG. `, kept.suggestion?.text),
+        h(
+          "div",
+          null,
+          h("a", { class: "button", href: `#/assess?id=${kept.id}` }, `See the eyes ${eyes} result`),
+        ),
+      ],
+    ),
+  );
+  const element = h(
+    "section",
+    { class: "card", "aria-label": `Eyes ${eyes}` },
+    h("h2", null, `Eyes ${eyes}`),
+    h("p", null, h("span", { class: "muted" }, "Say: "), `“${PROMPTS[eyes]}”`),
+    record,
+    progress,
+    result,
+  );
+  return { eyes, element, own, update, showResult };
+}
+
+/** @param {App} app @param {any} setup @param {Person} person @returns {Promise<Step>} */
+export async function recordStep(app, setup, person) {
+  const list = () => api.get(`/assessments?person_id=${person.id}`);
+  /** @type {[Listed[], {name: string}[]]} */
+  let [assessments, profiles] = await Promise.all([list(), api.get("/amplifiers")]);
+  // Made as the last one was, it can be compared with it.
+  const last = assessments[0] && (await api.get(`/assessments/${assessments[0].id}`));
+  const lastAge =
+    last && Math.floor(last.norms.age + (Date.now() - Date.parse(last.taken)) / (365.25 * 864e5));
+  const used = last?.source?.scoring ?? {};
+  const age = numberInput(person.birth_year ? ageOf(person.birth_year) : lastAge, {
+    min: 0,
+    max: 120,
+    required: true,
+  });
+  const wanted = numberInput(120, { min: 20, max: 300, step: 1, required: true });
+  const montage = choice(
+    app.options.montages.map((name) => [name, capital(name)]),
+    last?.norms.montage ?? app.options.montages[0],
+  );
+  const amplifier = choice([["", "None"], ...profiles.map(({ name }) => [name, name])], used.amplifier ?? "");
+  const extrapolate = h("input", { type: "checkbox", checked: used.extrapolate });
+
+  const start = (/** @type {string} */ eyes) => async () => {
+    const scoring = {
+      age: readNumber(age),
+      eyes,
+      montage: montage.value,
+      amplifier: amplifier.value || null,
+      extrapolate: extrapolate.checked,
+    };
+    const body = { person_id: person.id, scoring, clean_s: readNumber(wanted), practitioner: practitioner() };
+    await api.post("/assessments/recording", body).catch((error) => {
+      if (error.code !== "age-not-covered") throw error;
+      throw new Error(
+        "The norms do not cover this age, so there can be no assessment. For ages 5 to 15, see More settings.",
+      );
+    });
+  };
+  const conditions = Object.keys(PROMPTS).map((eyes) => condition(app, person, eyes, start(eyes)));
+  const keptOf = (/** @type {string} */ eyes) =>
+    assessments.find((one) => one.eyes === eyes && Date.now() - Date.parse(one.taken) < VISIT_MS);
+
+  const traces = liveTraces(app);
+  app.on("traces", () => traces.element.offsetParent && traces.draw());
+  const maps = h("div");
+  const showMaps = whenChanged((rows) => show(maps, rows.length > 0 && assessmentMaps(rows)));
+  const listAgain = whenChanged((ids) => {
+    if (ids.some((id) => id && !assessments.some((one) => one.id === id)))
+      list().then((listed) => ((assessments = listed), update()), fail);
+  });
+  function update() {
+    listAgain(conditions.map(({ own }) => own()?.id));
+    const isUnderWay = (/** @type {typeof conditions[0]} */ { own }) =>
+      ["recording", "building"].includes(own()?.state);
+    const next = conditions.find((one) => !keptOf(one.eyes) && !isUnderWay(one));
+    for (const one of conditions) {
+      one.update(one === next);
+      one.showResult(isUnderWay(one) || one.own()?.state === "failed" ? undefined : keptOf(one.eyes));
+    }
+    showMaps(conditions.flatMap(({ eyes }) => (keptOf(eyes) ? [[`Eyes ${eyes}`, keptOf(eyes)?.id]] : [])));
+    traces.element.hidden = !next && !conditions.some(({ own }) => own()?.state === "recording");
+    setup.refresh();
+  }
+  app.watch(update);
+
+  return {
+    element: [
+      h(
+        "div",
+        { class: "spread" },
+        h("h1", null, `Assessment of ${person.name}`),
+        h("a", { href: `#/people?person=${person.id}` }, `Back to ${person.name}`),
+      ),
+      h(
+        "div",
+        { class: "fields" },
+        field("Age in years", age),
+        field("Clean seconds wanted", wanted),
+        practitionerField(),
+      ),
+      more(
+        "More settings",
+        h("div", { class: "fields" }, field("Montage", montage), field("Amplifier profile", amplifier)),
+        tick("Allow ages 5 to 15, for which the norms are not validated", extrapolate),
+      ),
+      h(
+        "div",
+        { class: "columns" },
+        conditions.map(({ element }) => element),
+      ),
+      maps,
+      traces.element,
+    ],
+    done: () => conditions.every(({ eyes }) => keptOf(eyes)),
+    summary: () => `${conditions.filter(({ eyes }) => keptOf(eyes)).length} of ${conditions.length} done`,
+  };
+}

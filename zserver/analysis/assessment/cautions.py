@@ -45,7 +45,9 @@ def cautions(warnings: Iterable[str]) -> list[str]:
 def _without_settings(text: str) -> str:
     """Less the later sentences that name a setting, which mean nothing to the reader of a printed page."""
     first, *later = re.split(r"(?<=\.) (?=[A-Z])", text)
-    return " ".join([first.replace("`", ""), *(sentence for sentence in later if "`" not in sentence)])
+    return " ".join(
+        [first.replace("`", ""), *(sentence for sentence in later if not re.search("`| --", sentence))]
+    )
 
 
 def _fewer_sites(match: re.Match[str]) -> str:

@@ -87,10 +87,14 @@ class Comparison:
         if self.plan.test == "correlation":
             return f"A correlation was found in {share}." if found.any() else "No correlation was found."
         if found.any():
-            names = (self.first.name, self.second.name) if self.first.name != self.second.name else "AB"
+            a, b = (
+                "AB"
+                if self.first.name == self.second.name
+                else (f"“{one.name}”" for one in (self.first, self.second))
+            )
             what, way, where = change.leading(self.scores, np.where(found, self.sizes(), 0))
             kind = "a difference beyond chance" if self.first.people else "a clear change"
-            return f"{what} is {way} in {names[0]} than in {names[1]}, {where}. There is {kind} in {share}."
+            return f"{what} is {way} in {a} than in {b}, {where}. There is {kind} in {share}."
         if self.first.people:
             return "No difference was found between the two groups beyond what chance gives."
         if passed := int((p < ALPHA).sum()):

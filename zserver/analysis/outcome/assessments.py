@@ -9,13 +9,13 @@ import numpy as np
 from zserver.analysis.assessment.cautions import cautions
 from zserver.analysis.comparison.change import leading
 from zserver.analysis.comparison.compare import compare
-from zserver.analysis.comparison.files import load_analysis, reference_warnings
+from zserver.analysis.comparison.files import Analysis, load_analysis, reference_warnings
 from zserver.errors import ZServerError
 from zserver.scores import Score
 from zserver.sessions.assessments import ANALYSIS, assessment_summary, assessment_z, list_assessments
 from zserver.sessions.filing import ASSESSMENTS
 from zserver.sessions.store import Store
-from zserver.wording import counted, listed
+from zserver.wording import counted
 
 Summary = dict[str, Any]
 
@@ -31,12 +31,11 @@ def assessment_change(store: Store, before_id: str, after_id: str) -> dict[str, 
     before, after = (assessment_summary(store, one) for one in (before_id, after_id))
     if len({before["person_id"], after["person_id"]} - {None}) > 1:
         raise ZServerError("These assessments are two people's. Choose two of one person.", parameter="after")
-    # Named by their part, since a name that was typed or a file's name may be anybody's.
-    analyses = [
-        replace(load_analysis(ASSESSMENTS.folder(store, one) / ANALYSIS), name=name)
-        for one, name in ((after_id, "The later assessment"), (before_id, "the earlier one"))
-    ]
-    comparison = compare(analyses[0], analyses[1])
+    analyses = (
+        _analysis(store, after_id, "The later assessment"),
+        _analysis(store, before_id, "the earlier one"),
+    )
+    comparison = compare(*analyses)
     z = comparable_z(store, before, after)
     clear = comparison.found() & np.array(
         [one.id in z and abs(z[one.id][1] - z[one.id][0]) >= MIN_CHANGE_Z for one in comparison.scores]
@@ -50,8 +49,10 @@ def assessment_change(store: Store, before_id: str, after_id: str) -> dict[str, 
     if rows:
         what, way, where = leading(comparison.scores, np.where(clear, comparison.sizes(), 0))
         nearer = sum(abs(row["after_z"]) < abs(row["before_z"]) for row in rows)
-        ways = {"toward the norm": nearer, "away from the norm": len(rows) - nearer}
-        moves = listed(f"{counted(count, 'score')} moved clearly {to}" for to, count in ways.items() if count)
+        count, to = (nearer, "toward") if nearer else (len(rows), "away from")
+        moves = f"{counted(count, 'score')} moved clearly {to} the norm"
+        if 0 < nearer < len(rows):
+            moves += f", and {len(rows) - nearer:,} away from it"
         text = f"{what} is {way} than before, {where}. In all, {moves}."
     elif z:
         text = "No clear change was found between the two assessments."
@@ -100,6 +101,17 @@ def courses(store: Store, person_id: int, before: str | None, after: str | None)
     best = sorted(runs.values(), key=lambda run: (len(run) > 1, run[-1]["taken"]))
     by_eyes = {run[0]["norms"]["eyes"]: _ends(run) for run in best}
     return [by_eyes[eyes] for eyes in sorted(by_eyes)]
+
+
+def _analysis(store: Store, assessment_id: str, part: str) -> Analysis:
+    """Named by its part, since a name that was typed, or a file's name, may be anybody's."""
+    path = ASSESSMENTS.folder(store, assessment_id) / ANALYSIS
+    try:
+        return replace(load_analysis(path), name=part)
+    except ZServerError as error:
+        raise ZServerError(
+            "The spectra of an assessment cannot be read. Assess its recording again."
+        ) from error
 
 
 def _ends(run: list[Summary]) -> list[Summary]:

@@ -10,14 +10,17 @@ from zserver.engine.engine import Engine
 from zserver.engine.montage import AS_RECORDED
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.ages import anchor_ages
+from zserver.norms.distance import MIN_PEOPLE, Distances, feature_values, fit_distances
 from zserver.norms.fitting import families_of, fit_age, fit_baseline
-from zserver.norms.gather import Gathered, Progress, no_progress
+from zserver.norms.gather import Gathered, Pool, Progress, no_progress
 from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
+from zserver.norms.kinds import Kind
 from zserver.norms.screening import TOO_LITTLE, screen
 from zserver.norms.select import shipped_table
 from zserver.norms.summary import summarise
 from zserver.norms.table import Group, Table, load_table
 from zserver.norms.trend import AgeShift, Trend, read_trend
+from zserver.norms.validation import LARGE_FOLDS, deal_people, fits_without
 from zserver.settings import EYES, FILTERS
 from zserver.signal_path import SignalPath, Taps
 from zserver.sites import every_channel
@@ -49,7 +52,8 @@ def build_table(
             progress(done, sum(map(len, anchors)))
         ages = tuple(sorted({sample.person: sample.age for sample in pool.samples}.values()))
         path = SignalPath(pool.montage, pool.channels, filter=filter)
-        groups.append(Group(pool.eyes, path, pool.ids, ages, own_anchors, tuple(fits)))
+        distances = _distances(pool, kind, shift)
+        groups.append(Group(pool.eyes, path, pool.ids, ages, own_anchors, tuple(fits), distances))
     provenance = {
         "zserver": __version__,
         "credit": credit,
@@ -58,6 +62,21 @@ def build_table(
         "notes": gathered.notes,
     }
     return Table(name, kind.name, kind.version, False, tuple(groups), trend, provenance)
+
+
+def _distances(pool: Pool, kind: Kind, shift: AgeShift) -> Distances | None:
+    """Each person counts once, and is scored by norms without them, as a new person will be."""
+    splits = deal_people(pool, LARGE_FOLDS)
+    if kind.features is None or sum(map(len, splits)) < MIN_PEOPLE:
+        return None
+    features, people = kind.features(pool.channels), {}
+    for left_out in splits:
+        for sample, fits in fits_without(pool, left_out, shift, kind.instantaneous):
+            z = kind.with_tails(fits.transformed.zmap(), pool.ids)(sample.load())[0]
+            values = feature_values(features, dict(zip(pool.ids, z.tolist(), strict=True)))
+            if np.isfinite(values).all():
+                people[sample.person] = values
+    return fit_distances(features, np.array(list(people.values()))) if len(people) >= MIN_PEOPLE else None
 
 
 def build_baseline(

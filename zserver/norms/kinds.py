@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.engine.zmap import ZMap
+from zserver.norms.distance import Features
 from zserver.settings import MONTAGES
 from zserver.signal_path import SignalPath
 
@@ -25,6 +27,10 @@ class Links(NamedTuple):
     channels: Sequence[str]
 
 
+def _as_fitted(zmap: ZMap, _ids: Sequence[str]) -> ZMap:
+    return zmap
+
+
 @dataclass(frozen=True)
 class Kind:
     name: str
@@ -37,6 +43,10 @@ class Kind:
     #: False: one row a recording, whose links are taken as Gaussian, with between-person variance only.
     instantaneous: bool
     montages: tuple[str, ...] = MONTAGES
+    #: Corrects the map of the scores with these ids, where their links are not Gaussian far out.
+    with_tails: Callable[[ZMap, Sequence[str]], ZMap] = _as_fitted
+    #: What an overall distance is taken over, at these channels. None gives tables without one.
+    features: Callable[[Sequence[str]], Features] | None = None
 
     def file_name(self, filter: str) -> str:
         """The name of the shipped table."""

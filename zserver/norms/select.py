@@ -13,6 +13,7 @@ from zserver.errors import ZServerError
 from zserver.folders import shipped
 from zserver.norms import ages
 from zserver.norms.ages import Coverage
+from zserver.norms.distance import Distances
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.kinds import Kind
 from zserver.norms.table import Fit, Group, Table, load_table, sha256_of
@@ -43,6 +44,8 @@ class Norm:
     about: dict[str, Any]
     #: Why there is no table, if there is none.
     lacking: ZServerError | None = None
+    kind: Kind = INSTANTANEOUS
+    distances: Distances | None = None
 
     @property
     def meaning(self) -> dict[str, Any]:
@@ -53,6 +56,11 @@ class Norm:
     @property
     def of_population(self) -> bool:
         return self.lacking is None and not self.about["baseline"]
+
+    @property
+    def people(self) -> float:
+        """The effective number of people behind a typical score at this age."""
+        return 0.0 if self.fit is None else float(np.nanmedian(self.fit.people))
 
     @property
     def montage(self) -> str:
@@ -79,9 +87,10 @@ class Norm:
         whole = self.fit.zmap()
         # Swapping a pair negates its asymmetry, whose Z is then −Z(−link): the even terms change sign.
         mirror = signs ** np.arange(1, DEGREE + 2)[:, None]
-        return ZMap(
+        zmap = ZMap(
             whole.centre[columns] * signs, whole.gain[columns], whole.coefficients[:, columns] * mirror
         )
+        return self.kind.with_tails(zmap, ids)
 
     def describe(self) -> dict[str, Any]:
         """What to show and record beside every score, as JSON values."""
@@ -131,7 +140,8 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         "eyes": group.eyes,
         "filter": table.filter,
     }
-    return Norm(path, replace(group.signal_path, channels=covered), group.ids, fit, coverage, about)
+    signal_path = replace(group.signal_path, channels=covered)
+    return Norm(path, signal_path, group.ids, fit, coverage, about, kind=kind, distances=group.distances)
 
 
 def select_norm_if_any(scoring: Scoring, channels: Sequence[str]) -> Norm:

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 
 from zserver.archives import open_arrays, read_description
 from zserver.engine.zmap import DEGREE, ZMap
+from zserver.norms.distance import Distances
 from zserver.norms.trend import Trend
 from zserver.saving import atomic_write
 from zserver.signal_path import SignalPath
 
 FORMAT = "zserver-norms"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+#: A table without distances is written as this version, which earlier releases read.
+_WITHOUT_DISTANCES = 2
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Group:
     #: The rising ages that `fits` are for.
     anchors: tuple[float, ...]
     fits: tuple[Fit, ...]
+    distances: Distances | None = None
 
     @property
     def montage(self) -> str:
@@ -96,7 +100,8 @@ _GROUP_LISTS = ("ids", "ages", "anchors")
 
 def save_table(table: Table, path: Path) -> None:
     """Half precision moves a Z score by about 0.005 at most, far less than any cohort's sampling error."""
-    description = {"format": FORMAT, "version": FORMAT_VERSION}
+    version = FORMAT_VERSION if any(group.distances for group in table.groups) else _WITHOUT_DISTANCES
+    description: dict[str, Any] = {"format": FORMAT, "version": version}
     description |= {name: getattr(table, name) for name in _TABLE_FIELDS}
     description["groups"] = [
         {name: getattr(group, name) for name in ("eyes", *_GROUP_LISTS)}
@@ -108,6 +113,11 @@ def save_table(table: Table, path: Path) -> None:
         for index, group in enumerate(table.groups)
         for name in FIT_ARRAYS
     }
+    for index, group in enumerate(table.groups):
+        if group.distances:
+            description["groups"][index]["features"] = group.distances.features
+            arrays[f"{index}.covariance"] = group.distances.covariance.astype(np.float32)
+            arrays[f"{index}.distances"] = group.distances.healthy.astype(np.float32)
     if table.trend is not None:
         description["trend"] = {"curves": table.trend.curves, "ages": table.trend.ages}
         arrays["trend"] = table.trend.ln_power.astype(np.float16)
@@ -154,4 +164,16 @@ def _read_group(index: int, about: dict[str, Any], arrays: Any) -> Group:
             raise ValueError(f"its array {name!r} has the wrong shape")
     fits = tuple(Fit(**{name: stack[row] for name, stack in stacks.items()}) for row in range(n_fits))
     lists = {name: tuple(about[name]) for name in _GROUP_LISTS}
-    return Group(about["eyes"], SignalPath.parse(about["signal_path"]), fits=fits, **lists)
+    distances = _read_distances(index, about["features"], arrays) if "features" in about else None
+    return Group(
+        about["eyes"], SignalPath.parse(about["signal_path"]), fits=fits, distances=distances, **lists
+    )
+
+
+def _read_distances(index: int, features: list[list[str]], arrays: Any) -> Distances:
+    covariance, healthy = (arrays[f"{index}.{name}"].astype(float) for name in ("covariance", "distances"))
+    if covariance.shape != (len(features),) * 2 or healthy.ndim != 1 or not all(features):
+        raise ValueError("its distances have the wrong shape")
+    if not np.isfinite(covariance).all() or np.linalg.eigvalsh(covariance).min() <= 0:
+        raise ValueError("its covariance is not one")
+    return Distances(tuple(map(tuple, features)), covariance, healthy)

@@ -11,6 +11,7 @@ from zserver.errors import ZServerError
 from zserver.norms import ages
 from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, fit_age, person_shares
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
+from zserver.norms.kinds import Kind
 from zserver.norms.summary import node_weights
 from zserver.norms.trend import AgeShift, Trend
 
@@ -99,20 +100,42 @@ def cross_validate(
     for pool, trial, splits in plan:
         shift = AgeShift(trend, pool.eyes, pool.montage, pool.ids)
         for left_out in splits:
-            _score_left_out(pool, left_out, shift, gathered.options.kind.instantaneous, trial)
+            _score_left_out(pool, left_out, shift, gathered.options.kind, trial)
             done += 1
             progress(done, total)
     return [trial for _, trial, _ in plan]
 
 
-def _plan(pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]]]:
-    """Each trial, with the sets of people that it leaves out."""
+def deal_people(pool: Pool, folds: int | None = None) -> list[set[str]]:
+    """The sets of people to leave out in turn."""
     # Dealing people out by age gives every fold the whole age range.
     people = list(dict.fromkeys(sample.person for sample in sorted(pool.samples, key=lambda s: s.age)))
     count = min(folds or (len(people) if len(people) <= MAX_SINGLY else LARGE_FOLDS), len(people))
-    splits = [set(people[fold::count]) for fold in range(count)]
-    if len(people) - len(splits[0]) >= MIN_PEOPLE:
-        yield Trial(pool, None, len(people)), splits
+    return [set(people[fold::count]) for fold in range(count)]
+
+
+def fits_without(
+    pool: Pool, left_out: set[str], shift: AgeShift, instantaneous: bool
+) -> Iterator[tuple[Sample, Fits]]:
+    """Each recording of these people, with the norm for its age that the other people give."""
+    training = [sample for sample in pool.samples if sample.person not in left_out]
+    anchors, (_, families) = ages.anchor_ages([sample.age for sample in training]), families_of(pool.ids)
+    fits: dict[int, Fits] = {}
+    for sample in pool.samples:
+        if sample.person in left_out:
+            near = ages.neighbours(anchors, sample.age)
+            for index in near.keys() - fits.keys():
+                fits[index] = fit_age(training, anchors[index], shift, families, instantaneous)
+            stages = ([(fits[i][stage], anchors[i], part) for i, part in near.items()] for stage in (0, 1))
+            yield sample, Fits(*(ages.blend(parts, sample.age, shift) for parts in stages))
+
+
+def _plan(pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]]]:
+    """Each trial, with the sets of people that it leaves out."""
+    splits = deal_people(pool, folds)
+    people = sum(map(len, splits))
+    if people - len(splits[0]) >= MIN_PEOPLE:
+        yield Trial(pool, None, people), splits
 
     for site in dict.fromkeys(sample.site for sample in pool.samples):
         own = {sample.person: sample.age for sample in pool.samples if sample.site == site}
@@ -122,21 +145,13 @@ def _plan(pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]
             yield Trial(pool, site, len(own)), [set(own)]
 
 
-def _score_left_out(
-    pool: Pool, left_out: set[str], shift: AgeShift, instantaneous: bool, trial: Trial
-) -> None:
-    training = [sample for sample in pool.samples if sample.person not in left_out]
-    tested = sorted((sample for sample in pool.samples if sample.person in left_out), key=lambda s: s.age)
-    anchors, (_, families) = ages.anchor_ages([sample.age for sample in training]), families_of(pool.ids)
-    fits: dict[int, Fits] = {}
-    for sample, share in zip(tested, person_shares(tested), strict=True):
-        near = ages.neighbours(anchors, sample.age)
-        for index in near.keys() - fits.keys():
-            fits[index] = fit_age(training, anchors[index], shift, families, instantaneous)
+def _score_left_out(pool: Pool, left_out: set[str], shift: AgeShift, kind: Kind, trial: Trial) -> None:
+    shares = person_shares([sample for sample in pool.samples if sample.person in left_out])
+    tested = fits_without(pool, left_out, shift, kind.instantaneous)
+    for (sample, fits), share in zip(tested, shares, strict=True):
         links = _refined(sample)
-        for transformed in (False, True):
-            parts = [(fits[index][transformed], anchors[index], part) for index, part in near.items()]
-            trial.add(ages.blend(parts, sample.age, shift).zmap()(links), share, transformed)
+        trial.add(fits.plain.zmap()(links), share, transformed=False)
+        trial.add(kind.with_tails(fits.transformed.zmap(), pool.ids)(links), share, transformed=True)
 
 
 def _refined(sample: Sample) -> NDArray[np.floating]:

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.files import Recording
-from zserver.analysis.assessment.deviations import (
-    CHANCE,
-    DEVIANT_Z,
-    Scored,
-    largest,
-    muscle_warning,
-    suggest_protocol,
-)
+from zserver.acquisition.labels import LINKED_EARS
+from zserver.analysis.assessment.deviations import CHANCE, largest, muscle_warning, suggest_protocol
+from zserver.analysis.assessment.findings import Finding, complaint_rank, complaints_at, find
+from zserver.analysis.assessment.focal import Focal, focal_evidence
+from zserver.analysis.assessment.overall import overall_distance
+from zserver.analysis.assessment.scored import DEVIANT_Z, Scored
+from zserver.analysis.assessment.suggestion import Suggestion
 from zserver.analysis.comparison.files import Analysis
 from zserver.analysis.fft.analyse import Analysed, analyse
 from zserver.analysis.fft.kind import KIND, spectra_links
@@ -28,13 +27,20 @@ from zserver.analysis.fft.measures import (
     reliability,
 )
 from zserver.analysis.fft.selections import Choice, with_margins
-from zserver.analysis.fft.spectra import CrossSpectra, FftOptions, cross_spectra, epoch_coefficients
+from zserver.analysis.fft.spectra import (
+    CrossSpectra,
+    FftOptions,
+    cross_spectra,
+    epoch_coefficients,
+    recording_spectra,
+)
 from zserver.bands import MAIN_BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.engine import Engine
 from zserver.engine.faults import fault_names, hertz_mask
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
+from zserver.functions import Function, functions
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.norms.instantaneous import run_engine
 from zserver.norms.select import Norm, select_norm
@@ -45,6 +51,8 @@ from zserver.sites import SITES, site_named
 
 #: Live scores hardly change in 8 samples.
 _LIVE_STEP = 8
+#: Of each measure, this many deviations at the complaints' sites are listed even where others are larger.
+_MOST_AT_COMPLAINTS = 3
 _WITHOUT_NORMS = "compare two recordings, which tests what changed, and needs no norms."
 
 
@@ -73,10 +81,16 @@ class Assessment:
     channels: dict[str, dict[str, Any]]
     protocol: Protocol | None
     warnings: tuple[str, ...]
+    suggestion: Suggestion
+    #: The overall distance from the norm, as JSON values.
+    distance: dict[str, Any]
 
     def deviations(self) -> list[Scored]:
-        """The largest deviations, with those at a complaint's sites first."""
-        return largest(self.scores)
+        """The largest deviations. Those at a complaint's sites come first, and crowd out no others."""
+        complaints = _complaints(self.options)
+        near = largest((one for one in self.scores if complaints_at([one], complaints)), _MOST_AT_COMPLAINTS)
+        listed = {one.score: one for one in (*largest(self.scores), *near)}.values()
+        return sorted(largest(listed, len(listed)), key=lambda one: complaint_rank([one], complaints))
 
     def analysis(self) -> Analysis:
         """What `compare` takes."""
@@ -86,23 +100,7 @@ class Assessment:
         """All but the long lists of scores, as JSON values."""
         z = np.abs([one.z for one in self.scores])
         known, selections = int(np.isfinite(z).sum()), self.analysed.selections
-        complaints = _complaints(self.options.complaints)
-
-        def touched(one: Scored) -> list[str]:
-            return [c["id"] for c in complaints if set(c["sites"]) & set(one.score.places)]
-
-        trained = [one for one in self.scores if self.protocol and one.score.id in self.protocol.select]
-        findings = [
-            {
-                "words": one.score.id,
-                "ids": [one.score.id],
-                "z": one.z,
-                "functions": touched(one),
-                "trained": True,
-            }
-            for one in trained
-        ]
-        text = "Some scores stand out in both halves of the recording." if trained else "Nothing stands out."
+        complaints = _complaints(self.options)
         return {
             "name": self.name,
             "seconds": self.analysed.prepared.seconds,
@@ -113,18 +111,21 @@ class Assessment:
             "warnings": self.warnings,
             "chance": {"scores": known, "beyond": int((z >= DEVIANT_Z).sum()), "expected": CHANCE * known},
             "deviations": [
-                {"id": one.score.id, **one.describe(), "functions": touched(one)} for one in self.deviations()
+                {"id": one.score.id, **one.describe(), "functions": complaints_at([one], complaints)}
+                for one in self.deviations()
             ],
-            "complaints": complaints,
-            "suggestion": {"text": text, "findings": findings},
-            "distance": {"percentile": None, "text": "No overall distance is given: these norms hold none."},
+            "complaints": [
+                {"id": one.id, "name": one.name, "areas": one.areas, "sites": one.sites} for one in complaints
+            ],
+            "suggestion": self.suggestion.describe(self.protocol, complaints),
+            "distance": self.distance,
             "protocol": self.protocol and self.protocol.model_dump(mode="json", exclude_none=True),
         }
 
 
 def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | None = None) -> Assessment:
     options = options or AssessmentOptions()
-    _complaints(options.complaints)
+    complaints = _complaints(options)
     norm = _fft_norm(recording, scoring)
     sites = [site_named(name) or name for name in options.sites or norm.channels]
     for site in sites:
@@ -155,28 +156,55 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     unmatched = unmatched_amplifier(list(live), np.array(list(live.values())))
     warnings += filter(None, (unmatched, muscle_warning(scores)))
     kinds = {site: {problem.kind for problem in problems} for site, problems in analysed.problems.items()}
-    protocol = None
+    bridged = [site for site, found in kinds.items() if "bridged" in found]
+    obstacle = None
     if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
-        warnings.append("No protocol is suggested, since the interference would read as a deviation.")
-    else:
-        sound = [site for site in sites if "bridged" not in kinds.get(site, ())]
-        origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
-        protocol = suggest_protocol(scores, sound, absolute_power=not unmatched, origin=origin)
+        obstacle = "the interference would read as a deviation"
+        warnings.append(f"No protocol is suggested, since {obstacle}.")
+    elif analysed.reference not in (None, LINKED_EARS):
+        obstacle = "the recording's reference is not that of the norms"
+    elif not any(math.isfinite(one.z) for one in scores):
+        obstacle = "no score could be set against the norms"
+
+    sound = [one for one in scores if set(one.score.places).isdisjoint(bridged)]
+    findings: list[Finding] = []
+    if not obstacle:
+        focal = _focal(recording, scoring, analysed, norm, sound)
+        findings = find(sound, not unmatched, norm.people, focal, complaints)
+    origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
+    protocol = suggest_protocol(sound, sites, not unmatched, origin, findings)
+    suggestion = Suggestion(findings, obstacle, norm.coverage, bool(live), bool(options.sites))
+    if unmatched and not obstacle:
+        obstacle = "the amplifier does not seem to match the norms"
+    distance = overall_distance(sound, norm, analysed.selections.seconds, obstacle)
     channels = _channel_figures(analysed, options.fft)
     return Assessment(
-        recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings)
-    )
+        recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings),
+        suggestion, distance,
+    )  # fmt: skip
 
 
-def _complaints(ids: tuple[str, ...]) -> list[dict[str, Any]]:
-    if not ids:
-        return []
-    from zserver.functions import functions
+def _complaints(options: AssessmentOptions) -> list[Function]:
+    for name in options.complaints:
+        check_choice("A function in `complaints`", name, functions())
+    return [functions()[name] for name in dict.fromkeys(options.complaints)]
 
-    known = functions()
-    for name in ids:
-        check_choice("A function in `complaints`", name, known)
-    return [{key: getattr(known[name], key) for key in ("id", "name", "areas", "sites")} for name in ids]
+
+def _focal(
+    recording: Recording, scoring: Scoring, analysed: Analysed, norm: Norm, scores: list[Scored]
+) -> Focal:
+    z = {one.score.id: [one.z, *one.halves] for one in scores if math.isfinite(one.z)}
+    sites = [site for site in analysed.spectra.channels if site in norm.channels]
+    if norm.montage == "laplacian":
+        # The Laplacian cancels what a site shares with its neighbours, and shows it at theirs instead.
+        try:
+            norm = select_norm(replace(scoring, montage="average"), sites, KIND)
+            equaliser, spans = load_equaliser(scoring.amplifier), analysed.selections.spans
+            average = _z_scores(recording_spectra(recording, "average", equaliser, spans), norm)
+        except ZServerError:
+            return {}
+        z = {name: parts for name, parts in average.items() if name in z}
+    return focal_evidence(z, norm, sites)
 
 
 def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:

@@ -1,52 +1,25 @@
-"""The largest deviations, and the protocol that they suggest."""
+"""The largest deviations, and the protocol that an assessment suggests."""
 
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
 
+from zserver.analysis.assessment.findings import MIN_LIVE_Z, Finding, find, shows_live
+from zserver.analysis.assessment.scored import DEVIANT_Z, Scored
 from zserver.bands import GAMMA_BANDS
 from zserver.feedback.protocol import Protocol
-from zserver.scores import PAIR_MEASURES, Score
+from zserver.scores import PAIR_MEASURES
 from zserver.sites import OVER_MUSCLE
 
-DEVIANT_Z = 2.0
 #: The share of a healthy person's scores that lies beyond DEVIANT_Z.
 CHANCE = math.erfc(DEVIANT_Z / math.sqrt(2))
-#: Keeps a protocol small, and one measure from crowding out the others.
+#: Keeps the list short, and one measure from crowding out the others.
 MOST_OF_A_MEASURE = 6
-#: Two sites with less coherence than this have no steady lag to train.
-MIN_PHASE_COHERENCE = 0.1
-#: These scores are known to deviate already, and a live Z is only a quarter to a half of its FFT Z.
-MIN_LIVE_Z = 0.4
+#: A reward that rests on more scores follows none of them.
+MOST_TRAINED_FINDINGS, MOST_OF_A_FINDING = 2, 4
 
 
-class Scored(NamedTuple):
-    """One score of an assessment. NaN is unknown."""
-
-    score: Score
-    value: float
-    z: float
-    #: The live Z score, averaged over the same selections.
-    instantaneous_z: float
-    #: The Z scores of the first and the second half.
-    halves: tuple[float, float]
-
-    @property
-    def reliable(self) -> bool:
-        """Whether it deviates, the same way, in the whole and in each half."""
-        return all(math.copysign(1, self.z) * z >= DEVIANT_Z for z in (self.z, *self.halves))
-
-    def describe(self) -> dict[str, float | bool]:
-        return {
-            "value": self.value,
-            "z": self.z,
-            "instantaneous_z": self.instantaneous_z,
-            "reliable": self.reliable,
-        }
-
-
-def largest(scores: Iterable[Scored]) -> list[Scored]:
+def largest(scores: Iterable[Scored], most: int = MOST_OF_A_MEASURE) -> list[Scored]:
     """The largest deviations of each measure, by |Z|.
 
     Those at single sites come first, since an excess at one site echoes in the 18 pairs that hold it.
@@ -59,7 +32,7 @@ def largest(scores: Iterable[Scored]) -> list[Scored]:
     kept = []
     for one in deviant:
         taken[one.score.measure] += 1
-        if taken[one.score.measure] <= MOST_OF_A_MEASURE:
+        if taken[one.score.measure] <= most:
             kept.append(one)
     return kept
 
@@ -81,28 +54,25 @@ def muscle_warning(scores: Iterable[Scored]) -> str | None:
 
 
 def suggest_protocol(
-    scores: Sequence[Scored], sites: Collection[str], absolute_power: bool, origin: str
+    scores: Sequence[Scored],
+    sites: Collection[str],
+    absolute_power: bool,
+    origin: str,
+    findings: Sequence[Finding] | None = None,
 ) -> Protocol | None:
-    """The largest reliable deviations within these sites that can be trained live, if there are any."""
-    incoherent = {
-        one.score._replace(measure="phase")
-        for one in scores
-        if one.score.measure == "coherence" and one.value < MIN_PHASE_COHERENCE
-    }
-    chosen = largest(
-        one
-        for one in scores
-        if one.reliable
-        and one.score not in incoherent
-        and all(place in sites for place in one.score.places)
-        and (absolute_power or one.score.measure != "abs_power")
-        # Training a live score toward zero would otherwise push the deviation further out.
-        and not one.instantaneous_z * one.z < 0
-    )
+    """The first findings that can be trained live within these sites, if there are any.
+
+    `findings` are in their rank. None takes those that the scores alone give.
+    """
+    trainable = [
+        [one for one in finding.scores if shows_live(one) and set(one.score.places) <= set(sites)]
+        for finding in (find(scores, absolute_power) if findings is None else findings)
+    ]
+    chosen = list(filter(None, trainable))[:MOST_TRAINED_FINDINGS]
     if not chosen:
         return None
-    description = f"The largest reliable FFT deviations of {origin}, for a practitioner to review."
-    select = tuple(one.score.id for one in chosen)
+    description = f"What stands out beyond chance in {origin}, for a practitioner to review."
+    select = tuple(one.score.id for some in chosen for one in some[:MOST_OF_A_FINDING])
     return Protocol(
         name="suggested", description=description, method="guided", select=select, min_deviation=MIN_LIVE_Z
     )

@@ -30,7 +30,7 @@ def list_assessments(store: Store, person_id: int | None = None) -> list[dict[st
     listed = [
         {key: summary[key] for key in (*_LISTED, "taken")}
         | {key: summary["norms"][key] for key in ("eyes", "montage")}
-        | {"has_protocol": summary["protocol"] is not None}
+        | {"has_protocol": summary["protocol"] is not None, "recording": recording_of(summary)}
         for summary in (assessment_summary(store, one) for one in ASSESSMENTS.ids(store, person_id))
     ]
     return sorted(listed, key=lambda one: (one["taken"], one["created"]), reverse=True)
@@ -45,16 +45,16 @@ def assessment_z(store: Store, assessment_id: str) -> dict[str, float]:
 def file_under(store: Store, items: Items, item_id: str, person_id: int | None) -> None:
     """A recording and the assessments that were made of it stay together. None makes them unfiled."""
     note = items.note(store, item_id)
-    upload_id = item_id if items is UPLOADS else _recording_of(note)
+    upload_id = item_id if items is UPLOADS else recording_of(note)
     items.file(store, item_id, person_id)
     if upload_id is None:
         return
     if upload_id in UPLOADS.ids(store):
         UPLOADS.file(store, upload_id, person_id)
     for assessment_id in ASSESSMENTS.ids(store):
-        if _recording_of(ASSESSMENTS.note(store, assessment_id)) == upload_id:
+        if recording_of(ASSESSMENTS.note(store, assessment_id)) == upload_id:
             ASSESSMENTS.file(store, assessment_id, person_id)
 
 
-def _recording_of(summary: dict[str, Any]) -> str | None:
+def recording_of(summary: dict[str, Any]) -> str | None:
     return summary["source"]["recording"] if summary.get("source") else None

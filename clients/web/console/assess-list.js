@@ -2,7 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { button, choice, clock, dialog, field, h, table } from "../lib/dom.js";
-import { when } from "../lib/names.js";
+import { capital, when } from "../lib/names.js";
 import { confirmDelete } from "./person/confirm-delete.js";
 
 /** @import {Listed, Person} from "./types.js" */
@@ -37,7 +37,7 @@ export async function askWhose(path, name, filed) {
 
 /** @param {Listed[]} assessments @param {() => unknown} reload */
 export function assessmentsTable(assessments, reload) {
-  const rows = assessments.map(({ id, name, taken, clean_s, person_id, suggestion, has_protocol }) => {
+  const rows = assessments.map(({ id, name, eyes, taken, clean_s, person_id, suggestion, has_protocol }) => {
     const path = `/assessments/${id}`;
     const file = button(person_id ? "Move" : "File", () => askWhose(path, name, reload), "quiet");
     const erase = () => confirmDelete(name, "Its report is removed, and its recording stays.", path, reload);
@@ -48,7 +48,14 @@ export function assessmentsTable(assessments, reload) {
     ];
     const outcome = !suggestion ? "–" : has_protocol ? "A protocol is suggested" : "No protocol";
     const link = h("a", { href: `#/assess?id=${id}` }, name);
-    return [link, when(taken), clock(clean_s), outcome, h("div", { class: "row tight" }, file, remove)];
+    return [
+      link,
+      capital(eyes),
+      when(taken),
+      clock(clean_s),
+      outcome,
+      h("div", { class: "row tight" }, file, remove),
+    ];
   });
-  return table(["Name", "Made", "Clean signal", "Result", "Actions"], rows);
+  return table(["Name", "Eyes", "Made", "Clean signal", "Result", "Actions"], rows);
 }

@@ -2,7 +2,7 @@
 
 import { api, save } from "../lib/api.js";
 import { button, card, clock, confirm, h, more, notice, show, table } from "../lib/dom.js";
-import { scoreName, signed, when } from "../lib/names.js";
+import { ageSince, scoreName, signed, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
 import { assessmentMaps } from "./assess-maps.js";
 import { openReport } from "./report.js";
@@ -15,13 +15,13 @@ const OLD_RULE =
   "phase and coherence near zero. Assess the recording again before training from it.";
 
 /** @param {App} app @param {any} assessment */
-function useButton(app, { id, name, person_id, protocol, source, norms }) {
+function useButton(app, { id, name, taken, person_id, protocol, source, norms }) {
   /** @param {number | null} personId */
   async function train(personId) {
     const whose = personId ? `?person_id=${personId}` : "";
     if (personId && !sessionRuns(app.status)) {
       // The findings hold for the eyes and montage that they were found in. An FFT table cannot score live.
-      const { age, eyes, montage } = norms;
+      const [age, { eyes, montage }] = [ageSince(norms.age, taken), norms];
       const { extrapolate, amplifier } = source?.scoring ?? {};
       await api.put(`/scoring${whose}`, { age, eyes, montage, extrapolate, amplifier });
     }
@@ -147,7 +147,7 @@ export async function showAssessment(root, app, id) {
         "div",
         { class: "row" },
         h("h1", null, name),
-        h("span", { class: "muted" }, person && `${person.name} · `, when(taken)),
+        h("span", { class: "muted" }, person && `${person.name} · `, `Eyes ${norms.eyes} · ${when(taken)}`),
         back,
       ),
       cautions.map((warning) => notice("warn", warning)),

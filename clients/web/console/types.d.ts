@@ -44,6 +44,7 @@ export interface Listed {
   montage: string;
   clean_s: number;
   person_id: number | null;
+  recording: string | null;
   has_protocol: boolean;
   suggestion: { text: string } | null;
 }

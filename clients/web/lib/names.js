@@ -103,6 +103,10 @@ export const normsName = ({ coverage, age, eyes, montage }) =>
 
 export const ageOf = (born) => new Date().getFullYear() - born;
 
+/** The age today of someone who was `age` on that date. */
+export const ageSince = (age, iso) =>
+  Number((age + (Date.now() - Date.parse(iso)) / (365.25 * 864e5)).toFixed(1));
+
 export const day = (iso) => new Date(iso).toLocaleDateString(undefined, { day: "numeric", month: "short" });
 
 export const when = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

@@ -118,5 +118,4 @@ def _keep(data_dir: Path, request: Request, eeg: RawEeg, simulated: bool) -> str
             f"Only {int(clean_s)} s were clean, and an assessment needs {MIN_CLEAN_S}. The EEG is kept among "
             "the person's recordings. Check the electrodes, and record again."
         )
-    name = f"Eyes {scoring.eyes}"
-    return keep_assessment(store, upload_id, scoring, name=name, practitioner=request.practitioner)
+    return keep_assessment(store, upload_id, scoring, name="Resting EEG", practitioner=request.practitioner)

@@ -10,8 +10,9 @@ import { openProgressReport } from "../report.js";
 
 const MAX_ROWS = 8;
 
+// A recording that was assessed twice is no second visit.
 const isAlike = (/** @type {Listed} */ a, /** @type {Listed} */ b) =>
-  a !== b && a.eyes === b.eyes && a.montage === b.montage;
+  (a.recording ?? a.id) !== (b.recording ?? b.id) && a.eyes === b.eyes && a.montage === b.montage;
 
 /** @param {Person} person @param {Listed[]} assessments Newest first. */
 export function beforeAndAfterCard(person, assessments) {

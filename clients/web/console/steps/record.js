@@ -17,7 +17,7 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { ageOf, capital } from "../../lib/names.js";
+import { ageOf, ageSince, capital } from "../../lib/names.js";
 import { assessmentMaps } from "../assess-maps.js";
 import { liveTraces, signalArrives } from "../eeg.js";
 import { practitioner, practitionerField } from "../report.js";
@@ -106,8 +106,7 @@ export async function recordStep(app, setup, person) {
   let [assessments, profiles] = await Promise.all([list(), api.get("/amplifiers")]);
   // Made as the last one was, it can be compared with it.
   const last = assessments[0] && (await api.get(`/assessments/${assessments[0].id}`));
-  const lastAge =
-    last && Math.floor(last.norms.age + (Date.now() - Date.parse(last.taken)) / (365.25 * 864e5));
+  const lastAge = last && ageSince(last.norms.age, last.taken);
   const used = last?.source?.scoring ?? {};
   const age = numberInput(person.birth_year ? ageOf(person.birth_year) : lastAge, {
     min: 0,

@@ -10,7 +10,7 @@ import {
   show,
   whenChanged,
 } from "../../lib/dom.js";
-import { count, protocolName, ruleDemand } from "../../lib/names.js";
+import { count, protocolName, ruleDemand, scoreName } from "../../lib/names.js";
 import { displayPicker } from "../display-picker.js";
 import { takeRepeatWarnings } from "../person/next-visit.js";
 import { sessionRuns } from "../session.js";
@@ -18,6 +18,7 @@ import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
 import { carryOnPanel } from "./carry-on.js";
 
+const MAX_NAMED = 8;
 const USUAL_PLAN = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0 };
 
 export function startStep(app, setup) {
@@ -37,12 +38,14 @@ export function startStep(app, setup) {
     );
   }
   const [protocolInUse, quietHint] = [h("div", { class: "stack" }), h("span")];
-  const describe = whenChanged(({ name, description, rule, peak_alpha: peak_hz }, warnings) => {
+  const describe = whenChanged(({ name, description, rule, peak_alpha: peak_hz }, ids, warnings) => {
     const named = h("p", null, `Protocol: ${protocolName(name)}. ${description}`);
     show(
       protocolInUse,
       named,
-      rule && h("p", null, rule.map(ruleDemand).join("; ")),
+      rule
+        ? h("p", null, rule.map(ruleDemand).join("; "))
+        : ids.length <= MAX_NAMED && h("p", null, ids.map(scoreName).join(", ")),
       peak_hz &&
         notice(
           "warn",
@@ -51,8 +54,8 @@ export function startStep(app, setup) {
       warnings.map((warning) => notice("warn", warning)),
     );
   });
-  const fitBaseline = whenChanged((needed_s, own_s) => {
-    baseline.value = Math.max(own_s, needed_s);
+  const fitBaseline = whenChanged((needed_s, own_s, isRepeat) => {
+    baseline.value = isRepeat ? own_s : Math.max(own_s, needed_s);
     setText(
       quietHint,
       needed_s ? "The protocol learns the person from these." : "Recorded without feedback.",
@@ -60,9 +63,9 @@ export function startStep(app, setup) {
     addUp();
   });
   function follow() {
-    const { protocol, protocol_warnings } = app.hello;
-    describe(protocol, protocol_warnings);
-    fitBaseline(protocol.baseline ?? 0, last.baseline_s);
+    const { protocol, protocol_ids, protocol_warnings } = app.hello;
+    describe(protocol, protocol_ids, protocol_warnings);
+    fitBaseline(protocol.baseline ?? 0, last.baseline_s, last.protocol === protocol.name);
   }
   function showPlan(plan) {
     last = plan;
@@ -74,9 +77,10 @@ export function startStep(app, setup) {
   async function takeUp(person) {
     showPlan(USUAL_PLAN);
     blinding.reset();
-    const plan = person && (await api.get(`/people/${person.id}/last-session`))?.plan;
+    const session = person && (await api.get(`/people/${person.id}/last-session`));
     // A session that ran until it was stopped has no timetable.
-    if (plan?.round_s && person === setup.person) showPlan(plan);
+    if (session?.plan.round_s && person === setup.person)
+      showPlan({ ...session.plan, protocol: session.protocol });
   }
   showPlan(USUAL_PLAN);
   app.watch(follow);

@@ -10,7 +10,8 @@ import typer
 
 from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn
-from zserver.errors import ZServerError
+from zserver.errors import ZServerError, check_choice
+from zserver.functions import functions
 from zserver.settings import EYES, MONTAGES, InputOptions, Scoring
 
 if TYPE_CHECKING:
@@ -88,6 +89,9 @@ def report(
         raise ZServerError("Say where the report goes, with --out REPORT.html.")
     check_suffix(out, ".html", ".htm")
     _check_analysis_out("--analysis", analysis)
+    complaints = tuple(complaint or ())
+    for name in complaints:
+        check_choice("--complaint", name, functions())
 
     from zserver.acquisition.files import open_recording
     from zserver.analysis.assessment.assess import AssessmentOptions, assess
@@ -104,7 +108,6 @@ def report(
         check_not_input(path, file, flags.selections)
     method, recording = flags.method(scoring, options), open_recording(file, options)
     named = None if sites is None else tuple(site.strip() for site in sites.split(","))
-    complaints = tuple(dict.fromkeys(complaint or ()))
     assessment = assess(
         recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms, complaints)
     )

@@ -15,7 +15,9 @@ from zserver.analysis.assessment.assess import Assessment
 from zserver.analysis.assessment.cautions import cautions
 from zserver.analysis.assessment.deviations import DEVIANT_Z, Scored
 from zserver.analysis.assessment.eeg_strip import eeg_strip
+from zserver.analysis.assessment.findings import complaints_at
 from zserver.analysis.assessment.heading import Heading, with_heading
+from zserver.analysis.assessment.suggestion import words
 from zserver.analysis.fft.kind import KIND
 from zserver.analysis.fft.maps import TITLES, Z_LIMIT, map_grid, panels_by_measure, z_map_rows
 from zserver.analysis.fft.measures import BIN_BANDS, POWER_MEASURES, UNITS, power_spectra
@@ -23,7 +25,7 @@ from zserver.analysis.fft.spectra import BIN_HZ, FREQUENCIES_HZ
 from zserver.analysis.fft.tables import tab_separated
 from zserver.analysis.sources import section as sources
 from zserver.errors import ZServerError
-from zserver.functions import caveat
+from zserver.functions import caveat, functions
 from zserver.norms.ages import GAP, age_span, ln_age
 from zserver.norms.select import Norm, shipped_table
 from zserver.norms.table import load_table
@@ -116,6 +118,7 @@ def _page(assessment: Assessment, sections: Sections) -> str:
         cautions=cautions(assessment.warnings),
         people=_norms_people(assessment.norm),
         complaint_names={one["id"]: one["name"] for one in summary["complaints"]},
+        found_at={name: _found_at(assessment, name) for name in assessment.options.complaints},
         caveat=caveat(),
         main_maps=z_map_rows({TITLES[m]: bands.get(m, {}) for m in POWER_MEASURES}, channels),
         strip=eeg_strip(assessment.analysed.selections),
@@ -129,6 +132,12 @@ def _page(assessment: Assessment, sections: Sections) -> str:
         ratios=ratios,
         sections=sections,
     )
+
+
+def _found_at(assessment: Assessment, complaint: str) -> list[str]:
+    """From all the findings, since the summary lists only the first few."""
+    place = [functions()[complaint]]
+    return [words(one) for one in assessment.suggestion.findings if complaints_at(one.scores, place)]
 
 
 def _norms_people(norm: Norm) -> dict[str, Any]:
@@ -148,7 +157,7 @@ def _norms_people(norm: Norm) -> dict[str, Any]:
 
 def _timeline(assessment: Assessment) -> str:
     figure = Figure(figsize=(9, 0.7))
-    axes = figure.add_axes((0.01, 0.58, 0.98, 0.36), facecolor="#f3d9b1", yticks=[], ylim=(0, 1))
+    axes = figure.add_axes((0.02, 0.58, 0.96, 0.36), facecolor="#f3d9b1", yticks=[], ylim=(0, 1))
     spans = [(start, end - start) for start, end in assessment.analysed.selections.spans]
     axes.broken_barh(spans, (0, 1), color="#2b6ca3", linewidth=0)
     axes.set_xlim(0, assessment.analysed.prepared.seconds)

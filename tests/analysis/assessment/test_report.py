@@ -64,10 +64,10 @@ def test_cautions_join_sites_and_keep_what_they_do_not_know():
         "Only 9 s were analysed.",
     ]
     assert cautions(warnings) == [
+        "X and Y: the same signal as a neighbour; wipe off the gel between them.",
         "Only 9 s were analysed.",
         "Something new.",
         "19 sites: hum.",
-        "X and Y: the same signal as a neighbour; wipe off the gel between them.",
     ]
 
 

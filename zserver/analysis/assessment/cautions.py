@@ -11,7 +11,15 @@ from collections.abc import Iterable
 from zserver.wording import listed
 
 #: Gravest first. Any other warning comes after these.
-_GRAVE = ("simulated", "the signal holds", "narrow line", "unmatched amplifier", "left out", "were analysed")
+_GRAVE = (
+    "simulated",
+    "the signal holds",
+    "narrow line",
+    "unmatched amplifier",
+    "left out",
+    "same signal",
+    "were analysed",
+)
 #: A warning with the first words makes one with the second needless.
 _ECHOES = (
     ("holds an electrical line", "narrow line"),

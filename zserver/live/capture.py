@@ -1,7 +1,7 @@
 """Resting EEG that is gathered from the stream outside a session, for a baseline or an assessment."""
 
 from collections.abc import Callable
-from threading import Lock, Thread
+from threading import Event, Lock, Thread
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Capture:
         self.person_id, self.eyes, self.most_s = person_id, eyes, most_s
         self.state, self.message = "recording", ""
         self.on_change: Callable[[], None] = lambda: None
+        #: Set once it records no more.
+        self.stopped = Event()
         self._layout, self._rate_hz, self._started = layout, layout.rate_hz, now()
         self._samples_uv = np.empty((round(most_s * layout.rate_hz), len(layout.channels)))
         self._rows = 0
@@ -95,6 +97,7 @@ class Capture:
                 return None
             eeg, self._samples_uv = self.eeg(), np.empty((0, 0))
             self.message, self.state = message, state
+            self.stopped.set()
         self.on_change()
         return eeg
 
@@ -157,6 +160,9 @@ class Captures:
         for capture in filter(is_unwanted, self._latest.values()):
             self._latest = {key: one for key, one in self._latest.items() if one is not capture}
             capture.cancel()
+
+    def drop_all_but(self, person_id: int) -> None:
+        self.drop(lambda capture: capture.person_id not in (None, person_id))
 
     def status(self, purpose: str) -> list[dict[str, Any]]:
         return [one.status() for one in self._latest.values() if one.purpose == purpose]

@@ -7,18 +7,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
-from typing import Protocol as Interface
 
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.source import Receiver, Source, StreamStatus
 from zserver.acquisition.trainee import LearningTrainee
-from zserver.engine.frontend import FrontEnd, Signal
-from zserver.engine.montage import AS_RECORDED
 from zserver.errors import ZServerError
 from zserver.feedback.changes import changed_protocol
 from zserver.feedback.protocol import Protocol
 from zserver.live import status
+from zserver.live.audience import Audience, Listener
 from zserver.live.awake import Wakefulness
 from zserver.live.baseline import Baseline
 from zserver.live.capture import Capture, Captures
@@ -28,30 +26,15 @@ from zserver.live.monitor import Monitor
 from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
 from zserver.live.owner import SettingsOwner
-from zserver.live.updates import Choice, Update
+from zserver.live.updates import Choice
 from zserver.sessions import goals
 from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.plan import Plan
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
 from zserver.settings import Scoring
-from zserver.signal_path import SignalPath
 
 Json = dict[str, Any]
-
-
-class Listener(Interface):
-    """Called on the source's thread, so each method must return at once."""
-
-    wants_values: bool
-    wants_traces: bool
-    wants_details: bool
-
-    def post_update(self, update: Update, is_last: bool = False) -> None: ...
-
-    def post_preview(self, channels: Sequence[str], signal: Signal) -> None: ...
-
-    def post_change(self) -> None: ...
 
 
 class LiveLoop:
@@ -62,15 +45,13 @@ class LiveLoop:
         self._store, self._trainee = store, trainee
         self._scorer = LivePipeline(store, protocol)
         self._owner = SettingsOwner(store, self._scorer)
-        self._listener: Listener | None = None
+        self._audience = Audience(trainee)
         self._source: Source | None = None
         self._source_lock = threading.Lock()
-        self._outlets: list[Outlets | OscOutlet] = []
         self._display = DisplaySetting(store)
         self._wakefulness = Wakefulness(lambda: self._scorer.running)
         self._monitor: Monitor | None = None
         self._captures = Captures()
-        self._preview: FrontEnd | None = None
         #: Whose session starts by itself whenever scoring does, until one is stopped by hand.
         self._always_record_id: int | None = None
         #: What is wrong with a session, or may be, that no refusal has told.
@@ -78,7 +59,7 @@ class LiveLoop:
         self._session_revision: object = None
 
     def listen(self, listener: Listener) -> None:
-        self._listener = listener
+        self._audience.listener = listener
 
     def set_up(
         self,
@@ -99,9 +80,9 @@ class LiveLoop:
             self._scorer.set_protocol(self.protocol)
             if lsl_name is not None:
                 self.select(lsl_scores)
-                self._outlets.append(Outlets(lsl_name, lsl_scores, self._scorer))
+                self._audience.outlets.append(Outlets(lsl_name, lsl_scores, self._scorer))
             if osc is not None:
-                self._outlets.append(OscOutlet(osc, osc_scores, self._scorer))
+                self._audience.outlets.append(OscOutlet(osc, osc_scores, self._scorer))
             if person is not None:
                 self._always_record_id = self._store.person_named(person)["id"]
                 self._owner.change_to(self._always_record_id)
@@ -130,12 +111,12 @@ class LiveLoop:
 
     def close(self) -> None:
         """Save any session, and let go of the source."""
-        self._always_record_id = self._listener = None
+        self._always_record_id = self._audience.listener = None
         self._scorer.finish("the server stopped")
         self._captures.drop(lambda capture: True)
         with self._source_lock:
             self._stop_source()
-        for outlet in self._outlets:
+        for outlet in self._audience.outlets:
             outlet.close()
         self._wakefulness.close()
 
@@ -195,7 +176,7 @@ class LiveLoop:
 
     def learn_again(self) -> None:
         self._scorer.learn_again()
-        self._announce()
+        self._audience.announce()
 
     def preview_protocol(self, protocol: Protocol) -> Json:
         """The scores that it would select, and why it would not teach."""
@@ -251,13 +232,13 @@ class LiveLoop:
             self._store.set_display(person_id, choice.model_dump())
         else:
             self._display.choose(choice, session.person_id if session else person_id)
-        self._announce()
+        self._audience.announce()
 
     def prepare_display(self, person_id: int) -> None:
         """A running session keeps its own."""
         if not self._scorer.running:
             self._display.take_up(person_id)
-            self._announce()
+            self._audience.announce()
 
     def latest_goal(self, person_id: int) -> Json | None:
         return goals.latest_goal(self._store, person_id, self._scorer.pipeline)
@@ -268,20 +249,19 @@ class LiveLoop:
 
     def cancel_baseline(self) -> None:
         self._captures.drop(lambda capture: isinstance(capture, Baseline))
-        self._announce()
+        self._audience.announce()
 
     def start_capture(self, make: Callable[[Layout, bool], Capture]) -> None:
         """`make` is given the stream's layout, and whether its EEG is simulated."""
         with self._scorer.change_lock:
             capture, session = make(self.layout, self._trainee is not None), self._scorer.running
             # A person's own baseline may be taken from their session.
-            if not (
-                isinstance(capture, Baseline) and session and capture.person_id in (None, session.person_id)
-            ):
+            is_theirs = session and capture.person_id in (None, session.person_id)
+            if not (is_theirs and isinstance(capture, Baseline)):
                 self._scorer.check_no_session()
-            capture.on_change = self._announce
+            capture.on_change = self._audience.announce
             self._captures.start(capture)
-        self._announce()
+        self._audience.announce()
 
     def finish_assessment(self) -> None:
         self._captures.assessment_under_way().finish()
@@ -289,7 +269,7 @@ class LiveLoop:
     def cancel_assessment(self) -> None:
         unwanted = self._captures.assessment_under_way()
         self._captures.drop(lambda capture: capture is unwanted)
-        self._announce()
+        self._audience.announce()
 
     def forget_deleted(self) -> None:
         """Call after deleting a person or a session, so that nothing of them stays in memory."""
@@ -315,7 +295,8 @@ class LiveLoop:
         return self._scorer.describe()
 
     def status(self) -> Json:
-        parts = self._source, self._scorer, self._monitor, self._outlets, self._captures, self._display
+        outlets = self._audience.outlets
+        parts = self._source, self._scorer, self._monitor, outlets, self._captures, self._display
         return status.describe(*parts, self._session_warning) | {
             "person": self._owner.describe(),
             "simulated": self._trainee is not None,
@@ -327,7 +308,7 @@ class LiveLoop:
         self._scorer.check_no_session()
         self._captures.check_none_but(person_id)
         self._owner.change_to(person_id, afresh)
-        self._captures.drop(lambda capture: capture.person_id not in (None, person_id))
+        self._captures.drop_all_but(person_id)
         self._always_record_id, self._session_warning = None, ""
         self._display.take_up(person_id)
         self._changed()
@@ -346,7 +327,7 @@ class LiveLoop:
             source |= {"name": self._source.name, "options": dataclasses.asdict(self._source.options)}
         self._scorer.start_session(person_id, plan, source)
         self._owner.note_session(person_id)
-        self._captures.drop(lambda capture: capture.person_id not in (None, person_id))
+        self._captures.drop_all_but(person_id)
         self._session_warning = doubt
         # The session has begun, and can do without this if the disk fails just now.
         with contextlib.suppress(ZServerError):
@@ -366,9 +347,9 @@ class LiveLoop:
                     self._session_warning = f"Nothing is being recorded. {error}"
             if self._scorer.pipeline is None:
                 self._withdraw_reward()
-            for outlet in self._outlets:
+            for outlet in self._audience.outlets:
                 outlet.follow()
-        self._announce()
+        self._audience.announce()
 
     def _start_source(self, source: Source | None) -> None:
         if source:
@@ -394,53 +375,30 @@ class LiveLoop:
     def _set_layout(self, layout: Layout | None) -> None:
         if self._monitor:
             self._monitor.stop()
-        self._monitor = Monitor(layout, self._announce) if layout else None
-        self._preview = None
+        self._monitor = Monitor(layout, self._audience.announce) if layout else None
+        self._audience.restart_preview()
         self._captures.follow(layout)
         self._scorer.set_layout(layout)
 
     def _on_chunk(self, chunk: Chunk) -> None:
-        listener = self._listener
-        values, details = (listener.wants_values, listener.wants_details) if listener else (False, False)
-        update = self._scorer.process(chunk, values, details)
+        update = self._scorer.process(chunk, *self._audience.wants())
         if self._monitor:
             self._monitor.add(chunk, update)
         self._captures.add(chunk)
         if (session := self._scorer.session) and session.revision != self._session_revision:
             self._session_revision = session.revision
-            self._announce()
+            self._audience.announce()
         if update:
-            self._send(update)
-        elif listener and listener.wants_traces and self._scorer.pipeline is None:
-            self._send_preview(listener, chunk)
+            self._audience.send(update)
+        elif self._scorer.pipeline is None:
+            self._audience.send_preview(self._scorer.layout, chunk)
 
     def _on_status(self, stream: StreamStatus) -> None:
         if stream.state != "live":
             self._withdraw_reward()
-        self._announce()
+        self._audience.announce()
 
     def _withdraw_reward(self) -> None:
         """Without this last frame, a client would go on showing the reward that it last got."""
         if update := self._scorer.withdraw():
-            self._send(update, is_last=True)
-
-    def _send(self, update: Update, is_last: bool = False) -> None:
-        if listener := self._listener:
-            listener.post_update(update, is_last)
-        for outlet in self._outlets:
-            outlet.push(update)
-        if self._trainee:
-            self._trainee.rewarded = bool(update.block.rewards.on[-1])
-
-    def _send_preview(self, listener: Listener, chunk: Chunk) -> None:
-        """Traces for fitting electrodes, before there is anything to score."""
-        layout = self._scorer.layout
-        assert layout is not None and layout.rate_hz is not None
-        if self._preview is None or chunk.after_gap:
-            path = SignalPath(AS_RECORDED, layout.channels, artifacts="withhold")
-            self._preview = FrontEnd(layout.channels, layout.rate_hz, path)
-        listener.post_preview(self._preview.channels, self._preview.process(chunk.samples_uv))
-
-    def _announce(self) -> None:
-        if listener := self._listener:
-            listener.post_change()
+            self._audience.send(update, is_last=True)

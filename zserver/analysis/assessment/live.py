@@ -1,6 +1,5 @@
 """An assessment that is recorded from the live stream, until enough of the EEG is clean."""
 
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Thread
@@ -55,8 +54,7 @@ class LiveAssessment(Capture):
         self.finish()
 
     def _keep_counting(self) -> None:
-        while self.state == "recording":
-            time.sleep(_COUNT_EVERY_S)
+        while not self.stopped.wait(_COUNT_EVERY_S):
             try:
                 job = worker.submit(_count_clean, self.eeg(), self._request.scoring)
                 self._clean_s, self._warnings = job.result()

@@ -3,7 +3,7 @@ import pytest
 from tests.live import serve
 
 
-def test_recordings_are_assessed_compared_and_their_protocol_taken(data, tmp_path):
+def test_recordings_are_assessed_compared_filed_and_deleted_with_their_person(data, tmp_path):
     with serve(tmp_path) as server:
         made = {}
         for eyes in ("closed", "open"):
@@ -17,9 +17,7 @@ def test_recordings_are_assessed_compared_and_their_protocol_taken(data, tmp_pat
             assert made[eyes]["clean_s"] == pytest.approx(sum(b - a for a, b in chosen["selections"]))
 
         closed, pair = made["closed"], {"a": made["closed"]["id"], "b": made["open"]["id"]}
-        assert (
-            server.call("PUT", "/v1/protocol", closed["protocol"])["select"] == closed["protocol"]["select"]
-        )
+        assert closed["protocol"] is None and closed["suggestion"]["text"]
         assert "&lt;i&gt;closed" in server.http.get(f"/v1/assessments/{closed['id']}/report.html").text
         planned = pair | {"select": ["abs_power/alpha/O?"]}
         compared = server.call("POST", "/v1/assessments/compare", planned)

@@ -70,7 +70,7 @@ class CompareBody(Body):
     b: Name
     test: Name = "welch"
     select: tuple[str, ...] = Field((), max_length=MAX_PATTERNS)
-    scale: Name = "map"
+    scale: Name = "change"
     limit: float | None = None
     sources: bool = False
     format: Literal["json", "html", "tsv"] = "json"

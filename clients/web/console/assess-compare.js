@@ -4,13 +4,13 @@ import { api, save } from "../lib/api.js";
 import { button, card, choice, field, h, notice, show, table } from "../lib/dom.js";
 import { scoreName, when } from "../lib/names.js";
 
-const SCALES = [["map", "Each map its own"], ["global", "All maps alike"]];
+const SCALES = [["change", "Pale unless clearly changed"], ["map", "Each map its own"], ["global", "All maps alike"]];
 const digits = (value) => (value == null ? "–" : Number(value.toPrecision(3)).toString());
 
 export function compareCard(assessments) {
   const options = assessments.map(({ id, name, created }) => [id, `${name}, ${when(created)}`]);
   const [after, before] = [0, 1].map((index) => choice(options, assessments[index].id));
-  const scale = choice(SCALES, "map");
+  const scale = choice(SCALES, "change");
   const result = h("div", { class: "stack", role: "status" });
 
   async function compare() {
@@ -24,7 +24,7 @@ export function compareCard(assessments) {
     show(
       result,
       found.warnings.map((warning) => notice("warn", warning)),
-      h("p", null, `${found.discoveries} of ${found.tested} scores differ after correcting for their number. That shows a change, not its cause.`),
+      h("p", null, found.text),
       h("div", { class: "row" }, field("Map scale", scale), button("Save the maps", download("html")), button("Save the table", download("tsv"))),
       table(["Score", "Before", "After", "Change", "p", "Corrected p"], rows),
     );

@@ -1,5 +1,6 @@
-"""Counts, lists and dates as a sentence has them."""
+"""Counts, lists, names and dates as a sentence has them."""
 
+import re
 from collections.abc import Iterable
 from datetime import datetime
 
@@ -15,6 +16,12 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def protocol_words(name: str) -> str:
+    """Such as "SMR with inhibits" for a preset's name."""
+    words = re.sub(r"^smr\b", "SMR", name.replace("-", " "))
+    return words[:1].upper() + words[1:]
 
 
 def local_date(iso_time: str) -> str:

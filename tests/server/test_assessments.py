@@ -44,6 +44,16 @@ def test_recordings_are_assessed_compared_filed_and_deleted_with_their_person(da
             upload["id"]
         ]
         assert len(server.call("GET", f"{path}/z?measure=ratio")) == 190
+        rating = {"ratings": [{"function": "attention", "rating": 8}]}
+        server.call("POST", f"/v1/people/{ada['id']}/ratings", rating)
+        assert (
+            server.http.post("/v1/assessments", json=source | {"recorded_on": "2999-01-01"}).status_code
+            == 400
+        )
+        older = server.call("POST", "/v1/assessments", source | {"recorded_on": "2020-03-05"})
+        assert [one["id"] for one in older["complaints"]] == ["attention"]
+        assert server.call("GET", f"/v1/assessments?person_id={ada['id']}")[-1]["id"] == older["id"]
+        assert server.http.put(f"{path}/person", json={"person_id": None}).json()["code"] == "other-person"
         server.call("DELETE", f"/v1/people/{ada['id']}")
         assert server.call("GET", "/v1/assessments") == []
         assert [one["person_id"] for one in server.call("GET", "/v1/recordings")] == [None]

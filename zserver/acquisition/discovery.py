@@ -21,9 +21,9 @@ MAX_LISTED = 64
 _ANSWER_S = 0.05
 
 WHAT_TO_CHECK = (
-    "Check that the amplifier's LSL connector is running and sending; that the firewall lets it and Python "
-    "use UDP 16571 and TCP and UDP 16572 to 16604; that Docker uses the host's network; and, if it is on "
-    "another machine, that lsl_api.cfg lists that machine under KnownPeers."
+    "Switch the amplifier on, and start its LSL connector. If both are running, check that the firewall lets "
+    "the connector and Python use UDP 16571 and TCP and UDP 16572 to 16604; that Docker uses the host's "
+    "network; and, if it is on another machine, that lsl_api.cfg lists that machine under KnownPeers."
 )
 
 

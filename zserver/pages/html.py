@@ -6,7 +6,7 @@ import jinja2
 
 from zserver.scores import Score, band_words
 from zserver.version import __version__
-from zserver.wording import counted, listed, local_date
+from zserver.wording import counted, listed, local_date, protocol_words
 
 
 def _number(value: float | None, spec: str = ".2f") -> str:
@@ -25,6 +25,7 @@ _ENVIRONMENT.filters |= {
     "date": local_date,
     "listed": listed,
     "counted": counted,
+    "protocol_words": protocol_words,
     "band_words": band_words,
     "score_words": lambda score_id: Score.parse(score_id).words,
 }

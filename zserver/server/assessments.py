@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -51,6 +52,7 @@ class AssessBody(Source):
     splice_correction: bool = True
     sites: Annotated[tuple[Name, ...], Field(max_length=64)] | None = None
     practitioner: Practitioner = ""
+    recorded_on: date | None = None
 
 
 class RecordBody(Body):
@@ -222,7 +224,7 @@ def _assess(data_dir: Path, scoring: Scoring, body: AssessBody) -> bytes:
 
     fft = FftOptions(body.overlap, body.splice_correction)
     options = AssessmentOptions(Choice(body.selections, body.annotation), fft, body.sites)
-    store, given = Store(data_dir), (body.input.options(), body.name, body.practitioner)
+    store, given = Store(data_dir), (body.input.options(), body.name, body.practitioner, body.recorded_on)
     assessment_id = keep_assessment(store, body.recording, scoring, options, *given)
     return orjson.dumps(assessments.assessment_summary(store, assessment_id))
 

@@ -15,6 +15,7 @@ from zserver.server.context import DataDir, Records, run_in_worker
 from zserver.sessions import uploads
 from zserver.sessions.assessments import file_under
 from zserver.sessions.filing import UPLOADS
+from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.store import Store
 from zserver.settings import InputOptions
 
@@ -124,7 +125,10 @@ def _open_film(data_dir: Path, body: FilmBody) -> "Film":
 
     if body.recording and not body.session:
         recording = _open_upload(data_dir, body.recording, body.input.options())
-        return RecordingFilm(recording, body.scoring.resolve(data_dir))
+        scoring = body.scoring.resolve(data_dir)
+        if (person_id := UPLOADS.note(Store(data_dir), body.recording)["person_id"]) is not None:
+            check_baseline_is_own(data_dir, scoring, person_id)
+        return RecordingFilm(recording, scoring)
     if body.session and not body.model_fields_set & {"input", "scoring"} and not body.recording:
         return SessionFilm(Store(data_dir), body.session)
     raise ZServerError("Give either a recording with its input and scoring, or a session alone.")

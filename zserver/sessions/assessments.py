@@ -3,6 +3,7 @@
 import csv
 from typing import Any
 
+from zserver.errors import ZServerError
 from zserver.sessions.filing import ASSESSMENTS, UPLOADS, Items
 from zserver.sessions.store import Store
 
@@ -31,6 +32,7 @@ def list_assessments(store: Store, person_id: int | None = None) -> list[dict[st
         {key: summary[key] for key in (*_LISTED, "taken")}
         | {key: summary["norms"][key] for key in ("eyes", "montage")}
         | {"has_protocol": summary["protocol"] is not None, "recording": recording_of(summary)}
+        | {"from_amplifier": (summary["source"] or {}).get("from_amplifier", False)}
         for summary in (assessment_summary(store, one) for one in ASSESSMENTS.ids(store, person_id))
     ]
     return sorted(listed, key=lambda one: (one["taken"], one["created"]), reverse=True)
@@ -46,14 +48,20 @@ def file_under(store: Store, items: Items, item_id: str, person_id: int | None) 
     """A recording and the assessments that were made of it stay together. None makes them unfiled."""
     note = items.note(store, item_id)
     upload_id = item_id if items is UPLOADS else recording_of(note)
-    items.file(store, item_id, person_id)
-    if upload_id is None:
-        return
-    if upload_id in UPLOADS.ids(store):
+    together = {item_id: note} if items is ASSESSMENTS else {}
+    if upload_id is not None:
+        notes = ((one, ASSESSMENTS.note(store, one)) for one in ASSESSMENTS.ids(store))
+        together |= {one: summary for one, summary in notes if recording_of(summary) == upload_id}
+    if any(one.get("complaints") and one["person_id"] != person_id for one in together.values()):
+        raise ZServerError(
+            "Its report names this person's complaints, so it cannot go to another. Delete the assessment, "
+            "move its recording, and assess that again.",
+            code="other-person",
+        )
+    if upload_id is not None and upload_id in UPLOADS.ids(store):
         UPLOADS.file(store, upload_id, person_id)
-    for assessment_id in ASSESSMENTS.ids(store):
-        if recording_of(ASSESSMENTS.note(store, assessment_id)) == upload_id:
-            ASSESSMENTS.file(store, assessment_id, person_id)
+    for assessment_id in together:
+        ASSESSMENTS.file(store, assessment_id, person_id)
 
 
 def recording_of(summary: dict[str, Any]) -> str | None:

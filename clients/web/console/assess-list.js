@@ -11,14 +11,11 @@ import { confirmDelete } from "./person/confirm-delete.js";
  * Asks whose a recording or an assessment is. A recording and its assessments are filed together.
  * @param {string} path Such as /assessments/ID. @param {string} name @param {(id: number | null) => unknown} filed
  */
-export async function askWhose(path, name, filed) {
+export async function askWhose(path, name, filed, mayBeNobody = true) {
   /** @type {Person[]} */
   const people = await api.get("/people");
-  const options = [
-    ["", "Choose…"],
-    ...people.map((one) => [one.id, one.name]),
-    ["nobody", "Nobody: leave it unfiled"],
-  ];
+  const nobody = mayBeNobody ? [["nobody", "Nobody: leave it unfiled"]] : [];
+  const options = [["", "Choose…"], ...people.map((one) => [one.id, one.name]), ...nobody];
   const person = choice(options, "");
   async function file() {
     if (!person.value) throw new Error("Choose the person. Add a new one under People first.");

@@ -2,7 +2,7 @@
 
 import { api, save } from "../lib/api.js";
 import { button, card, clock, confirm, h, more, notice, show, table } from "../lib/dom.js";
-import { ageSince, scoreName, signed, when } from "../lib/names.js";
+import { ageDoubt, ageOf, ageSince, scoreName, signed, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
 import { assessmentMaps } from "./assess-maps.js";
 import { openReport } from "./report.js";
@@ -21,7 +21,9 @@ function useButton(app, { id, name, taken, person_id, protocol, source, norms })
     const whose = personId ? `?person_id=${personId}` : "";
     if (personId && !sessionRuns(app.status)) {
       // The findings hold for the eyes and montage that they were found in. An FFT table cannot score live.
-      const [age, { eyes, montage }] = [ageSince(norms.age, taken), norms];
+      const { birth_year } = await api.get(`/people/${personId}`);
+      const [since, { eyes, montage }] = [ageSince(norms.age, taken), norms];
+      const age = ageDoubt(birth_year, since) ? ageOf(birth_year) : since;
       const { extrapolate, amplifier } = source?.scoring ?? {};
       await api.put(`/scoring${whose}`, { age, eyes, montage, extrapolate, amplifier });
     }
@@ -36,7 +38,9 @@ function useButton(app, { id, name, taken, person_id, protocol, source, norms })
       );
     }
     // It must not pass for the protocol of whoever was set up last.
-    return person_id || !app.status.person ? train(person_id) : askWhose(`/assessments/${id}`, name, train);
+    return person_id || !app.status.person
+      ? train(person_id)
+      : askWhose(`/assessments/${id}`, name, train, false);
   }
   return button("Use this protocol", use, "primary");
 }
@@ -137,7 +141,10 @@ export async function showAssessment(root, app, id) {
         ),
         h("a", { href: `#/assess?at=${Date.now()}` }, "All assessments"),
       ];
-  const cautions = norms.coverage.status === "extrapolated" ? [norms.coverage.text, ...warnings] : warnings;
+  const extrapolated = norms.coverage.status === "extrapolated" && norms.coverage.text;
+  const cautions = [ageDoubt(person?.birth_year, norms.age, taken), extrapolated, ...warnings].filter(
+    Boolean,
+  );
   show(
     root,
     h(

@@ -51,6 +51,7 @@ async function prepare(root, source, person) {
   const editor = await selectionEditor((page) => api.post("/assessments/traces", { ...source, ...page }));
   const name = h("input", { type: "text", maxlength: 100, placeholder: "The file's name" });
   const sites = h("input", { type: "text", placeholder: "All, or such as P4, C4" });
+  const date = h("input", { type: "date" });
   const busy = h("small", { role: "status" });
 
   async function assess() {
@@ -61,6 +62,7 @@ async function prepare(root, source, person) {
       selections: editor.chosen(),
       sites: named.length ? named : null,
       practitioner: practitioner(),
+      recorded_on: date.value || null,
     };
     setText(busy, "Working; this takes some seconds…");
     const { id } = await api.post("/assessments", body).finally(() => setText(busy, ""));
@@ -72,6 +74,7 @@ async function prepare(root, source, person) {
     { class: "row" },
     field("Name", name),
     field("Sites to train", sites),
+    field("Recorded on, if not today", date),
     practitionerField(),
     button("Make the report", assess, "primary"),
     busy,

@@ -37,7 +37,7 @@ export async function recordingCard(app, person, open, filed) {
   const norms = choice(
     [
       ["", "People of this age"],
-      ...byName(tables.filter(({ person_id }) => !person || [null, personId].includes(person_id))),
+      ...byName(tables.filter(({ person_id }) => [null, personId].includes(person_id))),
     ],
     "",
   );

@@ -40,6 +40,13 @@ const showNotices = whenChanged((parts) => {
   );
 });
 
+function stillRecording() {
+  const isRecording = state.status.assessments.some((one) => one.state === "recording");
+  return isRecording
+    ? [["info", "An assessment is being recorded. It stops by itself, and is filed under its person."]]
+    : [];
+}
+
 function showConnection() {
   const { connected, status } = state;
   const stream = status.stream;
@@ -63,7 +70,8 @@ function showConnection() {
   if (!connected)
     showNotices([["error", "The server does not answer, so there is no reward. Reconnecting…"]]);
   // Above a past recording, they would seem to be about it.
-  else if (!["setup", "live", "record"].includes(view.name) && !sessionRuns(status)) showNotices([]);
+  else if (!["setup", "live", "record"].includes(view.name) && !sessionRuns(status))
+    showNotices(stillRecording());
   else {
     const kind = ["searching", "connecting"].includes(stream?.state) ? "info" : "error";
     const trouble = status.state === "waiting" ? [[kind, status.message]] : [];

@@ -45,6 +45,7 @@ export interface Listed {
   clean_s: number;
   person_id: number | null;
   recording: string | null;
+  from_amplifier: boolean;
   has_protocol: boolean;
   suggestion: { text: string } | null;
 }

@@ -103,6 +103,13 @@ export const normsName = ({ coverage, age, eyes, montage }) =>
 
 export const ageOf = (born) => new Date().getFullYear() - born;
 
+/** A warning if the age does not fit the year of birth on that date, and else null. */
+export function ageDoubt(born, age, iso = new Date().toISOString()) {
+  const fitting = new Date(iso).getFullYear() - born;
+  if (!born || age == null || Math.abs(fitting - age) <= 1) return null;
+  return `Someone born in ${born} is about ${fitting}, not ${age}. Check the age.`;
+}
+
 /** The age today of someone who was `age` on that date. */
 export const ageSince = (age, iso) =>
   Number((age + (Date.now() - Date.parse(iso)) / (365.25 * 864e5)).toFixed(1));

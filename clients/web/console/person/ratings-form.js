@@ -13,7 +13,7 @@ export const TOP_RATING = 10;
  */
 function scale(name) {
   const buttons = Array.from({ length: TOP_RATING + 1 }, (_, rating) =>
-    h("button", { type: "button", class: "repeats", "aria-pressed": "false" }, rating),
+    h("button", { type: "button", "aria-pressed": "false" }, rating),
   );
   const pressed = () => buttons.findIndex(({ ariaPressed }) => ariaPressed === "true");
   for (const one of buttons)
@@ -110,4 +110,8 @@ export function askForRatings(app, person, visits, saved) {
     h("div", { class: "in-reach" }, button("Save ratings", save, "primary")),
   );
   box.classList.add("wide");
+  // Escape is too easily hit to throw a visit's answers away. The Close button still does.
+  box.addEventListener("keydown", (event) => {
+    if (event.key === "Escape" && answers.some((answer) => answer().rating >= 0)) event.preventDefault();
+  });
 }

@@ -51,11 +51,22 @@ export function baselineRecorder(app, setup, settings, recorded) {
         state && notice(state === "failed" ? "error" : "info", message || "The baseline is ready."),
       );
   });
+  const why =
+    "Scores then show change from this person's own resting EEG. Use it where the norms do not cover their age, or the amplifier is not matched.";
+  const element = more(
+    "Record a personal baseline",
+    h("p", { class: "muted" }, why),
+    h("div", { class: "row" }, field("Baseline minutes", minutes), record),
+    progress,
+  );
   app.watch(() => {
     const { baseline } = app.status;
     render(baseline?.state, baseline?.message);
     record.disabled = !signalArrives(app) || ["recording", "building"].includes(baseline?.state);
     if (!baseline) return;
+    // After a reload, the page takes it up again.
+    if (["recording", "building"].includes(baseline.state) && baseline.person_id === app.status.person?.id)
+      [awaited, element.open] = [baseline.name, true];
     bar.value = baseline.seconds / baseline.total_s;
     remaining.textContent = clock(baseline.total_s - baseline.seconds);
     if (baseline.state === "done" && baseline.name === awaited) {
@@ -63,12 +74,5 @@ export function baselineRecorder(app, setup, settings, recorded) {
       recorded(baseline.name).catch(fail);
     }
   });
-  const why =
-    "Scores then show change from this person's own resting EEG. Use it where the norms do not cover their age, or the amplifier is not matched.";
-  return more(
-    "Record a personal baseline",
-    h("p", { class: "muted" }, why),
-    h("div", { class: "row" }, field("Baseline minutes", minutes), record),
-    progress,
-  );
+  return element;
 }

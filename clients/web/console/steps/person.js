@@ -13,7 +13,7 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { ageOf, capital, inMicrovolts } from "../../lib/names.js";
+import { ageDoubt, ageOf, capital, inMicrovolts } from "../../lib/names.js";
 import { sessionRuns } from "../session.js";
 import { baselineRecorder } from "./baseline.js";
 import { personChooser } from "./person-chooser.js";
@@ -86,13 +86,8 @@ export async function personStep(app, setup) {
     show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
   });
   const doubt = h("div");
-  const showDoubt = whenChanged((born, age) => {
-    const misfit = born && age != null && Math.abs(ageOf(born) - age) > 1;
-    show(
-      doubt,
-      misfit && notice("warn", `Someone born in ${born} is about ${ageOf(born)}, not ${age}. Check the age.`),
-    );
-  });
+  const doubtful = () => ageDoubt(setup.person?.birth_year, settings().age);
+  const showDoubt = whenChanged((text) => show(doubt, text && notice("warn", text)));
   const apply = button(
     "Use these norms",
     async () => {
@@ -128,7 +123,7 @@ export async function personStep(app, setup) {
       (ready && app.hello.norms) || null,
       ready && app.status.state === "no-norms" && app.status.message,
     );
-    showDoubt(setup.person?.birth_year, settings().age);
+    showDoubt(doubtful());
     [apply.hidden, next.hidden] = [ready, !ready];
     if (ready && hadFocus) next.focus();
     useNone.disabled = sessionRuns(app.status);
@@ -178,6 +173,7 @@ export async function personStep(app, setup) {
         h("small", null, "For any age: SMR, alpha and other amplitudes in µV."),
       ),
     ),
+    doubtful,
     done: () => Boolean(setup.person) && (applied() || withoutNorms()),
     summary() {
       const { age, eyes, norms } = settings();

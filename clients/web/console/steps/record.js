@@ -5,6 +5,7 @@ import {
   button,
   choice,
   clock,
+  confirm,
   fail,
   field,
   h,
@@ -29,6 +30,7 @@ const PROMPTS = {
   closed: "Close your eyes and keep them still. Let your jaw and forehead go loose, and stay awake.",
   open: "Open your eyes and rest them on one spot. Blink when you need to, and keep still.",
 };
+const MIN_CLEAN_S = 20;
 /** An older result belongs to another visit. */
 const VISIT_MS = 4 * 3600 * 1000;
 
@@ -40,10 +42,10 @@ function condition(app, person, eyes, start) {
   const record = button(`Record eyes ${eyes}`, start);
   const [progress, result] = [h("div", { class: "stack" }), h("div", { class: "stack" })];
   const [bar, counted] = [h("progress", { "aria-label": "Clean seconds" }), h("strong", { role: "timer" })];
-  const stops = [
-    button("Finish now", () => api.post("/assessments/recording/finish"), "quiet"),
-    button("Cancel", () => api.delete("/assessments/recording"), "quiet danger"),
-  ];
+  const finish = button("Finish now", () => api.post("/assessments/recording/finish"), "quiet");
+  const discard = () => api.delete("/assessments/recording");
+  const cancel = () => confirm("Cancel the recording?", "Its EEG is thrown away.", "Throw it away", discard);
+  const stops = [finish, button("Cancel", cancel, "quiet danger")];
   const problems = h("div", { class: "stack" });
   const showProblems = whenChanged((texts) =>
     show(
@@ -68,6 +70,7 @@ function condition(app, person, eyes, start) {
     record.disabled = !signalArrives(app) || app.status.assessments.some((one) => one.state === "recording");
     record.className = isNext ? "primary" : "";
     if (state !== "recording") return;
+    finish.disabled = clean_s < MIN_CLEAN_S;
     bar.value = clean_s / wanted_s;
     setText(counted, `${Math.floor(clean_s)} of ${wanted_s} clean seconds, in ${clock(seconds)}`);
     showProblems(warnings);
@@ -113,7 +116,12 @@ export async function recordStep(app, setup, person) {
     max: 120,
     required: true,
   });
-  const wanted = numberInput(120, { min: 20, max: 300, step: 1, required: true });
+  const wanted = numberInput(localStorage.getItem("clean-seconds") ?? 120, {
+    min: MIN_CLEAN_S,
+    max: 300,
+    step: 1,
+    required: true,
+  });
   const montage = choice(
     app.options.montages.map((name) => [name, capital(name)]),
     last?.norms.montage ?? app.options.montages[0],
@@ -136,10 +144,13 @@ export async function recordStep(app, setup, person) {
         "The norms do not cover this age, so there can be no assessment. For ages 5 to 15, see More settings.",
       );
     });
+    localStorage.setItem("clean-seconds", wanted.value);
   };
   const conditions = Object.keys(PROMPTS).map((eyes) => condition(app, person, eyes, start(eyes)));
   const keptOf = (/** @type {string} */ eyes) =>
-    assessments.find((one) => one.eyes === eyes && Date.now() - Date.parse(one.taken) < VISIT_MS);
+    assessments.find(
+      (one) => one.from_amplifier && one.eyes === eyes && Date.now() - Date.parse(one.taken) < VISIT_MS,
+    );
 
   const traces = liveTraces(app);
   app.on("traces", () => traces.element.offsetParent && traces.draw());

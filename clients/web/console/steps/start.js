@@ -84,7 +84,7 @@ export function startStep(app, setup) {
   }
   showPlan(USUAL_PLAN);
   app.watch(follow);
-  const [who, unrestored] = [h("p"), h("div", { class: "stack" })];
+  const [who, cautions] = [h("p"), h("div", { class: "stack" })];
   const carryOn = carryOnPanel(setup);
   // After a repeat, the amplifier may connect only once this step is showing.
   const offerAgain = whenChanged(carryOn.refresh);
@@ -136,7 +136,7 @@ export function startStep(app, setup) {
     element: [
       h("h1", null, "Plan the session"),
       who,
-      unrestored,
+      cautions,
       h(
         "div",
         { class: "fields", oninput: addUp },
@@ -161,8 +161,10 @@ export function startStep(app, setup) {
       carryOn.refresh();
       show(who, setup.person && h("strong", null, setup.steps.person.summary()));
       show(
-        unrestored,
-        takeRepeatWarnings().map((warning) => notice("warn", warning)),
+        cautions,
+        [setup.steps.person.doubtful(), ...takeRepeatWarnings()]
+          .filter(Boolean)
+          .map((warning) => notice("warn", warning)),
       );
     },
     takeUp,

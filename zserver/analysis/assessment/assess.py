@@ -41,6 +41,7 @@ from zserver.engine.faults import fault_names, hertz_mask
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
 from zserver.functions import Function, functions
+from zserver.norms.ages import MEASURED_PEOPLE
 from zserver.norms.amplifier_check import unmatched_amplifier
 from zserver.norms.instantaneous import run_engine
 from zserver.norms.select import Norm, select_norm
@@ -53,6 +54,9 @@ from zserver.sites import SITES, site_named
 _LIVE_STEP = 8
 #: Of each measure, this many deviations at the complaints' sites are listed even where others are larger.
 _MOST_AT_COMPLAINTS = 3
+#: An FFT Z of absolute power is about this many times its live Z.
+_FFT_OVER_LIVE = 2.1
+_INTERFERENCE = "the interference would read as a deviation"
 _WITHOUT_NORMS = "compare two recordings, which tests what changed, and needs no norms."
 
 
@@ -157,23 +161,26 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     warnings += filter(None, (unmatched, muscle_warning(scores)))
     kinds = {site: {problem.kind for problem in problems} for site, problems in analysed.problems.items()}
     bridged = [site for site, found in kinds.items() if "bridged" in found]
-    obstacle = None
-    if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
-        obstacle = "the interference would read as a deviation"
+    obstacle = _obstacle(analysed, kinds, scores)
+    if obstacle == _INTERFERENCE:
         warnings.append(f"No protocol is suggested, since {obstacle}.")
-    elif analysed.reference not in (None, LINKED_EARS):
-        obstacle = "the recording's reference is not that of the norms"
-    elif not any(math.isfinite(one.z) for one in scores):
-        obstacle = "no score could be set against the norms"
 
     sound = [one for one in scores if set(one.score.places).isdisjoint(bridged)]
     findings: list[Finding] = []
     if not obstacle:
         focal = _focal(recording, scoring, analysed, norm, sound)
-        findings = find(sound, not unmatched, norm.people, focal, complaints)
+        extrapolated = norm.coverage.status == "extrapolated" and norm.coverage.people < MEASURED_PEOPLE
+        findings = find(sound, not unmatched, norm.people, focal, complaints, extrapolated)
     origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
     protocol = suggest_protocol(sound, sites, not unmatched, origin, findings)
-    suggestion = Suggestion(findings, obstacle, norm.coverage, bool(live), bool(options.sites))
+    suggestion = Suggestion(
+        findings, obstacle, norm.coverage, bool(live), bool(options.sites), bool(unmatched)
+    )
+    if scoring.norms and not options.live_norms:
+        # The shipped live norms say nothing of whether the amplifier matches the user's own table.
+        unmatched = unmatched_amplifier(
+            [one.score.id for one in sound], np.array([one.z for one in sound]) / _FFT_OVER_LIVE
+        )
     if unmatched and not obstacle:
         obstacle = "the amplifier does not seem to match the norms"
     distance = overall_distance(sound, norm, analysed.selections.seconds, obstacle)
@@ -188,6 +195,17 @@ def _complaints(options: AssessmentOptions) -> list[Function]:
     for name in options.complaints:
         check_choice("A function in `complaints`", name, functions())
     return [functions()[name] for name in dict.fromkeys(options.complaints)]
+
+
+def _obstacle(analysed: Analysed, kinds: dict[str, set[str]], scores: list[Scored]) -> str | None:
+    """Why nothing can be concluded from these scores, as a clause. `kinds` has each site's problems."""
+    if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
+        return _INTERFERENCE
+    if analysed.reference not in (None, LINKED_EARS):
+        return "the recording's reference is not that of the norms"
+    if not any(math.isfinite(one.z) for one in scores):
+        return "no score could be set against the norms"
+    return None
 
 
 def _focal(

@@ -23,7 +23,9 @@ from zserver.scores import MEASURES, RATIOS, Score
 FALSE_ALARMS = 0.02
 #: Real tails are heavier, so each limit is this many times further out. These fit the shipped cohort.
 MARGINS = dict.fromkeys(MEASURES, 1.12) | {"asymmetry": 1.4}
-FOCAL_MARGIN = 1.2
+FOCAL_MARGIN = 1.25
+#: And this many times further again where the norms are extrapolated from few people or none.
+EXTRAPOLATED_MARGIN = 1.2
 #: What may be muscle or eye movement counts this much. So does a focal deficit, which may be the electrode.
 DOUBTFUL_SHARE = 0.8
 #: The other scores of a finding reach this share of the limit.
@@ -54,11 +56,12 @@ def find(
     people: float = math.inf,
     focal: Focal | None = None,
     complaints: Sequence[Function] = (),
+    extrapolated: bool = False,
 ) -> list[Finding]:
     """The findings in their rank: by complaint, then by strength. Complaints change only the order."""
-    alike = defaultdict(list)
+    alike, margin = defaultdict(list), EXTRAPOLATED_MARGIN if extrapolated else 1
     for lone in _steady(_candidates(scores, absolute_power), people, focal or {}):
-        alike[lone.lead.score[:2], lone.lead.z > 0].append(lone)
+        alike[lone.lead.score[:2], lone.lead.z > 0].append(lone._replace(strength=lone.strength / margin))
     found = [finding for lones in alike.values() for finding in _joined(lones, complaints)]
 
     # One excess echoes in other measures and in sub-bands. The plainest form that shows live is kept.

@@ -24,6 +24,8 @@ NEIGHBOUR_SHARE = 0.6
 SHARED_PEOPLE = 100
 #: Added to the covariance's diagonal, in mean variances, so that no weight rests on a chance correlation.
 RIDGE = 0.3
+#: A source under a site makes it more coherent with its neighbours, and muscle or a poor contact less.
+COHERENCE_WEIGHT = 0.75
 #: What the other bands show at the site is more often the electrode or the skull, and counts against it.
 OTHER_BANDS_WEIGHT = 0.7
 #: The Z of the band's relative power there counts for it.
@@ -39,18 +41,31 @@ _BANDS = [band.name for band in MAIN_BANDS]
 def focal_evidence(z: Mapping[str, Sequence[float]], norm: Norm, sites: Sequence[str]) -> Focal:
     """Wherever a site stands out in both halves. `z` has, by id, the Z scores of the whole and each half."""
     against_head = _against_head(z, norm, sites)
+    local = {
+        (band, site): parts[0] + COHERENCE_WEIGHT * _coherence_around(z, band, site)
+        for band, own in against_head.items()
+        for site, parts in own.items()
+    }
     found = Focal()
     for band, own in against_head.items():
         # An excess makes the sites around it look low, so only the side of the strongest is believed.
-        strongest = max((parts[0] for parts in own.values()), key=abs)
+        strongest = max((local[band, site] for site in own), key=abs)
         for site, parts in own.items():
-            if is_steady(*parts) and parts[0] * strongest > 0:
-                others = [rest[site][0] for rest in against_head.values() if rest is not own and site in rest]
-                relative = z.get(Score("rel_power", band, (site,)).id, [0])[0]
-                evidence = parts[0] - OTHER_BANDS_WEIGHT * np.mean(others or 0) + RELATIVE_WEIGHT * relative
-                if evidence * strongest > 0:
-                    found[band, site] = float(evidence)
+            others = [local[other, site] for other in _BANDS if other != band and (other, site) in local]
+            relative = z.get(Score("rel_power", band, (site,)).id, [0])[0]
+            evidence = (
+                local[band, site] - OTHER_BANDS_WEIGHT * np.mean(others or 0) + RELATIVE_WEIGHT * relative
+            )
+            if is_steady(*parts) and parts[0] * strongest > 0 and evidence * strongest > 0:
+                found[band, site] = float(evidence)
     return found
+
+
+def _coherence_around(z: Mapping[str, Sequence[float]], band: str, site: str) -> float:
+    """The mean Z of the site's coherence with its neighbours. A pair's id has one of the two orders."""
+    pairs = [pair for other in NEIGHBOURS.get(site, ()) for pair in ((site, other), (other, site))]
+    ids = (Score("coherence", band, pair).id for pair in pairs)
+    return float(np.mean([z[name][0] for name in ids if name in z] or 0))
 
 
 def _against_head(

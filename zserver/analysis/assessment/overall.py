@@ -42,10 +42,11 @@ def overall_distance(
     distance = norm.distances.of(feature_values(norm.distances.features, z))
     percentile, healthy = norm.distances.percentile(distance), norm.distances.healthy
     nearer = int((healthy < distance).sum())
-    verdict = "unusually far from the norm" if percentile > UNUSUAL_PERCENTILE else "within the usual range"
     than = "all" if nearer == len(healthy) else nearer
     rank = f"further out than {than} of {len(healthy)} healthy people" if nearer else "very near the norm"
-    text = f"Taken as a whole, this EEG is {verdict}: it lies {rank}."
+    text = f"Taken as a whole, this EEG is within the usual range: it lies {rank}."
+    if percentile > UNUSUAL_PERCENTILE:
+        text = f"Taken as a whole, this EEG is unusual: it lies {rank}, which artifacts can also cause."
     return {"percentile": percentile, "text": text, "mahalanobis": distance, "people": len(healthy)}
 
 

@@ -30,6 +30,7 @@ class Suggestion(NamedTuple):
     coverage: Coverage
     has_live_z: bool
     sites_were_chosen: bool
+    amplifier_is_unmatched: bool
 
     def describe(self, protocol: Protocol | None, complaints: Sequence[Function]) -> dict[str, Any]:
         selected = protocol.select if protocol else ()
@@ -54,8 +55,11 @@ class Suggestion(NamedTuple):
             return f"No protocol is suggested, since {self.obstacle}."
         thin = self.coverage.status == "thin"
         if not self.findings:
-            caveat = f" The norms hold only {self.coverage.people} people of this age, so more can be missed."
-            return "Nothing stands out beyond chance, so no protocol is suggested." + caveat * thin
+            text = "Nothing stands out beyond chance, so no protocol is suggested."
+            if self.amplifier_is_unmatched:
+                return f"{text} Absolute power was left out, since the amplifier seems unmatched."
+            few = f" The norms hold only {self.coverage.people} people of this age, so more can be missed."
+            return text + few * thin
         named = (words(finding) for finding in trained or self.findings[:1])
         text = f"Beyond chance for the whole head: {'; '.join(one[0].lower() + one[1:] for one in named)}."
         if not self.has_live_z:

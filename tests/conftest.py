@@ -51,6 +51,7 @@ class Lanes(LoadScopeScheduling):
     """
 
     WAITING = (
+        "browser/test_course",
         "server/",
         "clients/",
         "acquisition/test_faults",
@@ -60,9 +61,11 @@ class Lanes(LoadScopeScheduling):
 
     def _split_scope(self, nodeid):
         path = nodeid.removeprefix("tests/")
-        if path.startswith("browser/"):
-            return "browser"
-        return "waiting" if path.startswith(self.WAITING) else "computing"
+        if path.startswith(self.WAITING):
+            return "waiting"
+        # The benchmarks' tests go to whichever worker is free first.
+        folder = path.partition("/")[0]
+        return folder if folder in ("browser", "bench") else "computing"
 
 
 @pytest.hookimpl(optionalhook=True)

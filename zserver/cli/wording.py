@@ -5,6 +5,7 @@ from zserver.errors import PARAMETER
 #: The flags that are not simply their parameter's name.
 _FLAGS = {
     "rate_hz": "rate",
+    "complaints": "complaint",
     "start_s": "start",
     "duration_s": "duration",
     "frequency_hz": "frequency",

@@ -16,7 +16,7 @@ from zserver.scores import Score
 from zserver.settings import Scoring
 from zserver.sites import SITES
 
-HOSTILE = "<script>Ada</script><!--/heading-->"
+HOSTILE = "<script>Ada</script><!-- /heading -->"
 
 
 @pytest.fixture(scope="module")

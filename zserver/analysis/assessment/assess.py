@@ -234,7 +234,7 @@ def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:
         )
     if scoring.norms and load_table(Path(scoring.norms)).baseline:
         raise ZServerError(
-            f"{Path(scoring.norms).name} is a personal baseline, and a report compares with other people. "
+            "`norms` is a personal baseline, and a report compares with other people. "
             f"Leave out `norms`. Or {_WITHOUT_NORMS}"
         )
     return select_norm(scoring, recording.channels, KIND)

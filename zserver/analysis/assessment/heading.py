@@ -6,7 +6,7 @@ from html import escape
 from zserver.wording import local_date
 
 #: report.html has these around its heading. Users' text is escaped, and so cannot imitate them.
-_START, _END = "<!--heading-->", "<!--/heading-->"
+_START, _END = "<!-- heading -->", "<!-- /heading -->"
 
 
 @dataclass(frozen=True)

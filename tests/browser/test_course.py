@@ -46,7 +46,7 @@ def record(page, eyes):
 
 
 def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_nothing(
-    data, serve, play, page, watched, tmp_path, shot=lambda page, name: None
+    data, serve, play, page, watched, tmp_path
 ):
     as_recorded = data / "recordings" / "eegmat-01_closed_500hz.edf"
     stream = play(with_theta_at_p4(as_recorded, tmp_path / "before.bdf"))
@@ -64,10 +64,8 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     page.get_by_label("In their own words").fill("=Losing <b>keys</b>")
     page.get_by_role("group", name="Their own complaint").get_by_text("6", exact=True).click()
     check_usable(page)
-    shot(page, "ratings")
     press(page, "Save ratings")
     expect(page.get_by_role("region", name="Complaints")).to_contain_text(re.compile("BA .*Neurosynth"))
-    shot(page, "intake")
 
     # The assessment, with the trainee's display giving the prompt.
     display = watched.context.new_page()
@@ -82,25 +80,20 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     record(page, "closed")
     expect(display.get_by_text("Close your eyes")).to_be_visible()
     check_usable(page)
-    shot(page, "recording")
-    shot(display, "display")
     display.close()
     expect(page.get_by_role("img", name="Theta absolute power map")).to_be_visible()
-    shot(page, "recorded")
     press(page, "See the eyes closed result")
     expect(page.get_by_role("listitem").first).to_contain_text(re.compile("theta.*P4.*Attention", re.I))
     check_usable(page)
-    shot(page, "result")
     press(page, "Open the report")
     for text in (ADA, "Dr Grace"):
         expect(page.frame_locator("iframe").locator("body")).to_contain_text(text)
-    shot(page, "report")
     page.keyboard.press("Escape")
 
     # Its protocol, in a session.
     press(page, "Use this protocol")
     expect(page.get_by_text(f"{ADA}, 21 years, eyes closed").last).to_be_visible()
-    timetable = {"Rounds": "1", "Minutes a round": "0.1", "Seconds of rest": "7", "Seconds of quiet": "16"}
+    timetable = {"Rounds": "1", "Minutes a round": "0.25", "Seconds of rest": "7", "Seconds of quiet": "16"}
     for label, value in timetable.items():
         page.get_by_label(label).fill(value)
     press(page, "Garden")
@@ -119,11 +112,9 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     server.start()
     page.goto(server.url)
     expect(page.get_by_role("button", name="Repeat last session")).to_be_visible()
-    shot(page, "people")
     press(page, "Repeat last session")
     expect(page.get_by_role("navigation", name="Steps")).to_contain_text("Ready")
     expect(page.get_by_label("Carry on from")).to_be_checked()
-    shot(page, "repeat")
     press(page, "Start session")
     expect(page.get_by_role("region", name="Session")).to_contain_text("Baseline")
     after = server.call("GET", "/v1/status")
@@ -152,11 +143,16 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     expect(page.get_by_role("img", name="Theta absolute power map")).to_have_count(2)
     expect(page.get_by_role("img", name="P4 theta power, Z")).to_be_visible()
     check_usable(page)
-    shot(page, "outcome")
     press(page, "Progress report")
-    for text in (ADA, "Dr Grace", "Headache", "=Losing <b>keys</b>", "Theta power at P4"):
+    for text in (
+        ADA,
+        "Dr Grace",
+        "Headache",
+        "=Losing <b>keys</b>",
+        "session by session",
+        "Theta power at P4",
+    ):
         expect(page.frame_locator("iframe").locator("body")).to_contain_text(text)
-    shot(page, "progress")
     page.keyboard.press("Escape")
 
     # The next person.
@@ -172,10 +168,29 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     expect(steps).to_contain_text("Not chosen. Default")
     for label, value in {"Age in years": "", "Eyes": "", "Rounds": "5", "Seconds of rest": "30"}.items():
         expect(page.get_by_label(label).first).to_have_value(value)
-    shot(page, "next")
     status = server.call("GET", "/v1/status")
     assert (status["scoring"], status["session"], status["display"]["choice"]) == (None, None, None)
     assert not re.search("Ada|uggested|Carry on", page.content() + str(status))
     press(page, "Live")
     expect(page.get_by_text("Nothing to score yet")).to_be_visible()
     assert "Ada" not in page.content()
+
+    # The records.
+    press(page, "People")
+    with page.expect_download() as backup:
+        press(page, "Back up")
+    backup.value.save_as(tmp_path / "backup.zip")
+    press(page, ADA)
+    expect(page.get_by_text(re.compile("lower than before"))).to_be_visible()
+    assert "Diddley" not in page.content()
+    press(page, "Delete person")
+    press(page, "Delete for good")
+    expect(page.get_by_role("link", name=BO)).to_be_visible()
+    left = [path for path in (tmp_path / "data").rglob("*") if path.is_file() and path.suffix != ".lock"]
+    assert [path.name for path in left] == ["zserver.sqlite"] and b"ovelace" not in left[0].read_bytes()
+    press(page, "Restore")
+    page.get_by_label("Zip file").set_input_files(tmp_path / "backup.zip")
+    press(page, "Restore")
+    expect(
+        page.get_by_text("Added: 1 person, 2 sessions, 2 assessments, 2 recordings, 2 sets")
+    ).to_be_visible()

@@ -74,7 +74,7 @@ def test_cautions_join_sites_and_keep_what_they_do_not_know():
 def test_a_heading_is_filled_in_as_text_and_can_be_replaced(with_a_line):
     _, page = with_a_line
     named = with_heading(page, Heading(HOSTILE, 1990, "2026-03-05T12:00:00", "Dr Bo"))
-    assert "&lt;/script&gt;&lt;!--/heading--&gt;, born 1990" in named and "<script" not in named
+    assert "&lt;/script&gt;&lt;!-- /heading --&gt;, born 1990" in named and "<script" not in named
     assert "5 March 2026" in named and "Dr Bo" in named
     assert with_heading(named, Heading()) == page
     assert with_heading("<h1>An older report</h1>", Heading("Ada")) == "<h1>An older report</h1>"

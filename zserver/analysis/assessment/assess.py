@@ -1,4 +1,4 @@
-"""Scoring one recording's spectra against FFT norms."""
+"""Assessing one recording: its scores, what stands out, and the protocol that this suggests."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -15,49 +15,40 @@ from zserver.analysis.assessment.focal import Focal, focal_evidence
 from zserver.analysis.assessment.overall import overall_distance
 from zserver.analysis.assessment.scored import DEVIANT_Z, Scored
 from zserver.analysis.assessment.suggestion import Suggestion
+from zserver.analysis.assessment.z_scores import as_scored, fft_norm, fft_z, mean_live_z, without_spoiled
 from zserver.analysis.comparison.files import Analysis
 from zserver.analysis.fft.analyse import Analysed, analyse
-from zserver.analysis.fft.kind import KIND, spectra_links
+from zserver.analysis.fft.kind import KIND
 from zserver.analysis.fft.measures import (
     BIN_BANDS,
     BIN_MEASURES,
-    FFT_BANDS,
     Measures,
     peak_alpha_hz,
     reliability,
 )
 from zserver.analysis.fft.selections import Choice, with_margins
 from zserver.analysis.fft.spectra import (
-    CrossSpectra,
     FftOptions,
     cross_spectra,
     epoch_coefficients,
     recording_spectra,
 )
-from zserver.bands import MAIN_BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
-from zserver.engine.engine import Engine
-from zserver.engine.faults import fault_names, hertz_mask
+from zserver.engine.faults import fault_names
 from zserver.errors import ZServerError, check_choice
 from zserver.feedback.protocol import Protocol
 from zserver.functions import Function, functions
 from zserver.norms.ages import MEASURED_PEOPLE
 from zserver.norms.amplifier_check import unmatched_amplifier
-from zserver.norms.instantaneous import run_engine
 from zserver.norms.select import Norm, select_norm
-from zserver.norms.table import load_table
-from zserver.scores import Score
 from zserver.settings import Scoring
-from zserver.sites import SITES, site_named
+from zserver.sites import site_named
 
-#: Live scores hardly change in 8 samples.
-_LIVE_STEP = 8
 #: Of each measure, this many deviations at the complaints' sites are listed even where others are larger.
 _MOST_AT_COMPLAINTS = 3
 #: An FFT Z of absolute power is about this many times its live Z.
 _FFT_OVER_LIVE = 2.1
 _INTERFERENCE = "the interference would read as a deviation"
-_WITHOUT_NORMS = "compare two recordings, which tests what changed, and needs no norms."
 
 
 @dataclass(frozen=True)
@@ -130,7 +121,7 @@ class Assessment:
 def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | None = None) -> Assessment:
     options = options or AssessmentOptions()
     complaints = _complaints(options)
-    norm = _fft_norm(recording, scoring)
+    norm = fft_norm(recording, scoring)
     sites = [site_named(name) or name for name in options.sites or norm.channels]
     for site in sites:
         check_choice("A site in `sites`", site, norm.channels)
@@ -143,17 +134,17 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append(
             "The values follow your FFT options. Z scores use the method that the norms were built with."
         )
-    z = _z_scores(standard, norm)
+    z = fft_z(standard, norm)
     try:
-        live = _mean_live_z(recording, replace(scoring, norms=options.live_norms), analysed)
+        live = mean_live_z(recording, replace(scoring, norms=options.live_norms), analysed)
     except ZServerError as error:
         if options.live_norms:
             raise
         live = {}
         warnings.append(f"There are no instantaneous Z scores. {error}")
-    scores = _scored(Measures(spectra.channels), spectra, z, live)
-    bins = _scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
-    scores, bins = (_without_spoiled(some, analysed.prepared.spoiled_hertz) for some in (scores, bins))
+    scores = as_scored(Measures(spectra.channels), spectra, z, live)
+    bins = as_scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
+    scores, bins = (without_spoiled(some, analysed.prepared.spoiled_hertz) for some in (scores, bins))
     if analysed.prepared.spoiled_hertz:
         warnings.append("The Z scores that rest on a signal that is not EEG are withheld.")
 
@@ -218,80 +209,11 @@ def _focal(
         try:
             norm = select_norm(replace(scoring, montage="average"), sites, KIND)
             equaliser, spans = load_equaliser(scoring.amplifier), analysed.selections.spans
-            average = _z_scores(recording_spectra(recording, "average", equaliser, spans), norm)
+            average = fft_z(recording_spectra(recording, "average", equaliser, spans), norm)
         except ZServerError:
             return {}
         z = {name: parts for name, parts in average.items() if name in z}
     return focal_evidence(z, norm, sites)
-
-
-def _fft_norm(recording: Recording, scoring: Scoring) -> Norm:
-    """Someone with a headset or a baseline can have no report, and is told what they can have."""
-    if scoring.norms is None and not set(SITES) & set(recording.channels):
-        raise ZServerError(
-            f"A report needs 10-20 sites, and {recording.name} names none. If its electrodes were at such "
-            f"sites, name them in column order with `channels`. Otherwise {_WITHOUT_NORMS}"
-        )
-    if scoring.norms and load_table(Path(scoring.norms)).baseline:
-        raise ZServerError(
-            "`norms` is a personal baseline, and a report compares with other people. "
-            f"Leave out `norms`. Or {_WITHOUT_NORMS}"
-        )
-    return select_norm(scoring, recording.channels, KIND)
-
-
-def _z_scores(spectra: CrossSpectra, norm: Norm) -> dict[str, list[float]]:
-    """By id, the Z scores of the whole, the first half and the second half."""
-    middle = len(spectra.weights) // 2
-    parts = [spectra_links(spectra, part) for part in (slice(None), slice(middle), slice(middle, None))]
-    covered = set(norm.ids)
-    columns = [column for column, name in enumerate(parts[0].ids) if name in covered]
-    ids = [parts[0].ids[column] for column in columns]
-    z = norm.zmap_for(ids)(np.concatenate([part.rows for part in parts])[:, columns])
-    return dict(zip(ids, z.T.tolist(), strict=True))
-
-
-def _scored(
-    table: Measures, spectra: CrossSpectra, z: dict[str, list[float]], live: dict[str, float]
-) -> list[Scored]:
-    values, scored = table.values(spectra.mean(), spectra.top_hz).tolist(), []
-    for score, name, value in zip(table.scores.scores, table.scores.ids, values, strict=True):
-        if math.isfinite(value):
-            whole, first, second = z.get(name, (np.nan,) * 3)
-            scored.append(Scored(score, value, whole, live.get(name, np.nan), (first, second)))
-    return scored
-
-
-def _without_spoiled(scores: list[Scored], spoiled_hertz: dict[str, np.uint64]) -> list[Scored]:
-    """Take the Z scores from those that rest on a line, noise or a repeat. Their values stay."""
-    if not spoiled_hertz:
-        return scores
-    masks = {band.name: hertz_mask(band.low_hz, band.high_hz) for band in (*FFT_BANDS, *BIN_BANDS)}
-    whole = hertz_mask(MAIN_BANDS[0].low_hz, MAIN_BANDS[-1].high_hz)
-
-    def is_spoiled(score: Score) -> bool:
-        heard = [masks[name] for name in score.band.split(":")] + [whole] * (score.measure == "rel_power")
-        return any(mask & spoiled_hertz.get(place, 0) for mask in heard for place in score.places)
-
-    nothing = np.nan, np.nan, (np.nan, np.nan)
-    return [Scored(one.score, one.value, *nothing) if is_spoiled(one.score) else one for one in scores]
-
-
-def _mean_live_z(recording: Recording, scoring: Scoring, analysed: Analysed) -> dict[str, float]:
-    norm = select_norm(scoring, analysed.selections.channels)
-    path = replace(norm.signal_path, equaliser=load_equaliser(scoring.amplifier), artifacts=scoring.artifacts)
-    engine = Engine(recording.channels, recording.rate_hz, path)
-    engine.set_zmap(norm.zmap_for(engine.scores.ids))
-    wanted = np.zeros(len(analysed.prepared.samples_uv) + RATE_HZ, dtype=bool)
-    for start_s, end_s in analysed.selections.spans:
-        wanted[round(start_s * RATE_HZ) : round(end_s * RATE_HZ) : _LIVE_STEP] = True
-    total, count, seen = np.zeros(len(engine.scores)), np.zeros(len(engine.scores)), 0
-    for block in run_engine(engine, recording):
-        rows = block.z[wanted[seen : seen + len(block.z)]]
-        total += np.nansum(rows, axis=0)
-        count += np.isfinite(rows).sum(axis=0)
-        seen += len(block.z)
-    return dict(zip(engine.scores.ids, (total / np.where(count, count, np.nan)).tolist(), strict=True))
 
 
 def _channel_figures(analysed: Analysed, options: FftOptions) -> dict[str, dict[str, Any]]:

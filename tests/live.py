@@ -93,6 +93,8 @@ class Server:
 def serve(data_dir, *arguments, port=None, command="serve", env=None):
     """A ready server. It must not print a traceback. Give `port` to restart one at the same address."""
     port = port or free_port()
+    # The server closes a connection after 5 idle seconds, which must not fall in the middle of a request.
+    client = {"timeout": PATIENCE_S, "trust_env": False, "limits": httpx.Limits(keepalive_expiry=1)}
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder) / "server.log"
         with (
@@ -100,7 +102,7 @@ def serve(data_dir, *arguments, port=None, command="serve", env=None):
             running(
                 command, "--port", port, "--data-dir", data_dir, *arguments, log=file, env=env
             ) as process,
-            httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE_S, trust_env=False) as http,
+            httpx.Client(base_url=f"http://127.0.0.1:{port}", **client) as http,
         ):
             server = Server(process, port, http, log)
             until(server.is_ready, "the server")

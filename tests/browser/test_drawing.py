@@ -123,7 +123,8 @@ def test_the_score_between_two_status_messages_is_the_servers(run):
     ],
 )
 def test_only_a_fresh_clean_frame_in_a_round_gives_feedback(run, valid, age_s, session, words):
-    link = {"connected": True, "status": {"state": "scoring", "session": session}, "frame": {"valid": valid}}
+    status = {"state": "scoring", "session": session, "display": {}}
+    link = {"connected": True, "status": status, "frame": {"valid": valid}}
     assert words in str(run("display/feedback.js", "(m, given) => m.neutralReason(...given)", [link, age_s]))
 
 
@@ -133,7 +134,7 @@ def test_only_a_fresh_clean_frame_in_a_round_gives_feedback(run, valid, age_s, s
 def test_only_a_long_artifact_or_a_fault_gets_a_message(run, unclear_s, fault, words):
     link = {
         "connected": True,
-        "status": {"state": "scoring", "signal_fault": fault},
+        "status": {"state": "scoring", "signal_fault": fault, "display": {}},
         "frame": {"valid": False},
     }
     given = [link, 0.1, unclear_s]

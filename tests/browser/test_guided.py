@@ -12,13 +12,10 @@ def test_the_console_says_what_is_trained_and_the_next_session_carries_it_on(ser
     server.call("POST", "/v1/people", {"name": "Ada"})
     server.wait_for("scoring")
 
-    def plan_session():
-        page.goto(f"{server.url}/#/setup?step=person")
-        page.get_by_role("combobox", name="Person").select_option(label="Ada")
-        page.get_by_label("Age in years").fill("20")
-        page.get_by_role("button", name=re.compile("^Start")).first.click()
-
-    plan_session()
+    page.goto(f"{server.url}/#/setup?step=person")
+    page.get_by_role("combobox", name="Person").select_option(label="Ada")
+    page.get_by_label("Age in years").fill("20")
+    page.get_by_role("button", name=re.compile("^Start")).first.click()
     expect(page.get_by_label("Seconds of quiet first")).to_have_value("15")
     press(page, "Start session")
     goal = page.get_by_role("group", name="What is trained")
@@ -44,7 +41,7 @@ def test_the_console_says_what_is_trained_and_the_next_session_carries_it_on(ser
     expect(page.get_by_role("img", name=re.compile("distance to go.*Start: [12]"))).to_be_visible()
 
     server.call("PUT", "/v1/protocol", {"select": ["abs_power/*"]})
-    plan_session()
+    page.goto(f"{server.url}/#/setup?step=start")
     for warning in ("too wide to inform", "because the protocol is not guided"):
         expect(page.get_by_role("region", name="Start").get_by_text(warning)).to_be_visible()
     press(page, "Use that session's protocol")

@@ -6,6 +6,7 @@ DATA holds the folders cohort, trainees and recordings. WORK keeps the left-out 
 after a change to how norms are built.
 """
 
+import contextlib
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -117,6 +118,21 @@ def suggestions(cohort: Path, work: Path, random: np.random.Generator) -> None:
     print("Offered a protocol:", {person: sorted(names) for person, names in offered.items()})
 
 
+def short_recordings(cohort: Path, work: Path) -> None:
+    """The first seconds of each recording, in its own montage."""
+    offered = defaultdict(list)
+    for member, scoring, options in left_out(cohort, work):
+        if scoring.montage == member.reference:
+            whole = open_recording(member.path)
+            for seconds in (30, 60, 120):
+                samples_uv = whole.read()[: round(seconds * whole.rate_hz)]
+                part = Recording.from_array(samples_uv, whole.channels, whole.rate_hz, whole.reference)
+                with contextlib.suppress(ZServerError):
+                    offered[seconds].append(bool(assess(part, scoring, options).protocol))
+    for seconds, outcomes in offered.items():
+        print(f"The first {seconds} s: {sum(outcomes)} of {len(outcomes)} offered")
+
+
 def other_laboratories(cohort: Path, work: Path) -> None:
     """Each site's people with eyes closed, by norms from the other two sites."""
     found = defaultdict(list)
@@ -165,4 +181,5 @@ if __name__ == "__main__":
     tails(cohort, work)
     others(data)
     other_laboratories(cohort, work)
+    short_recordings(cohort, work)
     suggestions(cohort, work, np.random.default_rng(seed))

@@ -90,6 +90,15 @@ def test_the_limit_allows_for_the_number_of_scores_and_of_people(people, sites, 
     assert bool(find(scores, True, people)) == found
 
 
+def test_a_short_recording_needs_more_to_stand_out():
+    scores = head({"abs_power/theta/P4": 5.4})
+    assert [bool(find(scores, True, 36, clean_s=seconds)) for seconds in (300, 120, 30)] == [
+        True,
+        True,
+        False,
+    ]
+
+
 def test_what_does_not_show_live_is_listed_and_not_trained():
     suggestion, protocol = described(head({"abs_power/theta/P4": 7}, live_share=0.04))
     assert protocol is None and "live scores" in suggestion["text"]

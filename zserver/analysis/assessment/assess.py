@@ -161,7 +161,8 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     if not obstacle:
         focal = _focal(recording, scoring, analysed, norm, sound)
         extrapolated = norm.coverage.status == "extrapolated" and norm.coverage.people < MEASURED_PEOPLE
-        findings = find(sound, not unmatched, norm.people, focal, complaints, extrapolated)
+        clean_s = analysed.selections.seconds
+        findings = find(sound, not unmatched, norm.people, focal, complaints, extrapolated, clean_s)
     origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
     protocol = suggest_protocol(sound, sites, not unmatched, origin, findings)
     suggestion = Suggestion(

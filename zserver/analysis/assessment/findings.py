@@ -26,6 +26,8 @@ MARGINS = dict.fromkeys(MEASURES, 1.12) | {"asymmetry": 1.4}
 FOCAL_MARGIN = 1.25
 #: And this many times further again where the norms are extrapolated from few people or none.
 EXTRAPOLATED_MARGIN = 1.2
+#: A shorter recording scatters more than those of the norms, so the limits rise by this power of the ratio.
+FULL_CLEAN_S, SHORT_POWER = 120, 0.1
 #: What may be muscle or eye movement counts this much. So does a focal deficit, which may be the electrode.
 DOUBTFUL_SHARE = 0.8
 #: The other scores of a finding reach this share of the limit.
@@ -57,9 +59,11 @@ def find(
     focal: Focal | None = None,
     complaints: Sequence[Function] = (),
     extrapolated: bool = False,
+    clean_s: float = FULL_CLEAN_S,
 ) -> list[Finding]:
     """The findings in their rank: by complaint, then by strength. Complaints change only the order."""
     alike, margin = defaultdict(list), EXTRAPOLATED_MARGIN if extrapolated else 1
+    margin *= max(1, FULL_CLEAN_S / clean_s) ** SHORT_POWER
     for lone in _steady(_candidates(scores, absolute_power), people, focal or {}):
         alike[lone.lead.score[:2], lone.lead.z > 0].append(lone._replace(strength=lone.strength / margin))
     found = [finding for lones in alike.values() for finding in _joined(lones, complaints)]

@@ -58,9 +58,9 @@ export async function personStep(app, setup) {
     setOptions(controls.norms, options, own.some(({ name }) => name === chosen) ? chosen : "");
   }
 
+  const ownAge = () => setup.person?.birth_year && ageOf(setup.person.birth_year);
   function showSettings(used) {
-    const born = setup.person?.birth_year;
-    controls.age.value = used.age ?? (born ? ageOf(born) : "");
+    controls.age.value = used.age ?? "";
     for (const name of ["eyes", "montage", "amplifier"]) controls[name].value = used[name] ?? "";
     controls.filter.value = used.filter ?? app.options.filters[0];
     controls.artifacts.value = used.artifacts ?? "correct";
@@ -72,7 +72,7 @@ export async function personStep(app, setup) {
   const chooser = await personChooser(app, setup, (hadPerson) => {
     // Of settings that were for nobody, the age is still asked for. Of another person's, only the equipment stays.
     const { filter, amplifier, ...others } = settings();
-    showSettings({ filter, amplifier, ...(hadPerson ? {} : { ...others, age: null, norms: null }) });
+    showSettings({ filter, amplifier, ...(hadPerson ? {} : { ...others, norms: null }), age: ownAge() });
     skipsNorms = false;
     if (hadPerson) setup.steps.protocol.dropEdits();
     setup.steps.start.takeUp(setup.person).catch(app.fail);
@@ -130,7 +130,7 @@ export async function personStep(app, setup) {
     setup.refresh();
   }
 
-  showSettings(app.status.scoring ?? {});
+  showSettings(app.status.scoring ?? { age: ownAge() });
   app.watch(update);
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
     tables = await api.get("/norms");

@@ -61,7 +61,8 @@ class Lanes(LoadScopeScheduling):
 
     def _split_scope(self, nodeid):
         path = nodeid.removeprefix("tests/")
-        if path.startswith(self.WAITING):
+        # This server works at low priority, and would wait long behind the computing lane.
+        if path.startswith(self.WAITING) and not path.startswith("server/test_assessments"):
             return "waiting"
         # The benchmarks' tests go to whichever worker is free first.
         folder = path.partition("/")[0]

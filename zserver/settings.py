@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from zserver.errors import ZServerError, check_choice
 
@@ -32,6 +33,12 @@ class InputOptions:
             raise ZServerError(f"`rate_hz` is {self.rate_hz}; give the samples per second, such as 256.")
         if self.scale is not None and not 0 < self.scale < math.inf:
             raise ZServerError(f"`scale` is {self.scale}; give the microvolts per count, such as 0.1.")
+
+
+def stored_input_options(fields: dict[str, Any]) -> InputOptions:
+    """From their fields as JSON gives them back, with the channels as a list."""
+    channels: Any = fields.get("channels") and tuple(fields["channels"])
+    return InputOptions(**fields | {"channels": channels})
 
 
 @dataclass(frozen=True)

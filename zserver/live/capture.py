@@ -123,7 +123,8 @@ class Captures:
     def start(self, capture: Capture) -> None:
         key = capture.purpose, capture.eyes if capture.purpose == "assessment" else None
         before = self._latest.get(key)
-        if busy := self.recording or (before and before.state == "building" and before):
+        building = before if before and before.state == "building" else None
+        if busy := self.recording or building:
             raise ZServerError(f"The {busy.purpose} is under way. Wait for it, or cancel it.", code="busy")
         # Replaced and never changed, since the source's thread reads it meanwhile.
         self._latest = self._latest | {key: capture}

@@ -24,7 +24,8 @@ def repeat_last_session(live: LiveLoop, store: Store, person_id: int) -> dict[st
         live.set_protocol(protocol, person_id)
     if scoring:
         live.set_scoring(scoring, person_id)
-    live.set_protocol(protocol, person_id)
+    if protocol.needs_norms:
+        live.set_protocol(protocol, person_id)
     about = last.describe()
     if about["was_blinded"]:
         warnings.append("The last session was blinded. This one is not, unless you blind it again.")

@@ -236,6 +236,7 @@ def _change(data_dir: Path, body: ChangeBody) -> bytes:
 
 
 def _compare(data_dir: Path, body: CompareBody) -> bytes:
+    from zserver.analysis.comparison.change import OTHER_EYES
     from zserver.analysis.comparison.compare import Plan, compare
     from zserver.analysis.comparison.files import load_analysis
     from zserver.analysis.comparison.output import MapStyle, comparison_page, comparison_table
@@ -247,8 +248,7 @@ def _compare(data_dir: Path, body: CompareBody) -> bytes:
     comparison = compare(a, b, plan)
     eyes = [ASSESSMENTS.note(store, one)["norms"]["eyes"] for one in ids]
     if eyes[0] != eyes[1]:
-        caution = "The eyes are closed in one assessment and open in the other, which alone changes the EEG."
-        comparison = replace(comparison, warnings=(caution, *comparison.warnings))
+        comparison = replace(comparison, warnings=(OTHER_EYES, *comparison.warnings))
     if body.format == "html":
         return comparison_page(comparison, style).encode("utf-8")
     return comparison_table(comparison) if body.format == "tsv" else orjson.dumps(comparison.summary())

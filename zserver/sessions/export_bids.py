@@ -31,7 +31,7 @@ from zserver.sessions.ratings import TOP_RATING, USUAL_EFFECTS, ratings_of
 from zserver.sessions.recording import fingerprint
 from zserver.sessions.store import Row, Store
 from zserver.sessions.uploads import list_uploads, upload_path
-from zserver.settings import InputOptions
+from zserver.settings import stored_input_options
 from zserver.version import __version__
 
 BIDS_VERSION = "1.10.0"
@@ -145,8 +145,7 @@ def _read_session(store: Store, session: Row) -> _Run:
 
 def _read_upload(store: Store, upload: Row, said: Row) -> _Run:
     """`said` is what its latest assessment was told about it."""
-    given = said.get("input", {})
-    options = InputOptions(**given | {"channels": given.get("channels") and tuple(given["channels"])})
+    options = stored_input_options(said.get("input", {}))
     recording = open_recording(upload_path(store, upload["id"]), options)
     if recording.n_samples * len(recording.channels) > MAX_VALUES:
         raise ZServerError(f"It has over {MAX_VALUES:,} values. Cut it, and upload the parts.")

@@ -1,7 +1,8 @@
 """The settings of a person's last session, read from its recording, so that it can be repeated."""
 
 import dataclasses
-from datetime import datetime
+from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, parse_protocol
 from zserver.sessions.named_files import AMPLIFIERS, NORMS, NamedFiles, name_of
 from zserver.sessions.recording import SessionRecording
-from zserver.sessions.store import Store, now
-from zserver.settings import InputOptions, Scoring
+from zserver.sessions.store import Store
+from zserver.settings import InputOptions, Scoring, stored_input_options
 
 _TIMETABLE = ("baseline_s", "rounds", "round_s", "rest_s")
 _DAYS_A_YEAR = 365.25
@@ -32,35 +33,34 @@ class LastSession:
     def stream(self) -> tuple[str, InputOptions | None]:
         """Its name, and what was said of its channels. Recordings from before that was kept give None."""
         source = self._recording.start["source"]
-        if (given := source.get("options")) is None:
-            return source.get("name", ""), None
-        channels = given["channels"] and tuple(given["channels"])
-        return source["name"], InputOptions(**given | {"channels": channels})
+        given = source.get("options")
+        return source.get("name", ""), None if given is None else stored_input_options(given)
 
     def protocol(self) -> Protocol:
         """As it was when the session ended."""
-        return parse_protocol(self._settings()["protocol"])
+        return parse_protocol(self._settings["protocol"])
 
     def scoring(self) -> Scoring | None:
         """As it was when the session ended, for a person who is older now. None if it had no norms."""
         # Recordings of version 1 have no `artifacts`, and get today's default.
-        given = dict(self._settings()["scoring"])
+        given = dict(self._settings["scoring"])
         given["norms"] = self._file(NORMS, "norms")
         given["amplifier"] = self._file(AMPLIFIERS, "amplifier")
         given["source_norms"] = given.get("source_norms") and self._kept("source_norms")
         scoring = Scoring(**given)
         if scoring.age is None:
             return None if scoring == Scoring() else scoring
-        days = (datetime.fromisoformat(now()) - datetime.fromisoformat(self._session["started"])).days
+        days = (datetime.now(UTC) - datetime.fromisoformat(self._session["started"])).days
         # To two places, or the few days between two visits would never add up.
         return dataclasses.replace(scoring, age=round(scoring.age + max(0, days) / _DAYS_A_YEAR, 2))
 
+    @cached_property
     def _settings(self) -> dict[str, Any]:
         return [event for event in self._recording.events if "scoring" in event][-1]
 
     def _file(self, files: NamedFiles, key: str) -> Path | None:
         """The data folder's file if it is still the same, and else the copy that the session kept."""
-        if not (file_name := self._settings()["scoring"][key]):
+        if not (file_name := self._settings["scoring"][key]):
             return None
         kept = self._kept(key)
         try:
@@ -70,7 +70,7 @@ class LastSession:
         return named if named.read_bytes() == kept.read_bytes() else kept
 
     def _kept(self, key: str) -> Path:
-        name = self._settings()["kept"][key]
+        name = self._settings["kept"][key]
         if not name or not self._store.kept_path(name).is_file():
             raise ZServerError(f"The last session's `{key}` is no longer kept. Set this session up by hand.")
         return self._store.kept_path(name)

@@ -1,6 +1,6 @@
 // One assessment: what stands out, its maps and report, and the way from its protocol to a session.
 
-import { api, save } from "../lib/api.js";
+import { api, forPerson, save } from "../lib/api.js";
 import { button, card, clock, confirm, h, more, notice, show, table } from "../lib/dom.js";
 import { ageDoubt, ageOf, ageSince, scoreName, signed, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
@@ -18,16 +18,15 @@ const OLD_RULE =
 function useButton(app, { id, name, taken, person_id, protocol, source, norms }) {
   /** @param {number | null} personId */
   async function train(personId) {
-    const whose = personId ? `?person_id=${personId}` : "";
     if (personId && !sessionRuns(app.status)) {
       // The findings hold for the eyes and montage that they were found in. An FFT table cannot score live.
       const { birth_year } = await api.get(`/people/${personId}`);
       const [since, { eyes, montage }] = [ageSince(norms.age, taken), norms];
       const age = ageDoubt(birth_year, since) ? ageOf(birth_year) : since;
       const { extrapolate, amplifier } = source?.scoring ?? {};
-      await api.put(`/scoring${whose}`, { age, eyes, montage, extrapolate, amplifier });
+      await api.put(forPerson("/scoring", personId), { age, eyes, montage, extrapolate, amplifier });
     }
-    await api.put(`/protocol${whose}`, protocol);
+    await api.put(forPerson("/protocol", personId), protocol);
     location.hash = personId ? "#/setup?step=start" : "#/setup?step=person";
   }
   function use() {

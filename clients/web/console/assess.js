@@ -1,6 +1,6 @@
 // Assessing an uploaded recording, for one person or unfiled.
 
-import { api } from "../lib/api.js";
+import { api, forPerson } from "../lib/api.js";
 import { button, card, field, h, setText, show } from "../lib/dom.js";
 import { compareCard } from "./assess-compare.js";
 import { assessmentsTable } from "./assess-list.js";
@@ -18,7 +18,7 @@ function heading(title, person, back = person) {
 
 async function overview(root, app) {
   const person = await personOf(app);
-  const assessments = (await api.get("/assessments")).filter(
+  const assessments = (await api.get(forPerson("/assessments", person?.id))).filter(
     ({ person_id }) => person_id === (person?.id ?? null),
   );
   const reload = () => overview(root, app);

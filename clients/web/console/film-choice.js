@@ -1,4 +1,4 @@
-import { api } from "../lib/api.js";
+import { api, forPerson } from "../lib/api.js";
 import {
   button,
   card,
@@ -77,7 +77,7 @@ export async function recordingCard(app, person, open, filed) {
 
   const uploads = h("div");
   async function listUploads() {
-    const rows = (await api.get("/recordings"))
+    const rows = (await api.get(forPerson("/recordings", personId)))
       .filter(({ person_id }) => person_id === personId)
       .map(({ id, name, uploaded, recorded }) => {
         const path = `/recordings/${id}`;
@@ -148,9 +148,7 @@ export async function recordingCard(app, person, open, filed) {
 }
 
 async function sessionCard(person, open) {
-  const sessions = (await api.get(person ? `/sessions?person_id=${person.id}` : "/sessions")).filter(
-    ({ seconds }) => seconds > 0,
-  );
+  const sessions = (await api.get(forPerson("/sessions", person?.id))).filter(({ seconds }) => seconds > 0);
   const rows = sessions.slice(0, SESSIONS_LISTED).map(({ id, person, started, seconds }) => {
     const watch = button("Open", () => open({ session: id }));
     watch.ariaLabel = `Open the session of ${person}, ${when(started)}`;

@@ -45,11 +45,7 @@ export async function mount(root, app) {
     const person = people.find(({ id }) => id === wanted);
     if (person) return showPerson(root, app, person, sessionId, load);
     const nobody = "Add a person to keep their assessments and sessions, and to follow their progress.";
-    show(
-      root,
-      people.length ? peopleCard(people, add) : empty("Nobody yet", nobody, add),
-      recordsCard(app, load),
-    );
+    show(root, people.length ? peopleCard(people, add) : empty("Nobody yet", nobody, add), recordsCard(load));
   }
   await load();
 }

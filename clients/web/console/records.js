@@ -117,11 +117,8 @@ const IMPORT = {
   path: "/people/import",
 };
 
-/**
- * @param {unknown} _app
- * @param {() => unknown} reload Called once records have been added.
- */
-export function recordsCard(_app, reload) {
+/** @param {() => unknown} reload Called once records have been added. */
+export function recordsCard(reload) {
   const result = h("div", { class: "stack", role: "status" });
   async function backUp() {
     show(result, "Making the backup…", h("progress", { "aria-label": "Making the backup" }));

@@ -78,6 +78,9 @@ export const api = {
     }),
 };
 
+/** The route for this person, or without an id for nobody in particular. */
+export const forPerson = (path, personId) => (personId ? `${path}?person_id=${personId}` : path);
+
 /** Hands a file to the browser's downloads. A plain link could not carry the token. */
 export function save(blob, filename) {
   const link = Object.assign(document.createElement("a"), {

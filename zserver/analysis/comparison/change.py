@@ -31,6 +31,7 @@ RULE = (
     f"At twice that size, p under {CLEAR_P_IF_DOUBLE} is enough. Gamma, which is largely muscle, counts "
     "only in a planned comparison."
 )
+OTHER_EYES = "The eyes are closed in one assessment and open in the other, which alone changes the EEG."
 
 _GAMMA = {band.name for band in (*GAMMA_BANDS, *BIN_BANDS) if band.low_hz >= GAMMA_BANDS[0].low_hz}
 

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from zserver.analysis.assessment.cautions import cautions
-from zserver.analysis.comparison.change import leading
+from zserver.analysis.comparison.change import OTHER_EYES, leading
 from zserver.analysis.comparison.compare import compare
 from zserver.analysis.comparison.files import Analysis, load_analysis, reference_warnings
 from zserver.errors import ZServerError
 from zserver.scores import Score
-from zserver.sessions.assessments import ANALYSIS, assessment_summary, assessment_z, list_assessments
+from zserver.sessions.assessments import (
+    ANALYSIS,
+    assessment_summary,
+    assessment_z,
+    list_assessments,
+    recording_of,
+)
 from zserver.sessions.filing import ASSESSMENTS
 from zserver.sessions.store import Store
 from zserver.wording import counted
@@ -23,7 +29,6 @@ Summary = dict[str, Any]
 MIN_CHANGE_Z = 1.0
 #: Summaries of version 1 have the Z of these on another scale.
 _RESCALED = ("coherence", "phase")
-_OTHER_EYES = "The eyes are closed in one assessment and open in the other, which alone changes the EEG."
 
 
 def assessment_change(store: Store, before_id: str, after_id: str) -> dict[str, Any]:
@@ -91,7 +96,7 @@ def courses(store: Store, person_id: int, before: str | None, after: str | None)
     for entry in sorted(list_assessments(store, person_id), key=lambda one: one["created"]):
         summary = assessment_summary(store, entry["id"])
         # A recording that was assessed again is no second visit. Its newest assessment stands for it.
-        recording = summary["source"]["recording"] if summary["source"] else summary["id"]
+        recording = recording_of(summary) or summary["id"]
         alike[_condition(summary)][recording] = summary
     runs = {key: sorted(some.values(), key=lambda one: one["taken"]) for key, some in alike.items()}
     if before or after:
@@ -140,7 +145,7 @@ def _unlike(before: Summary, after: Summary) -> list[str]:
     """What besides the person's EEG sets the two apart."""
     old, new, warnings = before["norms"], after["norms"], []
     if old["eyes"] != new["eyes"]:
-        warnings.append(_OTHER_EYES)
+        warnings.append(OTHER_EYES)
     if _scales_differ(before, after):
         warnings.append("Coherence and phase are left out: an earlier zserver gave their Z on another scale.")
     elif old["sha256"] != new["sha256"]:

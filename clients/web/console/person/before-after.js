@@ -56,10 +56,7 @@ export function beforeAndAfterCard(person, assessments) {
       if (mine !== asked) return;
       const cells = scores
         .slice(0, MAX_ROWS)
-        .map(({ id, before_z, after_z }) => [
-          scoreName(id),
-          ...[before_z, after_z].map((z) => (z == null ? "–" : signed(z))),
-        ]);
+        .map(({ id, before_z, after_z }) => [scoreName(id), signed(before_z), signed(after_z)]);
       show(
         verdict,
         h("p", null, text),

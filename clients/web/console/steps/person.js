@@ -1,4 +1,4 @@
-import { api } from "../../lib/api.js";
+import { api, forPerson } from "../../lib/api.js";
 import {
   button,
   choice,
@@ -78,7 +78,6 @@ export async function personStep(app, setup) {
     setup.steps.start.takeUp(setup.person).catch(app.fail);
     update();
   });
-  const whose = () => (setup.person ? `?person_id=${setup.person.id}` : "");
 
   const coverage = h("div");
   const showCoverage = whenChanged((norms, misfit) => {
@@ -94,7 +93,7 @@ export async function personStep(app, setup) {
       const { eyes, norms } = settings();
       if (!norms && (readNumber(controls.age) == null || !eyes))
         throw new Error("Give the age, and whether the eyes are closed or open.");
-      await api.put(`/scoring${whose()}`, settings()).catch((error) => {
+      await api.put(forPerson("/scoring", setup.person?.id), settings()).catch((error) => {
         if (error.code !== "age-not-covered") throw error;
         throw new Error(
           "These norms do not cover this age. Train without norms, or record a personal baseline. For ages 5 to 15, see also More settings.",
@@ -135,7 +134,7 @@ export async function personStep(app, setup) {
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
     tables = await api.get("/norms");
     listNorms(name);
-    await api.put(`/scoring${whose()}`, settings());
+    await api.put(forPerson("/scoring", setup.person?.id), settings());
   });
   const advanced = [
     field("Montage", controls.montage),

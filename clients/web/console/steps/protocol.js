@@ -1,4 +1,4 @@
-import { api, save } from "../../lib/api.js";
+import { api, forPerson, save } from "../../lib/api.js";
 import {
   button,
   choice,
@@ -151,11 +151,10 @@ export async function protocolStep(app, setup) {
     preview(true);
   }
 
-  const whose = () => (setup.person ? `?person_id=${setup.person.id}` : "");
   const isChosen = () => app.status.person?.protocol_chosen ?? true;
 
   async function apply() {
-    await api.put(`/protocol${whose()}`, edited ? written() : app.hello.protocol);
+    await api.put(forPerson("/protocol", setup.person?.id), edited ? written() : app.hello.protocol);
     edited = false;
   }
 
@@ -164,7 +163,7 @@ export async function protocolStep(app, setup) {
     accept: ".toml",
     onchange: async () => {
       await api
-        .put(`/protocol.toml${whose()}`, file.files[0])
+        .put(forPerson("/protocol.toml", setup.person?.id), file.files[0])
         .then((protocol) => load(protocol, false), fail);
       file.value = "";
     },

@@ -88,6 +88,21 @@ def test_unnamed_columns_are_never_guessed_but_can_be_named(read, text):
     np.testing.assert_array_equal(recording.read(), SAMPLES_UV[:, [0, 2, 3]])
 
 
+@pytest.mark.parametrize(
+    ("line", "reference"),
+    [
+        ("# Reference location:,Pz", "Pz"),
+        ("%EEG reference = Linked ears", "linked-ears"),
+        ('"Reference","A1","A2",,', "linked-ears"),
+        ("Ref: average", "average"),
+        ("Reference: 2020/1187", "unknown"),
+        ("Referred by: Pz", "unknown"),
+    ],
+)
+def test_a_reference_may_be_stated_above_the_header(read, line, reference):
+    assert read(f"Resting EEG\n{line}\n{PLAIN}").reference == reference
+
+
 def test_one_channel_may_have_decimal_commas(read):
     text = "Cz\n" + "".join(f"{value:.2f}\n".replace(".", ",") for value in SAMPLES_UV[:, 0])
     np.testing.assert_array_equal(read(text, rate_hz=128).read(), SAMPLES_UV[:, :1])

@@ -10,6 +10,7 @@ from typing import TextIO
 
 from zserver.acquisition.files.contents import Annotation, Contents, times_of
 from zserver.acquisition.files.text.columns import find_columns
+from zserver.acquisition.files.text.preamble import stated_reference
 from zserver.acquisition.files.text.rate import decide_rate
 from zserver.acquisition.files.text.rows import Rows
 from zserver.acquisition.files.text.shape import find_shape
@@ -51,6 +52,7 @@ def read_text_eeg(path: Path, options: InputOptions) -> Contents:
             Annotation(at_s, 0.0, text) for at_s, (_, text) in zip(onsets_s, rows.markers, strict=True)
         ],
         warnings=rows.warnings() + warnings,
+        reference=stated_reference(shape.preamble),
     )
 
 

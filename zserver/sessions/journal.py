@@ -18,14 +18,14 @@ from zserver.acquisition.chunk import Chunk
 from zserver.errors import ZServerError
 from zserver.feedback.window import ScoreSums
 
-JOURNAL_VERSION = 3
+JOURNAL_VERSION = 4
 _MAGIC = b"zserver session\n"
 PREAMBLE = _MAGIC + struct.pack("<I", JOURNAL_VERSION)
 
 _FRAME = struct.Struct("<cII")
 _SIGNAL = struct.Struct("<IIIB?")
 _SUMS_HEAD = struct.Struct("<II")
-_EVENT, _STRETCH, _YOKE, _SUMS = b"E", b"S", b"Y", b"Z"
+_EVENT, _STRETCH, _UNSCORED, _YOKE, _SUMS = b"E", b"S", b"U", b"Y", b"Z"
 
 #: One row per engine sample. The fields are those of `Rewards`, and `row`: the newest raw sample behind it.
 REWARD_ROW = np.dtype(
@@ -33,6 +33,7 @@ REWARD_ROW = np.dtype(
     + [(name, "<f4") for name in ("inside", "inside_fixed", "mean_abs_z", "threshold")]
     + [("points", "<f8")]
 )
+NO_REWARDS = np.empty(0, REWARD_ROW)
 YOKE_ROW = np.dtype([("on", "?"), ("level", "<f4")])
 
 Event = dict[str, Any]
@@ -44,6 +45,10 @@ class Stretch(NamedTuple):
     chunk: Chunk
     #: Of REWARD_ROW.
     rewards: NDArray[np.void]
+
+
+class Unscored(Stretch):
+    """Samples that came too late for feedback. They never reached the pipeline, and have no rewards."""
 
 
 class Yoke(NamedTuple):
@@ -61,7 +66,7 @@ def encode(records: Sequence[Record]) -> bytes:
     runs: list[list[Any]] = []
     for record in records:
         continues = isinstance(record, Stretch) and not record.chunk.after_gap
-        if continues and runs and isinstance(runs[-1][0], Stretch):
+        if continues and runs and type(runs[-1][0]) is type(record):
             runs[-1].append(record)
         else:
             runs.append([record])
@@ -70,7 +75,7 @@ def encode(records: Sequence[Record]) -> bytes:
 
 def _encode_run(run: list[Any]) -> bytes:
     if isinstance(run[0], Stretch):
-        kind, payload = _STRETCH, _encode_stretches(run)
+        kind, payload = _UNSCORED if isinstance(run[0], Unscored) else _STRETCH, _encode_stretches(run)
     elif isinstance(run[0], Yoke):
         kind, payload = _YOKE, run[0].rewards.tobytes()
     elif isinstance(run[0], ScoreSums):
@@ -114,6 +119,8 @@ def read_journal(path: Path) -> Iterator[Record]:
                 yield json.loads(payload)
             elif kind == _STRETCH:
                 yield _decode_stretch(payload)
+            elif kind == _UNSCORED:
+                yield Unscored(*_decode_stretch(payload))
             elif kind == _YOKE:
                 yield Yoke(np.frombuffer(payload, YOKE_ROW))
             elif kind == _SUMS:

@@ -12,7 +12,7 @@ from zserver.feedback.protocol import Protocol, parse_protocol
 from zserver.pipeline import Block, Pipeline
 from zserver.sessions.events import recorded_artifacts
 from zserver.sessions.goals import carried_targets
-from zserver.sessions.journal import Event, Stretch, Yoke
+from zserver.sessions.journal import Event, Stretch, Unscored, Yoke
 from zserver.sessions.store import Store
 from zserver.sessions.trainer import Trainer
 from zserver.settings import Scoring
@@ -87,7 +87,9 @@ class Replay:
     def _steps(self, values: bool) -> Iterator[tuple[Block, NDArray[np.void], NDArray[np.void]]]:
         """Each stretch's block, its replayed rewards and its recorded rewards."""
         for record in self._recording.records():
-            if isinstance(record, Stretch):
+            if isinstance(record, Unscored):
+                self._trainer.rows += len(record.chunk.times_s)
+            elif isinstance(record, Stretch):
                 yield *self._trainer.process(record.chunk, values), record.rewards
             elif isinstance(record, dict):
                 self._trainer.tally_scores()

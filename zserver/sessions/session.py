@@ -18,7 +18,7 @@ from zserver.feedback.goal import Goal
 from zserver.feedback.protocol import Protocol
 from zserver.pipeline import Block, Pipeline, PreparedScoring
 from zserver.sessions.goals import carried_targets, goal_to_carry_on, recorded_goal
-from zserver.sessions.journal import Stretch, Yoke
+from zserver.sessions.journal import NO_REWARDS, Stretch, Unscored, Yoke
 from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.plan import Phase, Plan
 from zserver.sessions.progress import concealed
@@ -35,6 +35,8 @@ MAX_NOTE_LENGTH = 2000
 MIN_YOKE_S = 10
 #: The scores' sums are recorded at every event and at least this often, which bounds what a crash loses.
 SUMS_EVERY = 20 * RATE_HZ
+#: After unscored samples, a longer step in time means that some were lost. A shorter one is jitter.
+GAP_S = 0.1
 
 
 class Session:
@@ -63,6 +65,8 @@ class Session:
         self._phases, self._phase = plan.phases(), Phase("", 0, None)
         self._phase_samples = self._events = self._summed_at = 0
         self._copy_warning: str | None = None
+        #: The time of the newest sample, if it was not scored.
+        self._unscored_until_s: float | None = None
         self._goal: Goal | None = None
         self._withheld: dict[str, str] = {}
 
@@ -115,6 +119,20 @@ class Session:
             offsets.append(done)
             done = end
         return pieces[0] if len(pieces) == 1 else _join(pieces, offsets)
+
+    def record_unscored(self, chunk: Chunk) -> None:
+        """Keep samples that get no feedback, such as the backlog after a stall. The round's clock stands.
+
+        Here `after_gap` means only that samples were lost just before the chunk.
+        """
+        if self.finished or not len(chunk.times_s):
+            return
+        if chunk.after_gap and self._trainer.rows:
+            self._log("gap")
+        samples_uv, times_s = (np.array(part, float) for part in chunk[:2])
+        self._recorder.append(Unscored(Chunk(samples_uv, times_s, chunk.after_gap), NO_REWARDS))
+        self._trainer.rows += len(times_s)
+        self._unscored_until_s = times_s[-1]
 
     def pause(self) -> None:
         """Stop the feedback and the round's clock. The EEG is still recorded."""
@@ -212,8 +230,10 @@ class Session:
     def _process(self, chunk: Chunk, values: bool) -> Block:
         if self.finished:
             return self._shown(*self._trainer.process(chunk, values))
-        if chunk.after_gap and self._trainer.rows:
+        if chunk.after_gap and self._trainer.rows and not self._follows_unscored(chunk):
             self._log("gap")
+        if len(chunk.times_s):
+            self._unscored_until_s = None
         block, rows = self._trainer.process(chunk, values)
         self._recorder.append(Stretch(chunk, rows))
         if self.pipeline.sample - self._summed_at >= SUMS_EVERY:
@@ -230,6 +250,11 @@ class Session:
             if self._remaining() == 0:
                 self._next_phase()
         return self._shown(block, rows)
+
+    def _follows_unscored(self, chunk: Chunk) -> bool:
+        """Whether the filters restart only because of unscored samples, with none missing."""
+        until_s = self._unscored_until_s
+        return until_s is not None and bool((chunk.times_s[:1] - until_s <= GAP_S).all())
 
     def _shown(self, block: Block, rows: np.ndarray) -> Block:
         return block._replace(rewards=as_rewards(conceal(rows)), rules=None) if self.blinded else block

@@ -1,5 +1,6 @@
 """Real zserver processes and a real browser, for the browser tests and the live-view benchmark."""
 
+import json
 import os
 import re
 import shutil
@@ -51,6 +52,45 @@ class Watched:
 
     def complaints(self):
         return [text for text in self._noted if not any(re.search(p, text) for p in self._excused)]
+
+
+class LaggingFeed:
+    """Stands between the server and a page's feed, from the page's next load on."""
+
+    def __init__(self, page):
+        self._page, self._held = page, None
+        page.route_web_socket(re.compile("/v1/feed"), self._connect)
+
+    def _connect(self, socket):
+        self._socket = socket
+        socket.connect_to_server().on_message(self._relay)
+
+    def _relay(self, message):
+        if self._held is None:
+            self._socket.send(message)
+        elif isinstance(message, str):
+            self._held.append(message)
+
+    def hold(self):
+        self._held = []
+
+    def wait_for_person(self, person_id):
+        """Until the newest status that is held back names this person."""
+
+        def is_named():
+            # Playwright relays messages only while it is being called.
+            self._page.evaluate("true")
+            named = [message["person"] for message in map(json.loads, self._held) if "person" in message]
+            return named and named[-1]["id"] == person_id
+
+        live.until(is_named)
+
+    def release_one_by_one(self):
+        """The page gets time to act on each message before the next."""
+        for message in list(self._held):
+            self._socket.send(message)
+            self._page.evaluate("fetch('/v1/health').then(() => fetch('/v1/health')).then(() => true)")
+        self._held = None
 
 
 class Server:

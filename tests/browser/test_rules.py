@@ -6,6 +6,7 @@ from datetime import date
 from playwright.sync_api import expect
 
 from tests import live
+from tests.browser.harness import LaggingFeed
 from tests.browser.looking import check_usable
 
 #: Counts every click, and every Enter outside a button.
@@ -71,14 +72,34 @@ def test_smr_is_set_up_for_a_nine_year_old_in_eight_presses_and_is_recorded_and_
 
     # The next child must choose anew and gets the usual rules; the first gets their own again.
     server.call("POST", "/v1/people", {"name": "Lou"})
+    feed = LaggingFeed(page)
+    page.goto("about:blank")
     page.goto(f"{server.url}/#/setup?step=person")
-    for person, rate in ((2, "60"), (1, "70")):
+    steps = page.get_by_role("navigation", name="Steps")
+    value = page.get_by_role("group", name="Rule").first.get_by_label("Value")
+    expect(steps).to_contain_text("Kim")
+
+    def choose(person):
         page.get_by_role("button", name=re.compile("^Person")).click()
         page.get_by_role("button", name="Change person").click()
         page.get_by_role("combobox", name="Person").select_option(str(person))
-        expect(page.get_by_role("navigation", name="Steps")).to_contain_text("norms not set")
+
+    # First while the feed lags, as on a busy computer. Its old news must undo neither choice.
+    feed.hold()
+    for person, rate in ((2, "60"), (1, "70")):
+        choose(person)
         page.get_by_role("button", name="Train without norms").click()
-        expect(page.get_by_role("group", name="Rule").first.get_by_label("Value")).to_have_value(rate)
+        expect(value).to_have_value(rate)
+        feed.wait_for_person(person)
+    feed.release_one_by_one()
+    expect(steps).to_contain_text("Kim, no norms")
+    expect(value).to_have_value("70")
+
+    for person, rate in ((2, "60"), (1, "70")):
+        choose(person)
+        expect(steps).to_contain_text("norms not set")
+        page.get_by_role("button", name="Train without norms").click()
+        expect(value).to_have_value(rate)
 
 
 def test_rules_are_edited_and_a_bad_one_is_named_while_the_running_protocol_stays(serve, page, watched):

@@ -11,7 +11,9 @@ const label = (/** @type {Person} */ { name, birth_year }) => (birth_year ? `${n
 
 /**
  * Keeps `setup.person`, which also follows a choice that is made on another console.
- * @param {App} app @param {{person: Person | null}} setup @param {(hadPerson: boolean) => void} changed
+ * `setup.choosing` resolves once the server has answered the latest choice.
+ * @param {App} app @param {{person: Person | null, choosing?: Promise<unknown>}} setup
+ * @param {(hadPerson: boolean) => void} changed
  */
 export async function personChooser(app, setup, changed) {
   const element = h("div", { class: "row" });
@@ -48,9 +50,13 @@ export async function personChooser(app, setup, changed) {
     }
     showChosen();
   }
+  /** Asks the server, since a status on the feed may be older than the latest choice made here. */
   async function follow() {
-    people = await api.get("/people");
-    take(find(app.status.person?.id));
+    const { choosing } = setup;
+    await choosing;
+    const [everyone, status] = await Promise.all([api.get("/people"), api.get("/status")]);
+    people = everyone;
+    if (choosing === setup.choosing) take(find(status.person?.id));
   }
   /** @param {Person | null} person */
   async function choose(person) {
@@ -58,7 +64,9 @@ export async function personChooser(app, setup, changed) {
     // At once, so that what is typed next is not cleared when the server answers.
     take(person);
     change.focus();
-    await api.put("/person", { person_id: person.id }).catch((error) => follow().then(() => fail(error)));
+    const asked = api.put("/person", { person_id: person.id });
+    setup.choosing = Promise.allSettled([asked]);
+    await asked.catch((error) => follow().then(() => fail(error)));
   }
 
   setup.person = find(app.status.person?.id);

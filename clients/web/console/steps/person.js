@@ -110,6 +110,7 @@ export async function personStep(app, setup) {
       (app.status.person?.protocol_chosen && inMicrovolts(app.hello.protocol)));
   const useNone = button("Train without norms", async () => {
     if (!setup.person) throw new Error("Choose the person first.");
+    await setup.choosing;
     await api.delete("/scoring");
     skipsNorms = true;
     await setup.steps.protocol.offerAmplitudes(setup.person.id);

@@ -188,8 +188,8 @@ export async function protocolStep(app, setup) {
     const last = sessions.find((one) => one.rules.length && one.rules.every(({ unit }) => unit === "uV"));
     const events = last ? (await api.get(`/sessions/${encodeURIComponent(last.id)}`)).events : [];
     const own = events.findLast(({ protocol }) => protocol?.rule)?.protocol;
-    // The protocol in force was chosen for this person, or for everyone.
-    const { protocol } = app.hello;
+    // The protocol in force was chosen for this person, or for everyone. The feed may still have the last person's.
+    const protocol = await api.get("/protocol");
     const chosen = inMicrovolts(protocol) && protocol;
     load(fitted(own || chosen || presets[FIRST_RULES], rules.sites()), true);
   }

@@ -52,6 +52,16 @@ class PreparedScoring(NamedTuple):
     engine: Engine
     #: Present where source scores were in use and these settings can give them.
     source_norm: Norm | None = None
+    #: Present where source scores were in use.
+    sources: SourceColumns | None = None
+
+
+class PreparedSelection(NamedTuple):
+    surface: Selection
+    source_ids: tuple[str, ...]
+    amplitude_ids: tuple[str, ...]
+    #: Present where some of the source scores are new.
+    sources: SourceColumns | None
 
 
 class Pipeline:
@@ -62,7 +72,7 @@ class Pipeline:
     ) -> None:
         self._recorded, self._rate_hz = tuple(channels), rate_hz
         protocol = protocol or Protocol()
-        self.scoring, self.norm, _, self._engine, _ = self._prepare(scoring, protocol)
+        self.scoring, self.norm, _, self._engine, *_ = self._prepare(scoring, protocol)
         #: The channels that are scored.
         self.channels = self._engine.channels
         #: The number of the next 128 Hz sample.
@@ -95,16 +105,28 @@ class Pipeline:
         """The norm of the source scores, once some have been selected."""
         return self._sources.norm if self._sources else None
 
-    def select(self, patterns: Sequence[str]) -> Selection:
+    def prepare_selection(self, patterns: Sequence[str]) -> PreparedSelection:
+        """The slow half of `select`. Chunks may be processed meanwhile, but no other change be made."""
+        surface, source_ids, amplitude_ids = self._match(patterns, self.signal_path)
+        sources = None
+        if new := [score_id for score_id in source_ids if score_id not in self._source_columns]:
+            norm = self.source_norm or source_norm(self.scoring, self.norm, self.channels)
+            sources = SourceColumns(self.norm.montage, norm, [*self._source_columns, *new])
+        elif source_ids and self.source_norm is None:
+            # These settings have no source norms, and this says why.
+            source_norm(self.scoring, self.norm, self.channels)
+        return PreparedSelection(surface, source_ids, amplitude_ids, sources)
+
+    def select(self, patterns: Sequence[str] | PreparedSelection) -> Selection:
         """The ids that match, and their columns in `Block.z`, which hold for the pipeline's life.
 
         Source scores and amplitudes get their columns here, and are in the blocks that follow.
         """
-        surface, source_ids, amplitude_ids = self._match(patterns, self.signal_path)
-        if source_ids:
-            norm = self.source_norm or source_norm(self.scoring, self.norm, self.channels)
-            self._sources = self._sources or SourceColumns(self.norm.montage, norm)
-            self._sources.add(source_ids)
+        prepared = patterns if isinstance(patterns, PreparedSelection) else self.prepare_selection(patterns)
+        surface, source_ids, amplitude_ids, sources = prepared
+        if sources and self._sources:
+            sources.continue_from(self._sources)
+        self._sources = sources or self._sources
         columns = [self._column(self._source_columns, score_id) for score_id in source_ids]
         columns += [self._column(self._amplitude_columns, score_id) for score_id in amplitude_ids]
         if amplitude_ids:
@@ -172,7 +194,7 @@ class Pipeline:
             )
         path = replace(prepared.engine.path, own_bands=self.signal_path.own_bands)
         select_amplitudes(list(filter(names_amplitudes, self.protocol.select)), path)
-        return prepared._replace(source_norm=self._source_norm_for(prepared))
+        return self._with_sources(prepared)
 
     def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
         """Change norms from the next sample on. Another montage, filter or amplifier must settle first."""
@@ -181,11 +203,12 @@ class Pipeline:
         # While the path stays the same, the filters need not settle again.
         same_path = prepared.engine.path == self.signal_path
         if self._sources:
-            self._sources.set_norm(
-                prepared.norm.montage, prepared.source_norm or self._source_norm_for(prepared)
-            )
-            if not same_path:
-                self._sources.reset()
+            # More source scores may have been selected since it was prepared.
+            if prepared.sources is None or len(prepared.sources.ids) != len(self._sources.ids):
+                prepared = self._with_sources(prepared)
+            if same_path and prepared.sources:
+                prepared.sources.continue_from(self._sources)
+            self._sources = prepared.sources
         if same_path:
             self._engine.set_zmap(prepared.zmap)
         else:
@@ -217,14 +240,18 @@ class Pipeline:
             "protocol": self.protocol.model_dump(mode="json"),
         }
 
-    def _source_norm_for(self, prepared: PreparedScoring) -> Norm | None:
+    def _with_sources(self, prepared: PreparedScoring) -> PreparedScoring:
         """Settings without source norms are refused if the protocol needs them, not if only a feed does."""
+        if self._sources is None:
+            return prepared
         try:
-            return source_norm(prepared.scoring, prepared.norm, self.channels) if self._sources else None
+            norm = source_norm(prepared.scoring, prepared.norm, self.channels)
         except ZServerError:
             if any(map(names_sources, self.protocol.select)):
                 raise
-            return None
+            norm = None
+        sources = SourceColumns(prepared.norm.montage, norm, self._sources.ids)
+        return prepared._replace(source_norm=norm, sources=sources)
 
     def _match(
         self, patterns: Sequence[str], path: SignalPath

@@ -101,8 +101,7 @@ class ScoreSet:
         wanted = (head + slash + place).lower()
         if not _has_wildcard(wanted):
             return {self._spellings[wanted]} if wanted in self._spellings else set()
-        matches = re.compile(fnmatch.translate(wanted)).match
-        return {column for spelling, column in self._spellings.items() if matches(spelling)}
+        return set(_matching_wildcards(self, wanted))
 
     @cached_property
     def _spellings(self) -> dict[str, int]:
@@ -135,6 +134,13 @@ class ScoreSet:
             f"No score matches {pattern!r}. Write measure/band/place, such as {examples}. "
             f"Measures: {measures}. Bands: {bands}. Places available: {places}."
         )
+
+
+# Remembered, since a protocol is matched once to check it, and again while live samples wait.
+@lru_cache(maxsize=MAX_WILDCARD_PATTERNS)
+def _matching_wildcards(scores: ScoreSet, wanted: str) -> tuple[int, ...]:
+    matches = re.compile(fnmatch.translate(wanted)).match
+    return tuple(column for spelling, column in scores._spellings.items() if matches(spelling))
 
 
 def band_words(band: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition.files import Recording
+from zserver.bands import BANDS
 from zserver.engine.engine import ENGINE_VERSION, Engine
 from zserver.engine.sources.head import require_sites
 from zserver.engine.sources.inverse import SOURCE_VERSION
@@ -36,28 +37,21 @@ def source_norm(scoring: Scoring, surface: Norm, channels: Sequence[str]) -> Nor
 
 
 class SourceColumns:
-    """The source scores asked for so far, in the order of asking."""
+    """The source scores asked for so far, in the order of asking. Making one is slow."""
 
-    def __init__(self, montage: str, norm: Norm) -> None:
-        self._montage = montage
-        self._index: dict[str, int] = {}
+    def __init__(self, montage: str, norm: Norm | None, ids: Sequence[str]) -> None:
+        """Without a norm, the scores are withheld."""
+        self.norm, self.ids = norm, tuple(ids)
+        self._index = {score_id: index for index, score_id in enumerate(ids)}
+        self._zmap = self._zmap_for(ids)
         self._measures = SourceMeasures(montage)
-        self.set_norm(montage, norm)
+        self._measures.add([Score.parse(score_id) for score_id in ids])
+        # This loads or compiles the kernels, so that no live sample waits for them.
+        self.process(np.zeros((0, len(SITES), len(BANDS)), np.complex64), values=False)
 
-    def add(self, ids: Sequence[str]) -> None:
-        """New ones are computed from the next sample on."""
-        if new := [score_id for score_id in ids if score_id not in self._index]:
-            self._zmap = self._zmap_for([*self._index, *new])
-            self._measures.add([Score.parse(score_id) for score_id in new])
-            self._index |= {score_id: index for index, score_id in enumerate(new, len(self._index))}
-
-    def set_norm(self, montage: str, norm: Norm | None) -> None:
-        """Without a norm, the columns stay and are withheld."""
-        if montage != self._montage:
-            self._montage, self._measures = montage, SourceMeasures(montage)
-            self._measures.add([Score.parse(score_id) for score_id in self._index])
-        self.norm = norm
-        self._zmap = self._zmap_for(list(self._index))
+    def continue_from(self, earlier: "SourceColumns") -> None:
+        """Take the place of one whose ids are the first of these, on the same signal."""
+        self._measures.continue_from(earlier._measures)
 
     def reset(self, ids: Sequence[str] | None = None) -> None:
         """Start the coherence averages afresh: of all the scores, or of those among `ids`."""

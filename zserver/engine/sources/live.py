@@ -128,6 +128,10 @@ class SourceMeasures:
         self._ceilings = np.where(is_power, np.inf, 1 / MIN_ODDS).astype(np.float32)
         self._has_pairs = not is_power.all()
 
+    def continue_from(self, earlier: "SourceMeasures") -> None:
+        """Take over the coherence averages of one whose scores are the first of these."""
+        self._averages[: len(earlier._averages)] = earlier._averages
+
     def reset(self, columns: Sequence[int] | slice = slice(None)) -> None:
         """Start the coherence averages of these columns afresh."""
         plan = self._plan[columns]

@@ -70,6 +70,11 @@ class LiveAssessment(Capture):
         self._assessment_id = job.result()
         return ""
 
+    def _keep_eeg(self, eeg: RawEeg) -> None:
+        from zserver.sessions.resting_eeg import keep_resting_eeg
+
+        keep_resting_eeg(Store(self._data_dir), self.person_id, eeg, self._request.scoring, self._simulated)
+
 
 # What follows runs in a worker process, which alone pays for the heavy imports.
 

@@ -48,16 +48,26 @@ class HoleFinder:
         """The seconds missing before each sample: mostly 0, and negative where the clock fell back."""
         before_s = stamps_s[0] - self._step_s if self._last_stamp_s is None else self._last_stamp_s
         self._last_stamp_s = stamps_s[-1]
-        sudden_s = max(SUDDEN_S, 2 * self._jitter_s)
-        limit_s = 0.75 * self._step_s if self._counted else sudden_s
+        least_s, most_s = self._usual_excess_s()
         missing_s = []
         for earlier_s, later_s in pairwise([before_s, *stamps_s]):
             excess_s = later_s - earlier_s - self._step_s
-            missing_s.append(0.0 if -2 * sudden_s <= excess_s <= limit_s else excess_s)
+            missing_s.append(0.0 if least_s <= excess_s <= most_s else excess_s)
             self._steps_s.append(later_s - earlier_s - missing_s[-1])
         if len(self._steps_s) * self._period_s >= STRETCH_S:
             missing_s[-1] += self._judge_stretch()
         return missing_s
+
+    def glance(self, steps_s: list[float]) -> list[float]:
+        """As `process`, from the step before each stamp. It learns nothing: a backlog is not typical."""
+        least_s, most_s = self._usual_excess_s()
+        excesses_s = (step_s - self._step_s for step_s in steps_s)
+        return [0.0 if least_s <= excess_s <= most_s else excess_s for excess_s in excesses_s]
+
+    def _usual_excess_s(self) -> tuple[float, float]:
+        """The range by which a step between stamps may exceed the usual one, with nothing amiss."""
+        sudden_s = max(SUDDEN_S, 2 * self._jitter_s)
+        return -2 * sudden_s, 0.75 * self._step_s if self._counted else sudden_s
 
     def _judge_stretch(self) -> float:
         steps_s, self._steps_s = self._steps_s, []

@@ -1,6 +1,7 @@
 """Reads one LSL stream on its own thread, through whatever the sender does."""
 
 import logging
+import math
 import threading
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition import lsl
+from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.connection import Connection
 from zserver.acquisition.discovery import (
-    CONNECT_TIMEOUT_S,
     WHAT_TO_CHECK,
     Description,
     find_streams,
@@ -25,13 +27,11 @@ from zserver.settings import InputOptions
 
 RATE_TOLERANCE = 0.01
 
-#: A pull returns as soon as there is a sample; this only bounds how late silence is noticed.
-_WATCH_S = 0.025
 _PROBE_S = 0.5
 _REVIEW_S = 1.0
 _RETRY_S = 1.0
 _LOOK_ELSEWHERE_S = LONGEST_BURST_S + 1
-_BUFFER_S = 5
+_REOPEN_S = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ class StreamReader:
         self.name, self.options = name, options
         self.status = StreamStatus("searching", "")
         self._host: str | None = None
+        self._last_time_s = -math.inf
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="lsl-inlet", daemon=True)
 
@@ -81,16 +82,17 @@ class StreamReader:
                 self._report("lost", f"Reading the stream failed ({error!r}); trying again.")
                 self._stopping.wait(_RETRY_S)
 
-    def _search(self, other_than_uid: str = "") -> list[Any]:
+    def _search(self, silent: Connection | None = None) -> list[Any]:
+        """A `silent` stream answers too. That does not end the search, but its samples do."""
+
         def wanted(streams: list[Any]) -> list[Any]:
             # A stream of the same name on another machine is another person's head.
-            return [
-                info
-                for info in streams_named(self.name, streams)
-                if self._host in (None, info.hostname()) and info.uid() != other_than_uid
-            ]
+            named = streams_named(self.name, streams)
+            return [info for info in named if self._host in (None, info.hostname())]
 
         def enough(streams: list[Any]) -> bool:
+            if silent:
+                return self._stopping.is_set() or not silent.is_silent()
             return self._stopping.is_set() or any(info.type().lower() == "eeg" for info in wanted(streams))
 
         streams = find_streams(enough=enough)
@@ -115,53 +117,59 @@ class StreamReader:
                 f"The stream {self.name!r} has {rate_hz:g} samples a second. Set the amplifier to between "
                 f"{MIN_RATE_HZ} and {MAX_RATE_HZ}, or give `rate_hz` if the declared rate is wrong."
             )
-        # Recovery is done here, since liblsl's would not notice a change of rate or labels.
-        inlet = lsl.library().StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
+        self._connection = Connection(info, rate_hz)
         try:
-            description = read_description(inlet.info(CONNECT_TIMEOUT_S))
+            description = read_description(self._connection.info())
             # A stream whose channels cannot be read is refused before it is opened.
             description.layout(self.options)
-            inlet.open_stream(CONNECT_TIMEOUT_S)
+            self._connection.open()
             self._host = info.hostname()
             if self.status.state != "refused":
                 self._report("connecting", f"Checking the signal of {self.name!r}.")
-            return self._follow(inlet, info.uid(), description, rate_hz, _twin_warning(candidates))
+            return self._follow(description, rate_hz, _twin_warning(candidates))
         finally:
-            inlet.close_stream()
+            self._connection.close()
 
-    def _follow(
-        self, inlet: Any, uid: str, description: Description, rate_hz: float, twins: tuple[str, ...]
-    ) -> list[Any]:
-        timeline = Timeline(rate_hz)
+    def _follow(self, description: Description, rate_hz: float, twins: tuple[str, ...]) -> list[Any]:
+        timeline = Timeline(rate_hz, self._last_time_s)
         probe = _UnitProbe(description, self.options, rate_hz)
-        most = round(rate_hz * (LONGEST_BURST_S + 1))
+        # As sent, since the first ones wait here until their unit is known.
+        unscored: list[Chunk] = []
         correction_s = review_s = 0.0
         idle_since_s = lsl.clock()
         while not self._stopping.is_set():
-            raw, stamps_s = inlet.pull_chunk(_WATCH_S, most, min_samples=1, as_numpy=True)
+            raw, stamps_s = self._connection.pull()
             now_s = lsl.clock()
             if not len(stamps_s):
                 if now_s - idle_since_s > timeline.silence_s:
                     self._report("silent", f"The stream {self.name!r} sends nothing. Check the amplifier.")
-                silent = now_s - idle_since_s > _LOOK_ELSEWHERE_S
-                if silent and (others := self._search(other_than_uid=uid)):
+                is_long = now_s - idle_since_s > timeline.silence_s + _REOPEN_S
+                if is_long and (others := self._outlast_silence(idle_since_s, rate_hz)):
                     return others
                 continue
 
             if layout := probe.process(raw):
                 self._receiver.on_layout(layout)
                 timeline.restart()
+            # Taking up a new layout is slow, and these samples have waited for it.
+            ready = probe.layout is not None and layout is None
             samples_uv = probe.layout.to_microvolts(raw) if probe.layout else raw
-            chunk = timeline.process(samples_uv, stamps_s, now_s, now_s - idle_since_s, correction_s)
-            if chunk is None and self.status.state == "live":
-                self._report("connecting", "The signal was interrupted; catching up with the present.")
-            flowing = chunk if probe.layout else None
+            flowing = timeline.process(samples_uv, stamps_s, now_s, now_s - idle_since_s, correction_s, ready)
+            if flowing is None:
+                if self.status.state == "live":
+                    self._report("connecting", "The signal was interrupted; catching up with the present.")
+                unscored += timeline.unscored(raw.astype(float), stamps_s, now_s, correction_s)
+                while unscored and probe.layout:
+                    chunk = unscored.pop(0)
+                    chunk = chunk._replace(samples_uv=probe.layout.to_microvolts(chunk.samples_uv))
+                    self._receiver.on_unscored(chunk)
+            self._last_time_s = timeline.last_time_s
             # A stream that is live already is reviewed after its samples have gone on, not before.
             live = self.status.state == "live"
             if flowing and live:
                 self._receiver.on_chunk(flowing)
             if now_s >= review_s or not live:
-                correction_s = _clock_correction(inlet, correction_s)
+                correction_s = self._connection.clock_correction(correction_s)
                 if flowing:
                     review_s = now_s + _REVIEW_S
                     warnings = twins + _timing_warnings(timeline, rate_hz)
@@ -170,6 +178,42 @@ class StreamReader:
                 self._receiver.on_chunk(flowing)
             idle_since_s = lsl.clock()
         return []
+
+    def _outlast_silence(self, since_s: float, rate_hz: float) -> list[Any]:
+        """Wait until samples come again, or return the other streams of this name.
+
+        A sender may drop the connection during a network outage and keep its outlet. LSL has no keepalive,
+        so that looks just like a pause, and only a new connection can tell the two apart.
+        """
+        reopen_s = since_s
+        while not self._stopping.is_set() and self._connection.is_silent():
+            found, uid = self._search(self._connection), self._connection.uid
+            others, now_s = [info for info in found if info.uid() != uid], lsl.clock()
+            if not self._connection.is_silent():
+                break
+            if others and now_s - since_s > _LOOK_ELSEWHERE_S:
+                return others
+            same = next((info for info in found if info.uid() == uid), None)
+            if same is None:
+                # It is out of reach, so it is opened as soon as it answers again.
+                reopen_s = min(reopen_s, now_s)
+            elif now_s >= reopen_s and self._reopen(same, rate_hz):
+                # Ever more rarely, since a paused sender may keep each closed connection until it next sends.
+                reopen_s = now_s + max(_REOPEN_S, (now_s - since_s) / 10)
+        return []
+
+    def _reopen(self, info: Any, rate_hz: float) -> bool:
+        """The old connection stays until the new one is open, in case a pause ends meanwhile."""
+        spare = Connection(info, rate_hz)
+        try:
+            spare.open()
+            if self._connection.is_silent():
+                spare, self._connection = self._connection, spare
+        except RuntimeError:  # all of pylsl's errors
+            return False
+        finally:
+            spare.close()
+        return True
 
     def _report(
         self, state: str, message: str, warnings: tuple[str, ...] = (), rate_hz: float | None = None
@@ -202,14 +246,6 @@ class _UnitProbe:
             return None
         self.layout = layout
         return layout
-
-
-def _clock_correction(inlet: Any, last_s: float) -> float:
-    """liblsl measures in the background; with no timeout this never waits for it."""
-    try:
-        return float(inlet.time_correction(0.0))
-    except lsl.library().util.TimeoutError:
-        return last_s
 
 
 def _twin_warning(candidates: list[Any]) -> tuple[str, ...]:

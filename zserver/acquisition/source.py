@@ -30,6 +30,9 @@ class Receiver:
     on_chunk: Callable[[Chunk], None]
     #: With every change of status.
     on_status: Callable[[StreamStatus], None]
+    #: Samples that are too old to feed back, in their place among the chunks. Here `after_gap` means only
+    #: that samples were lost just before. A source that is never late need not call it.
+    on_unscored: Callable[[Chunk], None] = lambda chunk: None
 
 
 class Source(Protocol):

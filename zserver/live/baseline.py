@@ -30,6 +30,12 @@ class Baseline(Capture):
         job = worker.submit(_keep, self._data_dir, eeg, self._scoring, self._path, self._simulated)
         return " ".join(job.result())
 
+    def _keep_eeg(self, eeg: RawEeg) -> None:
+        from zserver.sessions.resting_eeg import keep_resting_eeg
+
+        store, name = Store(self._data_dir), name_of(self._path)
+        keep_resting_eeg(store, self.person_id, eeg, self._scoring, self._simulated, baseline=name)
+
 
 def _keep(data_dir: Path, eeg: RawEeg, scoring: Scoring, path: Path, simulated: bool) -> list[str]:
     """Save the table and the EEG that it rests on, and return the notes on it. It runs in the worker."""

@@ -1,5 +1,6 @@
 """Resting EEG that is gathered from the stream outside a session, for a baseline or an assessment."""
 
+import logging
 from collections.abc import Callable
 from threading import Event, Lock, Thread
 from typing import Any
@@ -10,12 +11,17 @@ from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.raw_eeg import RawEeg
 from zserver.errors import ZServerError
+from zserver.sessions.session import GAP_S as JITTER_S
 from zserver.sessions.store import now
 
 #: The samples wait in memory; this many take 400 MB.
 MAX_VALUES = 50_000_000
 #: A gap is kept as this long a stretch of missing samples, so that the join is left out of every analysis.
 GAP_S = 1
+#: A server that is stopping waits this long for a result that is being built.
+CLOSING_S = 10
+
+_log = logging.getLogger(__name__)
 
 
 class Capture:
@@ -36,6 +42,9 @@ class Capture:
         self._layout, self._rate_hz, self._started = layout, layout.rate_hz, now()
         self._samples_uv = np.empty((round(most_s * layout.rate_hz), len(layout.channels)))
         self._rows = 0
+        #: The time of the newest sample, if it was not scored.
+        self._unscored_until_s: float | None = None
+        self._builder: Thread | None = None
         self._lock = Lock()
 
     @property
@@ -45,12 +54,15 @@ class Capture:
     def begin(self) -> None:
         """Called once, when it has been accepted and the samples start to come."""
 
-    def add(self, chunk: Chunk) -> None:
+    def add(self, chunk: Chunk, scored: bool = True) -> None:
         with self._lock:
-            if self.state != "recording":
+            if self.state != "recording" or not len(chunk.times_s):
                 return
+            # Filters start afresh after unscored samples, though none may be missing.
+            until_s, self._unscored_until_s = self._unscored_until_s, None if scored else chunk.times_s[-1]
+            follows_on = scored and until_s is not None and chunk.times_s[0] - until_s <= JITTER_S
             pieces_uv = [chunk.samples_uv]
-            if chunk.after_gap and self._rows:
+            if chunk.after_gap and self._rows and not follows_on:
                 pieces_uv.insert(
                     0, np.full((round(GAP_S * self._rate_hz), chunk.samples_uv.shape[1]), np.nan)
                 )
@@ -75,7 +87,16 @@ class Capture:
     def finish(self) -> None:
         """Stop recording, and build the result in the background."""
         if eeg := self._stop("building"):
-            Thread(target=self._run, args=(eeg,), name=self.purpose, daemon=True).start()
+            builder = Thread(target=self._run, args=(eeg,), name=self.purpose, daemon=True)
+            builder.start()
+            self._builder = builder
+
+    def close(self) -> None:
+        """The server is stopping: keep what has been recorded, without building anything new from it."""
+        if (eeg := self._stop("failed", "The server stopped.")) and len(eeg.samples_uv):
+            self._keep_eeg(eeg)
+        if self._builder:
+            self._builder.join(CLOSING_S)
 
     def cancel(self, message: str = "") -> None:
         """Stop recording, and throw the EEG away."""
@@ -89,6 +110,10 @@ class Capture:
 
     def _build(self, eeg: RawEeg) -> str:
         """Make and keep the result, and return what to say of it. It runs on a thread of its own."""
+        raise NotImplementedError
+
+    def _keep_eeg(self, eeg: RawEeg) -> None:
+        """File it among the person's recordings."""
         raise NotImplementedError
 
     def _stop(self, state: str, message: str = "") -> RawEeg | None:
@@ -148,9 +173,17 @@ class Captures:
         if (capture := self.recording) and capture.purpose == "assessment":
             raise ZServerError("An assessment is being recorded. Finish or cancel it first.", code="busy")
 
-    def add(self, chunk: Chunk) -> None:
+    def add(self, chunk: Chunk, scored: bool = True) -> None:
         for capture in self._latest.values():
-            capture.add(chunk)
+            capture.add(chunk, scored)
+
+    def close(self) -> None:
+        latest, self._latest = self._latest, {}
+        for capture in latest.values():
+            try:
+                capture.close()
+            except (OSError, ZServerError) as error:
+                _log.error("The EEG of the unfinished %s was NOT kept: %s", capture.purpose, error)
 
     def follow(self, layout: Layout | None) -> None:
         for capture in self._latest.values():

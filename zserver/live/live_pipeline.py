@@ -13,6 +13,7 @@ from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.labels import parse_label
 from zserver.acquisition.layout import Layout
 from zserver.bands import BANDS, RATE_HZ
+from zserver.engine.engine import Engine
 from zserver.engine.sources.live import names_sources
 from zserver.errors import ZServerError
 from zserver.feedback.cautions import protocol_warnings
@@ -26,6 +27,7 @@ from zserver.sessions.plan import Plan
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
 from zserver.settings import Scoring
+from zserver.signal_path import SignalPath
 from zserver.sites import SITES
 
 DETAILS_EVERY = RATE_HZ // 8
@@ -55,6 +57,7 @@ class LivePipeline:
         self._chunk_lock = threading.Lock()
         self._stand_in: Pipeline | None = None
         self._last: Update | None = None
+        self._has_skipped = False
 
     @property
     def running(self) -> Session | None:
@@ -76,6 +79,8 @@ class LivePipeline:
         with self._chunk_lock:
             if (pipeline := self.pipeline) is None:
                 return None
+            if self._has_skipped:
+                chunk, self._has_skipped = chunk._replace(after_gap=True), False
             # Chunks still go through a session that has finished, which gives no reward. That lasts until
             # new norms or a new session replace its pipeline.
             session = self.session if self.session and self.session.pipeline is pipeline else None
@@ -89,6 +94,13 @@ class LivePipeline:
             self._last = Update(block, pipeline, self.revision, pipeline.rewarder.details() if due else None)
             return self._last
 
+    def record_unscored(self, chunk: Chunk) -> None:
+        """The filters start afresh at the next chunk that is scored."""
+        with self._chunk_lock:
+            self._has_skipped = True
+            if session := self.running:
+                session.record_unscored(chunk)
+
     def withdraw(self) -> Update | None:
         """The last sample again, invalid and unrewarded, unless none has come since the last call."""
         with self._chunk_lock:
@@ -99,9 +111,10 @@ class LivePipeline:
         with self.change_lock:
             pipeline = self.expected
             has_extras = any(names_sources(pattern) or names_amplitudes(pattern) for pattern in patterns)
+            prepared = pipeline.prepare_selection(patterns)
             # Selecting those adds columns to the pipeline; selecting others only reads it.
             with self._chunk_lock if has_extras else contextlib.nullcontext():
-                return Choice(pipeline.select(patterns), pipeline, has_extras)
+                return Choice(pipeline.select(prepared), pipeline, has_extras)
 
     def describe(self) -> tuple[int, dict[str, Any]]:
         with self.change_lock:
@@ -159,6 +172,7 @@ class LivePipeline:
         with self.change_lock:
             if session := self.running:
                 prepared = session.prepare_scoring(scoring)
+                _rehearse_engine(self.layout, prepared.engine.path)
                 with self._new_revision():
                     session.set_scoring(prepared)
                     self.scoring = scoring
@@ -311,7 +325,17 @@ def _pipeline_for(layout: Layout, scoring: Scoring, protocol: Protocol) -> Pipel
     if scoring.norms is None and protocol.needs_norms:
         layout.require_sites()
     assert layout.rate_hz is not None
-    return Pipeline(layout.channels, layout.rate_hz, scoring, protocol)
+    pipeline = Pipeline(layout.channels, layout.rate_hz, scoring, protocol)
+    _rehearse_engine(layout, pipeline.signal_path)
+    return pipeline
+
+
+def _rehearse_engine(layout: Layout | None, path: SignalPath) -> None:
+    """Run this path's compiled code on a spare engine, since the real one would remember the samples."""
+    assert layout is not None and layout.rate_hz is not None
+    times_s = np.arange(round(layout.rate_hz / 8)) / layout.rate_hz
+    engine = Engine(layout.channels, layout.rate_hz, path)
+    engine.process(np.zeros((len(times_s), len(layout.channels))), times_s=times_s)
 
 
 def _shapes_stand_in(protocol: Protocol) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.source import Receiver, Source, StreamStatus
+from zserver.acquisition.timeline import STALE_S
 from zserver.acquisition.trainee import LearningTrainee
 from zserver.errors import ZServerError
 from zserver.feedback.changes import changed_protocol
@@ -26,7 +28,8 @@ from zserver.live.monitor import Monitor
 from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
 from zserver.live.owner import SettingsOwner
-from zserver.live.updates import Choice
+from zserver.live.supervisor import Supervisor
+from zserver.live.updates import Choice, Update, unrewarded
 from zserver.sessions import goals
 from zserver.sessions.named_files import check_baseline_is_own
 from zserver.sessions.plan import Plan
@@ -35,6 +38,8 @@ from zserver.sessions.store import Store
 from zserver.settings import Scoring
 
 Json = dict[str, Any]
+
+NOT_SENT = "The reward may not be reaching the trainee."
 
 
 class LiveLoop:
@@ -46,10 +51,12 @@ class LiveLoop:
         self._scorer = LivePipeline(store, protocol)
         self._owner = SettingsOwner(store, self._scorer)
         self._audience = Audience(trainee)
+        #: Guards the work of every background thread and task.
+        self.supervisor = Supervisor(self._audience.announce)
         self._source: Source | None = None
         self._source_lock = threading.Lock()
         self._display = DisplaySetting(store)
-        self._wakefulness = Wakefulness(lambda: self._scorer.running)
+        self._wakefulness = Wakefulness(lambda: self._scorer.running, self.supervisor)
         self._monitor: Monitor | None = None
         self._captures = Captures()
         #: Whose session starts by itself whenever scoring does, until one is stopped by hand.
@@ -82,7 +89,7 @@ class LiveLoop:
                 self.select(lsl_scores)
                 self._audience.outlets.append(Outlets(lsl_name, lsl_scores, self._scorer))
             if osc is not None:
-                self._audience.outlets.append(OscOutlet(osc, osc_scores, self._scorer))
+                self._audience.outlets.append(OscOutlet(osc, osc_scores, self._scorer, self.supervisor))
             if person is not None:
                 self._always_record_id = self._store.person_named(person)["id"]
                 self._owner.change_to(self._always_record_id)
@@ -110,10 +117,10 @@ class LiveLoop:
         self._changed()
 
     def close(self) -> None:
-        """Save any session, and let go of the source."""
+        """Save any session and any resting EEG, and let go of the source."""
         self._always_record_id = self._audience.listener = None
         self._scorer.finish("the server stopped")
-        self._captures.drop(lambda capture: True)
+        self._captures.close()
         with self._source_lock:
             self._stop_source()
         for outlet in self._audience.outlets:
@@ -297,7 +304,7 @@ class LiveLoop:
     def status(self) -> Json:
         outlets = self._audience.outlets
         parts = self._source, self._scorer, self._monitor, outlets, self._captures, self._display
-        return status.describe(*parts, self._session_warning) | {
+        return status.describe(*parts, [self._session_warning, *self.supervisor.warnings]) | {
             "person": self._owner.describe(),
             "simulated": self._trainee is not None,
             "kept_awake": self._wakefulness.granted,
@@ -353,7 +360,7 @@ class LiveLoop:
 
     def _start_source(self, source: Source | None) -> None:
         if source:
-            source.start(Receiver(self._on_layout, self._on_chunk, self._on_status))
+            source.start(Receiver(self._on_layout, self._on_chunk, self._on_status, self._on_unscored))
         self._source = source
 
     def _stop_source(self) -> None:
@@ -375,23 +382,41 @@ class LiveLoop:
     def _set_layout(self, layout: Layout | None) -> None:
         if self._monitor:
             self._monitor.stop()
-        self._monitor = Monitor(layout, self._audience.announce) if layout else None
+        self._monitor = Monitor(layout, self._audience.announce, self.supervisor) if layout else None
         self._audience.restart_preview()
         self._captures.follow(layout)
         self._scorer.set_layout(layout)
 
     def _on_chunk(self, chunk: Chunk) -> None:
-        update = self._scorer.process(chunk, *self._audience.wants())
+        update = self._score(chunk)
         if self._monitor:
             self._monitor.add(chunk, update)
         self._captures.add(chunk)
-        if (session := self._scorer.session) and session.revision != self._session_revision:
-            self._session_revision = session.revision
-            self._audience.announce()
-        if update:
-            self._audience.send(update)
-        elif self._scorer.pipeline is None:
-            self._audience.send_preview(self._scorer.layout, chunk)
+        # A failure that reached the source would cost its connection, and so EEG.
+        with self.supervisor.guard(NOT_SENT):
+            if (session := self._scorer.session) and session.revision != self._session_revision:
+                self._session_revision = session.revision
+                self._audience.announce()
+            if update:
+                self._audience.send(update)
+            elif self._scorer.pipeline is None:
+                self._audience.send_preview(self._scorer.layout, chunk)
+
+    def _score(self, chunk: Chunk) -> Update | None:
+        with self.supervisor.guard("Scoring fails, so there is no reward. A session still records the EEG."):
+            began_s = time.monotonic()
+            update = self._scorer.process(chunk, *self._audience.wants())
+            if update and time.monotonic() - began_s > STALE_S:
+                # It was fresh when the source gave it, and has been held up here.
+                return update._replace(block=unrewarded(update.block), details=None)
+            return update
+        self._withdraw_reward()
+        self._scorer.record_unscored(chunk)
+        return None
+
+    def _on_unscored(self, chunk: Chunk) -> None:
+        self._scorer.record_unscored(chunk)
+        self._captures.add(chunk, scored=False)
 
     def _on_status(self, stream: StreamStatus) -> None:
         if stream.state != "live":
@@ -401,4 +426,5 @@ class LiveLoop:
     def _withdraw_reward(self) -> None:
         """Without this last frame, a client would go on showing the reward that it last got."""
         if update := self._scorer.withdraw():
-            self._audience.send(update, is_last=True)
+            with self.supervisor.guard(NOT_SENT):
+                self._audience.send(update, is_last=True)

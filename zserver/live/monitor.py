@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
+from zserver.live.supervisor import Supervisor
 from zserver.live.updates import Update
 from zserver.norms.amplifier_check import unmatched_amplifier
 
@@ -21,7 +22,7 @@ MIN_LOOKS, MAX_LOOKS = 20, 60
 class Monitor:
     """Watches one connection to a stream."""
 
-    def __init__(self, layout: Layout, on_change: Callable[[], None]) -> None:
+    def __init__(self, layout: Layout, on_change: Callable[[], None], supervisor: Supervisor) -> None:
         assert layout.rate_hz is not None
         #: Each channel's problems by kind. It is empty until there is signal to judge.
         self.quality: dict[str, list[str]] = {}
@@ -33,7 +34,7 @@ class Monitor:
         self._revision = -1
         self._looks: deque[NDArray[np.float32]] = deque(maxlen=MAX_LOOKS)
         self._stopping = threading.Event()
-        threading.Thread(target=self._run, name="monitor", daemon=True).start()
+        threading.Thread(target=self._run, args=(supervisor,), name="monitor", daemon=True).start()
 
     def add(self, chunk: Chunk, update: Update | None) -> None:
         self._arrived.append(chunk)
@@ -42,13 +43,23 @@ class Monitor:
     def stop(self) -> None:
         self._stopping.set()
 
-    def _run(self) -> None:
+    def _run(self, supervisor: Supervisor) -> None:
         while not self._stopping.wait(EVERY_S):
             if self._arrived:
-                before = self.quality
-                self.warnings = self._judge_channels() + self._judge_amplifier()
-                if self.quality != before:
-                    self._on_change()
+                with supervisor.guard("The signal is not being checked, so a bad electrode may not show."):
+                    self._judge()
+
+    def _judge(self) -> None:
+        before = self.quality
+        try:
+            self.warnings = self._judge_channels() + self._judge_amplifier()
+        except Exception:
+            # An old verdict must not pass for a new one, nor may chunks pile up.
+            self.quality, self.warnings = {}, []
+            self._arrived.clear()
+            raise
+        if self.quality != before:
+            self._on_change()
 
     def _judge_channels(self) -> list[str]:
         # SciPy's signal package takes a second to import, which the first frame should not wait for.

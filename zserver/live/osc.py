@@ -13,6 +13,7 @@ from pythonosc.osc_message_builder import build_msg
 from zserver.bands import RATE_HZ
 from zserver.errors import ZServerError
 from zserver.live.live_pipeline import LivePipeline
+from zserver.live.supervisor import Supervisor
 from zserver.live.updates import Choice, Update, pick
 
 SAMPLES_PER_SEND = RATE_HZ // 32
@@ -27,7 +28,9 @@ class OscOutlet:
     A thread of its own does the sending, so that no sample waits for it.
     """
 
-    def __init__(self, target: str, patterns: Sequence[str], scorer: LivePipeline) -> None:
+    def __init__(
+        self, target: str, patterns: Sequence[str], scorer: LivePipeline, supervisor: Supervisor
+    ) -> None:
         """`target` is HOST:PORT, or a port of this computer."""
         self._target, self._patterns, self._scorer = target, patterns, scorer
         self._scores_warning = self._send_warning = ""
@@ -37,7 +40,7 @@ class OscOutlet:
         self._newest: Update | None = None
         self._state: object = None
         self._due, self._closing = threading.Event(), False
-        self._thread = threading.Thread(target=self._run, name="osc", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(supervisor,), name="osc", daemon=True)
         self._thread.start()
 
     @property
@@ -74,14 +77,15 @@ class OscOutlet:
             raise ZServerError(f"`osc_scores` selects {count} scores; select at most {MAX_SCORES}.")
         return choice
 
-    def _run(self) -> None:
+    def _run(self, supervisor: Supervisor) -> None:
         closing = False
         while not closing:
             self._due.wait()
             self._due.clear()
             closing = self._closing
             if update := self._newest:
-                self._send(update)
+                with supervisor.guard("Programs that listen over OSC are not getting the reward."):
+                    self._send(update)
 
     def _send(self, update: Update) -> None:
         messages = self._messages(update)

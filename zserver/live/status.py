@@ -22,12 +22,12 @@ def describe(
     outlets: Sequence[Outlets | OscOutlet],
     captures: Captures,
     display: DisplaySetting,
-    session_warning: str,
+    gravest: Sequence[str],
 ) -> dict[str, Any]:
     state, message = _state(source, scorer)
     scoring, layout, pipeline = scorer.scoring, scorer.layout, scorer.pipeline
     # The gravest first: those about losing data, then the signal, then the set-up.
-    warnings: list[str | None] = [session_warning]
+    warnings: list[str | None] = [*gravest]
     withheld = pipeline.withheld if pipeline and state == "scoring" else {}
     warnings += [*(scorer.session.warnings if scorer.session else ()), *withheld.values()]
     for part in (monitor, source and source.status, layout, *outlets):

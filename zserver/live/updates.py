@@ -42,16 +42,21 @@ def pick(scores: NDArray[np.float32], columns: NDArray[np.intp]) -> NDArray[np.f
         return np.full((*scores.shape[:-1], len(columns)), np.nan, np.float32)
 
 
-def withheld(block: Block) -> Block:
-    """The block's last sample, made invalid and unrewarded."""
-    rewards = Rewards._make(column[-1:].copy() for column in block.rewards)
+def unrewarded(block: Block) -> Block:
+    """The block with every sample made invalid and unrewarded."""
+    rewards = Rewards._make(column.copy() for column in block.rewards)
     rewards.valid[:], rewards.on[:], rewards.level[:], rewards.reason[:] = False, False, 0, Reason.INVALID
     rewards.inside[:] = rewards.inside_fixed[:] = rewards.mean_abs_z[:] = np.nan
+    return block._replace(rewards=rewards)
+
+
+def withheld(block: Block) -> Block:
+    """The block's last sample, unrewarded and without scores."""
     return block._replace(
         first_sample=block.first_sample + len(block.z) - 1,
         times_s=block.times_s[-1:],
         z=block.z[-1:, :0],
         value=None,
-        rewards=rewards,
+        rewards=Rewards._make(column[-1:] for column in unrewarded(block).rewards),
         rules=None,
     )

@@ -12,7 +12,7 @@ from zserver.acquisition import lsl
 from zserver.bands import RATE_HZ
 from zserver.engine.frontend import Signal
 from zserver.errors import ZServerError
-from zserver.live.loop import LiveLoop
+from zserver.live.loop import NOT_SENT, LiveLoop
 from zserver.live.updates import Choice, Update
 from zserver.server import status
 from zserver.server.bodies import Subscribe
@@ -21,6 +21,8 @@ from zserver.server.outbox import Outbox
 
 STATUS_EVERY_S = 1.0
 TRACE_SAMPLES = RATE_HZ // 16
+
+_OUT_OF_DATE = "What this page shows may be out of date."
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Hub:
         self._changed = asyncio.Event()
         #: One selection at a time, so that they take effect in order and leave threads for other work.
         self._selecting = asyncio.Lock()
+        self._last_status: status.Message | None = None
         self._trace_channels: Sequence[str] = ()
         self._trace: list[tuple[np.ndarray, ...]] = []
 
@@ -77,7 +80,20 @@ class Hub:
 
     async def inform(self, clients: Sequence[Client]) -> None:
         if not clients:
+            # It names a person, who may be deleted while nobody is connected.
+            self._last_status = None
             return
+        guard = self._live.supervisor.guard
+        with guard(_OUT_OF_DATE):
+            await self._send_hello(clients)
+        with guard(_OUT_OF_DATE):
+            self._send_status(clients, await asyncio.to_thread(status.status, self._live))
+            return
+        # The last status that could be made carries the warning, which has no other way to the console.
+        if last := self._last_status:
+            self._send_status(clients, last | {"warnings": self._live.supervisor.warnings})
+
+    async def _send_hello(self, clients: Sequence[Client]) -> None:
         if stale := [client for client in clients if client.revision != self._live.revision]:
             revision, hello = await asyncio.to_thread(status.hello, self._live)
             hellos = {True: to_json(hello), False: to_json(status.public_hello(hello))}
@@ -87,8 +103,10 @@ class Hub:
                     client.outbox.discard("details")
                     client.outbox.put("hello", hellos[client.private])
                 await self._renew(client)
-        now = await asyncio.to_thread(status.status, self._live)
+
+    def _send_status(self, clients: Sequence[Client], now: status.Message) -> None:
         statuses = {True: to_json(now), False: to_json(status.public_status(now))}
+        self._last_status = now
         for client in clients:
             client.outbox.put("status", statuses[client.private])
 
@@ -136,6 +154,10 @@ class Hub:
         self.wants_details = any(request.details for request in requests)
 
     def _publish(self, update: Update, is_last: bool) -> None:
+        with self._live.supervisor.guard(NOT_SENT):
+            self._send_frames(update, is_last)
+
+    def _send_frames(self, update: Update, is_last: bool) -> None:
         block, details = update.block, update.details
         frames: dict[Form, Frames] = {}
         newest = block.first_sample + len(block.z) - 1

@@ -19,15 +19,16 @@ def narrating(live: LiveLoop, say: Callable[[str], None]) -> Iterator[None]:
     def narrate() -> None:
         last, said_s = "", dict[str, float]()
         while not stopping.wait(0.5):
-            status, (_, settings) = live.status(), live.settings()
-            if (message := _news(status, settings)) != last:
-                say(last := message)
-            for warning in status["warnings"] + settings["protocol_warnings"]:
-                # Figures in a warning change from moment to moment.
-                gist = "".join(filter(str.isalpha, warning.rpartition(": ")[2]))
-                if time.monotonic() - said_s.get(gist, -REPEAT_S) >= REPEAT_S:
-                    said_s[gist] = time.monotonic()
-                    say(f"Warning: {warning}")
+            with live.supervisor.guard("The terminal is not showing the latest warnings."):
+                status, (_, settings) = live.status(), live.settings()
+                if (message := _news(status, settings)) != last:
+                    say(last := message)
+                for warning in status["warnings"] + settings["protocol_warnings"]:
+                    # Figures in a warning change from moment to moment.
+                    gist = "".join(filter(str.isalpha, warning.rpartition(": ")[2]))
+                    if time.monotonic() - said_s.get(gist, -REPEAT_S) >= REPEAT_S:
+                        said_s[gist] = time.monotonic()
+                        say(f"Warning: {warning}")
 
     threading.Thread(target=narrate, name="narrator", daemon=True).start()
     try:

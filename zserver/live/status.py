@@ -76,8 +76,9 @@ def _stream(source: Source, layout: Layout | None) -> dict[str, Any]:
         "state": source.status.state,
         "message": source.status.message,
         "measured_rate_hz": source.status.measured_rate_hz,
-        "channels": layout.channels if layout else [],
+        "channels": list(layout.channels) if layout else [],
         "left_out": layout.left_out if layout else [],
         **{key: layout and getattr(layout, key) for key in ("rate_hz", "unit", "unit_note", "reference")},
+        "reference_note": layout and layout.reference_note,
         "options": dataclasses.asdict(source.options),
     }

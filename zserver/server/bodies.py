@@ -31,10 +31,11 @@ class InputBody(Body):
     rate_hz: float | None = None
     unit: str | None = None
     scale: float | None = None
+    reference: str | None = None
 
     def options(self) -> InputOptions:
         channels = None if self.channels is None else tuple(self.channels)
-        return InputOptions(channels, self.rate_hz, self.unit, self.scale)
+        return InputOptions(channels, self.rate_hz, self.unit, self.scale, self.reference)
 
 
 class ScoringBody(Body):

@@ -241,6 +241,9 @@ class _UnitProbe:
         if sum(map(len, self._pieces)) < self._needed:
             return None
         layout = self._description.layout(self._options, np.concatenate(self._pieces))
+        if self._needed < layout.samples_needed:
+            self._needed = layout.samples_needed
+            return None
         self._pieces = []
         if self.layout and not layout.unit_certain:
             return None

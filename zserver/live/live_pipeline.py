@@ -148,10 +148,10 @@ class LivePipeline:
             }
 
     def set_layout(self, layout: Layout | None) -> None:
-        """Follow the stream. A session goes on only while the channels and rate stay the same."""
+        """Follow the stream. A session goes on only while its channels, reference and rate stay."""
         with self.change_lock:
             old, self.layout = self.layout, layout
-            if old and layout and (old.channels, old.rate_hz) == (layout.channels, layout.rate_hz):
+            if old and layout and layout.is_same_signal(old):
                 return
             with self._chunk_lock:
                 if session := self.running:

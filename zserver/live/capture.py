@@ -75,7 +75,7 @@ class Capture:
 
     def follow(self, layout: Layout | None) -> None:
         """Call when the stream has connected anew, or has been left."""
-        if not layout or (layout.channels, layout.rate_hz) != (self._layout.channels, self._rate_hz):
+        if not layout or not layout.is_same_signal(self._layout):
             self._lose_stream()
 
     def eeg(self) -> RawEeg:

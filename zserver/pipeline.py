@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.amplitudes import select_amplitudes
@@ -70,7 +71,7 @@ class Pipeline:
     def __init__(
         self, channels: Sequence[str], rate_hz: float, scoring: Scoring, protocol: Protocol | None = None
     ) -> None:
-        self._recorded, self._rate_hz = tuple(channels), rate_hz
+        self._recorded, self._rate_hz = Channels.of(channels), rate_hz
         protocol = protocol or Protocol()
         self.scoring, self.norm, _, self._engine, *_ = self._prepare(scoring, protocol)
         #: The channels that are scored.

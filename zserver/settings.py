@@ -25,6 +25,8 @@ class InputOptions:
     unit: str | None = None
     #: Microvolts per count, for data that is in no unit.
     scale: float | None = None
+    #: What the channels are recorded against, such as "Cz", "A1", "linked-ears" or "average".
+    reference: str | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -33,6 +35,8 @@ class InputOptions:
             raise ZServerError(f"`rate_hz` is {self.rate_hz}; give the samples per second, such as 256.")
         if self.scale is not None and not 0 < self.scale < math.inf:
             raise ZServerError(f"`scale` is {self.scale}; give the microvolts per count, such as 0.1.")
+        if self.reference is not None and not 0 < len(self.reference.strip()) <= 200:
+            raise ZServerError("`reference` is empty or too long; give one such as Cz, A1 or linked-ears.")
 
 
 def stored_input_options(fields: dict[str, Any]) -> InputOptions:

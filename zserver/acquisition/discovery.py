@@ -3,14 +3,12 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from numpy.typing import NDArray
-
 from zserver.acquisition import lsl
-from zserver.acquisition.layout import MAX_COLUMNS, Layout, decide_layout
+from zserver.acquisition.description import Description, describe
+from zserver.acquisition.layout import MAX_COLUMNS
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 
@@ -27,55 +25,13 @@ WHAT_TO_CHECK = (
 )
 
 
-@dataclass(frozen=True)
-class Description:
-    """What a stream declares: one label, type and unit per column, "" where it is silent."""
-
-    labels: tuple[str, ...]
-    types: tuple[str, ...]
-    units: tuple[str, ...]
-    rate_hz: float
-    reference: str
-    device: str
-
-    def layout(self, options: InputOptions, samples: NDArray[Any] | None = None) -> Layout:
-        return decide_layout(
-            self.labels,
-            self.types,
-            self.units,
-            options,
-            samples=samples,
-            rate_hz=self.rate_hz,
-            reference=self.reference,
-            device=self.device,
-        )
-
-
 def read_description(info: Any) -> Description:
-    """From an inlet's full `info`. Takes `label` or `name`, with or without the `channels` wrapper."""
+    """From an inlet's full `info`."""
     try:
         desc = ElementTree.fromstring(info.as_xml()).find("desc")
     except (ElementTree.ParseError, UnicodeDecodeError):
         desc = None
-    desc = ElementTree.Element("desc") if desc is None else desc
-    channels = desc.findall("channels/channel") or desc.findall("channel")
-    count = info.channel_count()
-
-    def column(*tags: str) -> tuple[str, ...]:
-        texts = [next(filter(None, map(channel.findtext, tags)), "") for channel in channels]
-        return tuple((texts + [""] * count)[:count])
-
-    references = [label.text or "" for label in desc.iterfind("reference/label")]
-    if desc.findtext("reference/common_average", "").lower() == "yes":
-        references = ["average"]
-    return Description(
-        labels=column("label", "name"),
-        types=column("type"),
-        units=column("unit"),
-        rate_hz=info.nominal_srate(),
-        reference="+".join(references),
-        device=f"{info.name()} {desc.findtext('acquisition/manufacturer', '')}",
-    )
+    return describe(desc, info.name(), info.channel_count(), info.nominal_srate())
 
 
 def find_streams(wait_s: float = SEARCH_S, enough: Callable[[list[Any]], bool] | None = None) -> list[Any]:

@@ -4,18 +4,39 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from zserver.sites import site_named
+from zserver.sites import EARS, site_named
 
 LINKED_EARS = "linked-ears"
 AVERAGE = "average"
 UNKNOWN = "unknown"
+MIXED = "mixed (A1 for some sites, A2 for others)"
+#: What a description says of an amplifier that sends each electrode's own potential.
+NOT_SUBTRACTED = "not subtracted"
 
 _EAR_NAMES = {"a1": "A1", "m1": "A1", "a2": "A2", "m2": "A2"}
+_EAR = r"(ear(lobe)?|mastoid)"
+_BOTH_EARS = rf"([am]1[am]2|[am]2[am]1|[am]12|(leftright|rightleft){_EAR}s?|{_EAR}s)"
+_JOINED = r"(link(ed)?|av(g|erage|eraged)?|mean|both|two|bilateral|joined)"
+#: Matched against a reference's letters and digits, once the `_FILLER` words are gone.
 _REFERENCE_NAMES = {
-    LINKED_EARS: r"le|lm|linked(ears?|mastoids?)|averaged?ears|[am]1[am]2|[am]2[am]1|[am]12|aa",
-    AVERAGE: r"av|ave|avg|avr|average|ar|car|commonaverage",
-    UNKNOWN: r"|ref\d?|reference|common|unknown|na|none|gnd|0",
+    LINKED_EARS: rf"le|lm|aa|linked|{_JOINED}+{_EAR}|{_JOINED}*{_BOTH_EARS}+{_JOINED}?",
+    AVERAGE: r"av|ave|avg|avr|averef|avgref|ar|car|(common)?averaged?(all)?(eeg)?(channels)?",
+    UNKNOWN: r"|ref\d?|rf|common|unknown|na|nan|none|gnd|\d+|ch\d+|eeg|raw|filtered|[umn]?v",
+    MIXED: r"mixed.*|(ipsi|contra)lateral.*",
+    "A1": rf"left{_EAR}([am]1)?|[am]1left{_EAR}",
+    "A2": rf"right{_EAR}([am]2)?|[am]2right{_EAR}",
+    "Cz": r"vertex(cz)?|czvertex",
 }
+_FILLER = re.compile(
+    r"/\s*2|\b(ref(erenced?)?|electrodes?|placed|located|site|position|single|online|digitally|physically"
+    r"|against|on|at|to|of|the|and)\b"
+)
+#: What makers put before an electrode's name: the kind of signal, or the number of the input.
+_PREFIX = re.compile(r"^(eeg|raw|pol)[ ._:-]+(?=.*[a-z])", re.I)
+_NUMBERED = re.compile(r"^(eeg|ch|chan|channel)? ?\d{1,3}[.:)]? +", re.I)
+_INPUT_NUMBER = re.compile(r"\s*[(\[]\d+[)\]]$|-\d+$")
+#: An electrode, and then its reference: after a separator, in brackets, or as in C3M2 with nothing between.
+_PARTS = re.compile(r"(.*?)\.*(?:\s*[-–−:/_ ,(\[]\s*(.*)|(?<=[\dz])([am][12]|a1a2|le|ref|avg))?", re.I | re.S)
 # A 10-5 name. Its number is optional, since some tables have lost it.
 _ELECTRODE = re.compile(
     r"(fp|afp|aff|af|ffc|fft|fcc|ftt|fc|ft|ccp|ttp|cpp|tpp|cp|tp|ppo|poo|po|oi|cb|[nfctpoi])(z|\d{1,2}h?)?",
@@ -38,14 +59,26 @@ class Label(NamedTuple):
     reference: str
     is_electrode: bool
 
+    @property
+    def is_ear_difference(self) -> bool:
+        return {self.name, self.reference} == set(EARS)
+
 
 def parse_label(label: str) -> Label:
-    """Reads spellings such as `EEG Fp1-LE`, `Fc5.`, `RAW_TP9`, `EEG.AF3` and `Cz (uV)`."""
+    """Reads spellings such as `EEG Fp1-LE`, `POL A1`, `Fc5.`, `Fp1[1]`, `T7/T3`, `RAW_TP9` and `Cz (uV)`."""
     text = _strip(label)
-    head, *tail = re.split(r"\s*[-–:/_ ]\s*", text, maxsplit=1)
-    if name := _electrode_named(head.rstrip(".")):
-        return Label(name, reference_named("".join(tail)), True)
-    return Label(plain_name(text), UNKNOWN, False)
+    head, tail = _split(_NUMBERED.sub("", text))
+    if not (name := _electrode_named(head)):
+        return Label(plain_name(text), UNKNOWN, False)
+    second, rest = _split(tail)
+    # T7/T3 is one electrode's two names, whereas Cz-Cz is the reference against itself.
+    if _electrode_named(second.rstrip(")]")) == name and second.lower() != head.lower():
+        tail = rest
+    return Label(name, reference_named(_INPUT_NUMBER.sub("", tail)), True)
+
+
+def is_electrode(name: str) -> bool:
+    return _electrode_named(name) is not None
 
 
 def plain_name(label: str) -> str:
@@ -55,21 +88,16 @@ def plain_name(label: str) -> str:
 
 def is_not_eeg(label: str) -> bool:
     """Whether the label names a counter, trigger, sensor or spare input, whatever type it is given."""
-    return bool(_NOT_EEG.search(_strip(label))) or _is_ear_pair(label)
+    return bool(_NOT_EEG.search(_strip(label)))
 
 
 def reference_named(text: str) -> str:
     """`linked-ears`, `average`, `unknown`, or the name of the reference electrode."""
-    letters = re.sub(r"[^a-z0-9]", "", text.lower().replace("/2", ""))
+    letters = re.sub(r"[^a-z0-9]", "", _FILLER.sub("", text[:200].lower().replace("_", " ")))
     for name, pattern in _REFERENCE_NAMES.items():
         if re.fullmatch(pattern, letters):
             return name
     return _electrode_named(letters) or plain_name(text)
-
-
-def has_ear_difference(labels: Sequence[str]) -> bool:
-    """Whether there is an A2-A1 channel, which amplifiers add when they reference to linked ears."""
-    return any(map(_is_ear_pair, labels))
 
 
 def are_sockets(labels: Sequence[str], device: str) -> bool:
@@ -84,13 +112,15 @@ def is_socket(label: str) -> bool:
     return bool(_SOCKET.fullmatch(_strip(label)))
 
 
-def _is_ear_pair(label: str) -> bool:
-    return bool(re.fullmatch(r"[am][12]-[am][12]", _strip(label), re.I))
+def _split(text: str) -> tuple[str, str]:
+    parts = _PARTS.fullmatch(text)
+    assert parts is not None
+    return parts[1], parts[2] or parts[3] or ""
 
 
 def _strip(label: str) -> str:
-    text = re.sub(r"\s*[(\[]\s*[uµμmn]?V\s*[)\]]$", "", label.strip()[:200], flags=re.I)
-    return re.sub(r"^(eeg|raw)[ ._:-]+(?=.*[a-z])", "", text, flags=re.I).strip(". ")
+    text = re.sub(r"\s*[(\[]\s*[uµμmn]?V\s*[)\]]$", "", label.strip().strip("'\"")[:200], flags=re.I)
+    return _PREFIX.sub("", text).strip(". ")
 
 
 def _electrode_named(text: str) -> str | None:

@@ -8,29 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.devices import BIOSEMI_REFERENCE, PRESETS
 from zserver.acquisition.labels import (
-    AVERAGE,
     LINKED_EARS,
+    MIXED,
     UNKNOWN,
     Label,
     are_sockets,
-    has_ear_difference,
     is_not_eeg,
     is_socket,
     parse_label,
     plain_name,
     reference_named,
 )
-from zserver.acquisition.units import could_be_volts, decide_unit
+from zserver.acquisition.reference import in_words
+from zserver.acquisition.units import could_be_garbled_volts, could_be_volts, decide_unit
+from zserver.acquisition.wiring import Input, wire
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 from zserver.sites import EARS, SITES
 
 MAX_COLUMNS = 1024
+#: The type that a reader gives to an EEG channel which the file marks as bad.
+BAD = "marked bad"
 
-_EEG_TYPES = {"", "eeg", "exg", "signal", "data", "unknown", "ref", "reference"}
-_MIXED = "mixed"
+_EEG_TYPES = {"", "eeg", "exg", "signal", "data", "unknown", "ref", "reference", BAD}
 _HOW_TO_NAME = (
     "Name the columns in order with `channels`, such as C3,C4,-,Pz (- skips one), "
     f"or give it a device preset: {', '.join(PRESETS)}."
@@ -40,8 +43,10 @@ _HOW_TO_NAME = (
 @dataclass(frozen=True)
 class Layout:
     #: EEG only, in column order: 10-20 names where they match, ears as A1 and A2, else the cleaned label.
-    channels: tuple[str, ...]
-    #: Each channel's column in the source, and the factor that brings it to microvolts.
+    #: An ear that is taken from A2-A1, and a reference electrode that the source leaves out, come last.
+    channels: Channels
+    #: Each channel's column in the source, and the factor that brings it to microvolts. The reference
+    #: electrode has the factor 0, and is zero whatever its column holds.
     columns: tuple[int, ...]
     uv_per_count: tuple[float, ...]
     unit: str
@@ -53,14 +58,41 @@ class Layout:
     left_out: tuple[str, ...]
     warnings: tuple[str, ...]
     rate_hz: float | None
+    #: How the reference is known.
+    reference_note: str = ""
+    #: The bipolar channels, such as Fp1-F7.
+    derivations: tuple[str, ...] = ()
+    #: How many samples it takes to tell whether a flat channel is the reference; 0 if none is in question.
+    samples_needed: int = 0
 
     def to_microvolts(self, samples: NDArray[Any]) -> NDArray[np.float64]:
         """(samples, all columns) as sent, to (samples, channels) in microvolts."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.multiply(samples.take(self.columns, axis=1), self.uv_per_count, dtype=np.float64)
+            samples_uv = np.multiply(samples.take(self.columns, axis=1), self.uv_per_count, dtype=np.float64)
+        if 0 in self.uv_per_count:
+            samples_uv[:, self.uv_per_count.index(0)] = 0
+        return samples_uv
+
+    def is_same_signal(self, other: "Layout") -> bool:
+        return (self.channels, self.reference, self.rate_hz) == (
+            other.channels,
+            other.reference,
+            other.rate_hz,
+        )
+
+    def refuse_bipolar(self) -> None:
+        """Refuse a layout that has no sites because its channels are derivations."""
+        if self.derivations and not set(self.channels) & set(SITES):
+            raise ZServerError(
+                f"The channels are bipolar ({_some(self.derivations, 4)}): each is the difference of two "
+                "sites, and norms are for single sites. Record or export against one common reference, in a "
+                "referential montage. Bipolar channels need a personal baseline as `norms`.",
+                code="no-sites",
+            )
 
     def require_sites(self) -> None:
         """Refuse a layout that has nothing to score."""
+        self.refuse_bipolar()
         if not set(self.channels) & set(SITES):
             raise ZServerError(
                 f"None of the channels ({_some(self.channels)}) is named as a 10-20 site, and sites are "
@@ -77,6 +109,7 @@ class Layout:
             "unit": self.unit,
             "unit_note": self.unit_note,
             "reference": self.reference,
+            "reference_note": self.reference_note,
             "warnings": list(self.warnings),
         }
 
@@ -91,12 +124,13 @@ def decide_layout(
     rate_hz: float | None = None,
     reference: str = "",
     device: str = "",
+    gains: Sequence[float] | None = None,
 ) -> Layout:
     """Decide from what the source declares for each column ("" where it is silent) and what the user says.
 
     `samples` (samples, all columns), a second or more as sent, let the unit be checked. `reference` and
-    `device` are the source's own words for its reference and its maker. Channels that have no name are
-    called Ch1, Ch2 and so on: enough to describe them, but not to score them.
+    `device` are the source's own words for its reference and its maker, and `gains` its units per count.
+    Channels that have no name are called Ch1, Ch2 and so on: enough to describe them, but not to score them.
     """
     if len(labels) > MAX_COLUMNS:
         raise ZServerError(f"There are {len(labels)} channels; send or export at most {MAX_COLUMNS}.")
@@ -104,52 +138,88 @@ def decide_layout(
     blank = [""] * len(labels)
     types, units = types or blank, units or blank
     labels = [label.strip() or f"Ch{column + 1}" for column, label in enumerate(labels)]
-    candidates = [
-        column
-        for column, (label, kind, unit) in enumerate(zip(labels, types, units, strict=True))
-        if kind.strip().lower() in _EEG_TYPES and (options.unit or options.scale or could_be_volts(unit))
-        if not is_not_eeg(label)
-    ]
+    candidates, differences = _eeg_columns(labels, types, units, bool(options.unit or options.scale))
     found = _read_labels(labels, candidates, device)
-    named, preset_reference = _apply_names(options.channels or (), labels, candidates, found)
-    if not named:
+    named, preset_reference = _apply_names(options.channels or (), labels, candidates, found, differences)
+    if all(label.is_ear_difference for label in named.values()):
         raise ZServerError(f"No column holds EEG; the labels are {_some(labels)}. {_HOW_TO_NAME}")
 
-    columns = sorted(named)
-    parsed = [named[column] for column in columns]
-    names, common, warnings = _settle_reference(parsed)
-    for other in (reference_named(reference), preset_reference, _implied_reference(labels, device)):
-        common = other if common == UNKNOWN else common
-    channels, repeats = _number_repeats(names)
-    rate_hz = options.rate_hz or rate_hz
-    probe = None if samples is None else np.asarray(samples[:, columns], dtype=np.float64)
+    columns, rate_hz = sorted(named), options.rate_hz or rate_hz
+    # The user's scale is from counts to microvolts, and so includes the declared gain.
+    gain = np.take(gains, columns) if gains and not options.scale else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
+        probe = None if samples is None else np.asarray(samples[:, columns], dtype=np.float64) * gain
         unit = decide_unit([units[column] for column in columns], options, probe, rate_hz)
+        probe_uv = [None] * len(columns) if probe is None else (probe * unit.uv_per_count).T
+    restated = {parse_label(name.partition("=")[2]).name for name in options.channels or ()}
+    inputs = [
+        Input(named[c], c, float(factor), trace_uv, types[c] == BAD and named[c].name not in restated)
+        for c, factor, trace_uv in zip(columns, unit.uv_per_count * gain, probe_uv, strict=True)
+    ]
+    declared = reference_named(reference)
+    for other in (preset_reference, BIOSEMI_REFERENCE if "biosemi" in device.lower() else UNKNOWN):
+        declared = other if declared == UNKNOWN else declared
+    # The source's words for its reference are in its own names, which the user may have changed.
+    renamed = {parse_label(labels[column]).name: label.name for column, label in named.items()}
+    skipped = {label.name for column, label in found.items() if column not in named}
+    chosen = reference_named(options.reference or "")
+    wiring = wire(inputs, chosen, renamed.get(declared, declared), skipped, rate_hz or 0)
+    used = {one.column for one in wiring.inputs}
     return Layout(
-        channels=channels,
-        columns=tuple(columns),
-        uv_per_count=tuple(unit.uv_per_count.tolist()),
+        channels=wiring.channels,
+        columns=tuple(one.column for one in wiring.inputs),
+        uv_per_count=tuple(one.uv_per_count for one in wiring.inputs),
         unit=unit.unit,
         unit_note=unit.note,
         unit_certain=unit.certain,
-        reference=common,
-        left_out=tuple(label for column, label in enumerate(labels) if column not in named),
-        warnings=(*warnings, *repeats, *unit.warnings),
+        reference=wiring.channels.reference,
+        left_out=tuple(label for column, label in enumerate(labels) if column not in used),
+        warnings=(*wiring.warnings, *unit.warnings),
         rate_hz=rate_hz,
+        reference_note=wiring.reference_note,
+        derivations=wiring.derivations,
+        samples_needed=wiring.samples_needed,
     )
 
 
 def reference_warning(reference: str, channels: Sequence[str], montage: str) -> str | None:
     """Why a signal with this reference may not match norms for this montage, if it may not."""
-    if reference.startswith(_MIXED):
+    if reference == MIXED:
         return f"The references are {reference}, which no norms match. Record against one common reference."
     if montage != LINKED_EARS or reference == LINKED_EARS or set(EARS) <= set(channels):
         return None
-    remedy = "add the ears as channels named A1 and A2, or set `montage` to average with all 19 sites."
     if reference == UNKNOWN:
-        return f"The reference is not stated, and is taken to be linked ears. If it is not, {remedy}"
-    name = "the average" if reference == AVERAGE else reference
-    return f"The reference is {name}, which cannot match linked-ears norms: {remedy}"
+        return (
+            "The reference is not stated, and is taken to be linked ears. "
+            "Set `reference` to confirm or correct this."
+        )
+    return (
+        f"The reference is {in_words(reference)}, which cannot match linked-ears norms: add the ears as "
+        "channels named A1 and A2, or set `montage` to average with all 19 sites."
+    )
+
+
+def _eeg_columns(
+    labels: Sequence[str], types: Sequence[str], units: Sequence[str], unit_given: bool
+) -> tuple[list[int], dict[int, Label]]:
+    """The columns that could be EEG, and apart from them those that hold A2-A1."""
+    parsed = {
+        column: parse_label(label)
+        for column, (label, kind) in enumerate(zip(labels, types, strict=True))
+        if kind.strip().lower() in _EEG_TYPES and not is_not_eeg(label)
+    }
+    shared = Counter(units[column] for column, label in parsed.items() if label.is_electrode)
+
+    def is_voltage(column: int) -> bool:
+        unit = units[column]
+        # An odd unit on most of the electrodes is a spelling of volts. On a few, it marks other sensors.
+        likely = unit.strip().upper().endswith("V") or 2 * shared[unit] > shared.total()
+        likely |= not shared and not unit.isascii()
+        return unit_given or could_be_volts(unit) or (likely and could_be_garbled_volts(unit))
+
+    columns = list(filter(is_voltage, parsed))
+    differences = {column: parsed[column] for column in columns if parsed[column].is_ear_difference}
+    return [column for column in columns if column not in differences], differences
 
 
 def _read_labels(labels: Sequence[str], candidates: list[int], device: str) -> dict[int, Label]:
@@ -167,7 +237,11 @@ def _read_labels(labels: Sequence[str], candidates: list[int], device: str) -> d
 
 
 def _apply_names(
-    given: Sequence[str], labels: Sequence[str], candidates: list[int], found: dict[int, Label]
+    given: Sequence[str],
+    labels: Sequence[str],
+    candidates: list[int],
+    found: dict[int, Label],
+    differences: dict[int, Label],
 ) -> tuple[dict[int, Label], str]:
     """The EEG columns after `channels` (a list or a preset, then any OLD=NEW), and a preset's reference."""
     names = [name for name in given if "=" not in name]
@@ -188,7 +262,11 @@ def _apply_names(
                 f"`channels` gives {len(names)} names ({_some(names)}) for {len(labels)} columns, "
                 f"{len(found)} of which look like EEG. {_HOW_TO_NAME}"
             )
-        named = {c: parse_label(name) for c, name in zip(columns, names, strict=True) if _is_wanted(name)}
+        named = {
+            c: _renamed(labels[c], name) for c, name in zip(columns, names, strict=True) if _is_wanted(name)
+        }
+        differences = {column: label for column, label in differences.items() if column not in columns}
+    named |= differences
 
     for old, _, new in (name.partition("=") for name in given if "=" in name):
         spelling = parse_label(old).name.lower()
@@ -197,9 +275,10 @@ def _apply_names(
             raise ZServerError(f"`channels` renames {old!r}, but the labels are {_some(labels, 80)}.")
         named.pop(matches[0], None)
         if _is_wanted(new):
-            named[matches[0]] = parse_label(new)
+            named[matches[0]] = _renamed(labels[matches[0]], new)
 
-    twice = [name for name, count in Counter(label.name for label in named.values()).items() if count > 1]
+    counts = Counter(label.name for label in named.values() if not label.is_ear_difference)
+    twice = [name for name, count in counts.items() if count > 1]
     if given and twice:
         raise ZServerError(f"With `channels`, {twice[0]} names two columns; skip one of them with -.")
     return named, reference
@@ -209,45 +288,10 @@ def _is_wanted(name: str) -> bool:
     return name.strip() not in ("", "-") and not is_not_eeg(name)
 
 
-def _settle_reference(parsed: Sequence[Label]) -> tuple[list[str], str, list[str]]:
-    """The channels' names, the reference that their labels share, and warnings.
-
-    A channel against another electrode than the rest is a bipolar derivation, and must not pass for a site.
-    """
-    scalp = [label for label in parsed if label.is_electrode and label.name not in EARS]
-    counts = Counter(label.reference for label in scalp)
-    common, most = counts.most_common(1)[0] if counts else (UNKNOWN, 0)
-    accepted = {common} if 2 * most > len(scalp) else set()
-    if set(EARS) <= set(counts):
-        common, accepted = f"{_MIXED} (A1 for some sites, A2 for others)", set(EARS)
-    elif not accepted:
-        common = UNKNOWN
-    bipolar = [label for label in scalp if label.reference not in accepted | {UNKNOWN}]
-    names = [f"{x.name}_{plain_name(x.reference)}" if x in bipolar else x.name or "Ch" for x in parsed]
-    if not bipolar:
-        return names, common, []
-    pairs = _some([f"{label.name}-{label.reference}" for label in bipolar])
-    return names, common, [f"{pairs}: bipolar channels are not scored. Record against one common reference."]
-
-
-def _implied_reference(labels: Sequence[str], device: str) -> str:
-    if "biosemi" in device.lower():
-        return BIOSEMI_REFERENCE
-    return LINKED_EARS if has_ear_difference(labels) else UNKNOWN
-
-
-def _number_repeats(names: Sequence[str]) -> tuple[tuple[str, ...], list[str]]:
-    unique: dict[str, None] = {}
-    warnings = []
-    for name in names:
-        new, number = name, 1
-        while new in unique:
-            number += 1
-            new = f"{name}_{number}"
-        unique[new] = None
-        if new != name:
-            warnings.append(f"{name} appears again and is called {new}. Use `channels` to choose otherwise.")
-    return tuple(unique), warnings
+def _renamed(label: str, name: str) -> Label:
+    """A new name does not change what the channel is recorded against, unless it says so."""
+    old, new = parse_label(label), parse_label(name)
+    return new._replace(reference=old.reference) if new.is_electrode and new.reference == UNKNOWN else new
 
 
 def _some(names: Sequence[str], most: int = 8) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.lines import SEGMENT_S, find_lines, within
 
 WINDOW_S = 10
@@ -91,7 +92,8 @@ def _problems(
         if present.mean() < 1 - SHARE:
             yield index, _MISSING
         elif problem := _dead(trace_uv[present], rate_hz):
-            yield index, problem
+            if problem is not _FLAT or channels[index] not in Channels.of(channels).at_reference:
+                yield index, problem
         else:
             rows = np.flatnonzero(present)
             working[index] = np.interp(np.arange(len(present)), rows, trace_uv[rows])

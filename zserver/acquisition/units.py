@@ -16,6 +16,10 @@ _SPELLINGS = {
     "V": r"v(olts?)?|0",  # mne-lsl writes the power of ten
 }
 _UNSTATED = r"|unknown|none|n/?a|-|\?|a\.?u\.?|raw|counts?|adc|bits?|lsb|normalized"
+#: Units of what else is sent under electrodes' names: impedance, power, quality, motion and the like.
+_OTHER_QUANTITY = re.compile(
+    r"ohm|[ωΩ%°²^/]|hz|db|deg|sec|bpm|percent|^(milli|[kmuµμnf])?(gs?|[sctkma])$", re.I
+)
 
 #: RMS from 1 to 30 Hz. Resting EEG has 3 to 30 µV; below the floor is less than any amplifier's own noise.
 _FLOOR_UV = 0.1
@@ -48,16 +52,35 @@ def could_be_volts(text: str) -> bool:
     return unit_named(text) is not None or bool(re.fullmatch(_UNSTATED, text.strip().lower()))
 
 
+def could_be_garbled_volts(text: str) -> bool:
+    """Whether a unit that is not known could be volts in another script, or damaged on the way."""
+    return not _OTHER_QUANTITY.search(text.strip())
+
+
 def decide_unit(
     declared: Sequence[str], options: InputOptions, samples: NDArray[np.float64] | None, rate_hz: float | None
 ) -> UnitConclusion:
     """The scale of each channel. `samples` (samples, channels), as sent, let it be checked."""
+    conclusion = _judge_unit(declared, options, samples, rate_hz)
+    odd = next((text for text in declared if not could_be_volts(text)), None)
+    if odd is None or options.unit or options.scale:
+        return conclusion
+    how = "judged from the signal" if conclusion.certain else "assumed"
+    warning = f"The unit {odd[:20]!r} is unknown; {conclusion.unit} is {how}. Give `unit` if that is wrong."
+    return conclusion._replace(warnings=(warning, *conclusion.warnings))
+
+
+def _judge_unit(
+    declared: Sequence[str], options: InputOptions, samples: NDArray[np.float64] | None, rate_hz: float | None
+) -> UnitConclusion:
     override = "uV" if options.scale else options.unit
     units = [override or unit_named(text) for text in declared]
     stated = [unit for unit in units if unit]
     unit = max(stated, key=stated.count) if stated else "uV"
     scale = np.array([UV_PER_UNIT[own or unit] for own in units]) * (options.scale or 1)
-    origin = "as chosen" if override else "as declared" if stated else "assumed, since none is declared"
+    origin = (
+        "as chosen" if override else "as declared" if stated else "assumed, since no known unit is declared"
+    )
     if options.scale:
         origin = f"at {options.scale:g} µV a count"
 

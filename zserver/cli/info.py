@@ -17,7 +17,7 @@ def info(file: EegFile, options: InputOptions, json: Json = False) -> None:
     facts = {
         "Length": f"{summary['samples']} samples at {summary['rate']:g} Hz, {summary['seconds']:.1f} s",
         "Unit": summary["unit_note"],
-        "Reference": summary["reference"],
+        "Reference": f"{summary['reference']}, {summary['reference_note']}",
         "Ears": ", ".join(summary["ears"]) or "none",
         "Left out": ", ".join(summary["left_out"]) or "nothing",
         "Annotations": len(summary["annotations"]),

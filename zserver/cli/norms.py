@@ -51,9 +51,6 @@ class CohortFlags:
     where: Annotated[
         list[str] | None, _cohort(metavar="COLUMN=VALUE", help="Only these people, such as group=control.")
     ] = None
-    reference: Annotated[str | None, _cohort(help="The reference of all the files, such as linked-ears.")] = (
-        None
-    )
     amplifier: Annotated[
         list[str] | None, _cohort(metavar="SITE=PROFILE", help="A site's profile from `zserver calibrate`.")
     ] = None
@@ -203,7 +200,7 @@ def _gather(flags: CohortFlags, options: InputOptions) -> "Gathered":
     tasks = dict.fromkeys(flags.eyes_closed or (), "closed") | dict.fromkeys(flags.eyes_open or (), "open")
     amplifiers = {site: Path(path) for site, path in _pairs("--amplifier", flags.amplifier).items()}
     members = read_cohort(
-        flags.cohort, CohortOptions(tasks, _pairs("--where", flags.where), flags.reference, amplifiers)
+        flags.cohort, CohortOptions(tasks, _pairs("--where", flags.where), options.reference, amplifiers)
     )
     montages = tuple(flags.montage or ())
     how = BuildOptions(

@@ -36,9 +36,12 @@ def _input_options(
     rate: Annotated[float | None, _input(metavar="HZ", help="Samples per second.")] = None,
     unit: Annotated[str | None, _input(metavar="|".join(UV_PER_UNIT), help="The samples' unit.")] = None,
     scale: Annotated[float | None, _input(metavar="UV", help="Microvolts per count, for raw counts.")] = None,
+    reference: Annotated[
+        str | None, _input(metavar="NAME", help="What the EEG is against: Cz, A1, linked-ears, average…")
+    ] = None,
 ) -> InputOptions:
     names = None if channels is None else tuple(name.strip() for name in channels.split(","))
-    return InputOptions(names, rate, unit, scale)
+    return InputOptions(names, rate, unit, scale, reference)
 
 
 def _scoring_options(

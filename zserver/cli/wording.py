@@ -18,6 +18,7 @@ _BASELINE = "`zserver norms baseline FILE --out BASELINE.npz` makes a personal b
 REMEDIES = {
     "age-not-covered": f"{_BASELINE}, and `zserver norms build` a table.",
     "no-sites": f"{_BASELINE}.",
+    "reference-mismatch": f"{_BASELINE}.",
     "norms-mismatch": "`zserver norms build` makes tables, and `zserver norms baseline` baselines.",
     "blinded": "`zserver sessions unblind ID` does that.",
     "not-found": "`zserver sessions list` shows the sessions and their people.",

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.bands import MAX_RATE_HZ, MIN_RATE_HZ, RATE_HZ
 from zserver.engine.design import RESPONSE_RATE_HZ, butterworth, resampling_response
 from zserver.engine.faults import Fault
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
 from zserver.errors import ZServerError
-from zserver.sites import EARS
 
 #: Second order: a first-order filter would take 4 % of the power at the middle of delta.
 HIGH_PASS_HZ = 0.5
@@ -30,7 +30,14 @@ _DEFLECTION = Fault.DEFLECTION.value
 _OUTPUT_MHZ = RATE_HZ * 1000
 
 _INPUT = np.dtype(
-    [("value", "f8"), ("anchor", "f8"), ("stuck", "i8"), ("quiet", "i8"), ("faults", "i8"), ("ear", "i8")]
+    [
+        ("value", "f8"),
+        ("anchor", "f8"),
+        ("stuck", "i8"),
+        ("quiet", "i8"),
+        ("faults", "i8"),
+        ("is_reference", "i8"),
+    ]
 )
 _OUTPUT = np.dtype(
     [("last", "f8"), ("offset", "f8"), ("s1", "f8"), ("s2", "f8"), ("faults", "i8"), ("pending", "i8"),
@@ -49,7 +56,7 @@ class Conditioner:
                 "Change it on the amplifier, or correct it with `rate_hz`."
             )
         self._rate_mhz = round(rate_hz * 1000)
-        self._ears = [name in EARS for name in channels]
+        self._is_reference = [name in Channels.of(channels).at_reference for name in channels]
         rows, columns = np.nonzero(weights)
         self._terms = np.array(list(zip(columns, weights[rows, columns], strict=True)), _TERM)
         self._term_bounds = np.searchsorted(rows, np.arange(len(weights) + 1))
@@ -73,8 +80,8 @@ class Conditioner:
         return gain
 
     def reset(self) -> None:
-        self._inputs = np.zeros(len(self._ears), _INPUT)
-        self._inputs["ear"] = self._ears
+        self._inputs = np.zeros(len(self._is_reference), _INPUT)
+        self._inputs["is_reference"] = self._is_reference
         self._outputs = np.zeros(len(self._term_bounds) - 1, _OUTPUT)
         self._outputs["first_term"], self._outputs["end_term"] = self._term_bounds[:-1], self._term_bounds[1:]
         self._history = np.zeros((self._depth, len(self._outputs)))
@@ -87,7 +94,7 @@ class Conditioner:
         samples_uv = np.ascontiguousarray(samples_uv, np.float64)
         if samples_uv.shape[1:] != self._inputs.shape:
             raise ZServerError(
-                f"The samples have shape {samples_uv.shape}; give (samples, {len(self._ears)})."
+                f"The samples have shape {samples_uv.shape}; give (samples, {len(self._inputs)})."
             )
         received = self._received + len(samples_uv)
         given = -(-received * _OUTPUT_MHZ // self._rate_mhz)
@@ -116,7 +123,7 @@ def _inspect(value: float, channel: np.void, stuck_limit: int, quiet_limit: int)
     if channel["stuck"] >= stuck_limit or channel["quiet"] >= quiet_limit:
         if abs(value) >= RAIL_UV:
             channel["faults"] = _RAILED
-        elif not channel["ear"]:  # The ear that is the amplifier's own reference reads zero.
+        elif not channel["is_reference"]:  # The amplifier's own reference reads zero.
             channel["faults"] = _FLAT
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.engine.artifacts.stage import ArtifactStage
 from zserver.engine.conditioner import Conditioner
 from zserver.engine.fir import FirBank
@@ -37,6 +38,8 @@ class FrontEnd:
         )
         self._weights, self._electrodes = weights, [channels.index(name) for name in self.channels]
         self._artifacts = ArtifactStage(self.channels, weights[:, self._electrodes].T != 0, path.artifacts)
+        #: Per channel: whether its electrode is the amplifier's reference, and so has no signal of its own.
+        self.is_reference = np.array([name == Channels.of(channels).zero_site for name in self.channels])
         self.delay_s = self._conditioner.delay_s
         self.gain_at = self._conditioner.gain_at
 

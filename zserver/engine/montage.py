@@ -5,26 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
+from zserver.acquisition.labels import AVERAGE, LINKED_EARS, MIXED, UNKNOWN
+from zserver.acquisition.reference import absent_site_hint, in_words
 from zserver.errors import ZServerError, check_choice
 from zserver.settings import MONTAGES
-from zserver.sites import EARS, SITES
+from zserver.sites import EARS, NEIGHBOURS, SITES
+from zserver.wording import counted, listed
 
 #: Leaves the reference alone: for personal baselines, and recordings whose reference is already right.
 AS_RECORDED = "as-recorded"
-
-#: Hjorth's Laplacian is a site less the mean of its neighbours. Unlike a spline Laplacian it is local, so
-#: it works on part of a cap, and one bad electrode spoils only the sites around it.
-NEIGHBOURS = {
-    site: tuple(neighbours.split())
-    for site, neighbours in {
-        "Fp1": "Fp2 F7 F3", "Fp2": "Fp1 F4 F8",
-        "F7": "Fp1 F3 T3", "F3": "Fp1 F7 Fz C3", "Fz": "Fp1 Fp2 F3 F4 Cz", "F4": "Fp2 Fz F8 C4",
-        "F8": "Fp2 F4 T4",
-        "T3": "F7 C3 T5", "C3": "F3 T3 Cz P3", "Cz": "Fz C3 C4 Pz", "C4": "F4 Cz T4 P4", "T4": "F8 C4 T6",
-        "T5": "T3 P3 O1", "P3": "C3 T5 Pz O1", "Pz": "Cz P3 P4 O1 O2", "P4": "C4 Pz T6 O2", "T6": "T4 P4 O2",
-        "O1": "T5 P3 O2", "O2": "P4 T6 O1",
-    }.items()
-}  # fmt: skip
 
 
 def montage_weights(
@@ -35,7 +25,9 @@ def montage_weights(
     The weights are (given channels, recorded channels).
     """
     check_choice("`montage`", montage, (*MONTAGES, AS_RECORDED))
-    wanted = [name for name in (SITES if keep is None else keep) if name in channels]
+    # The reference against itself is no signal.
+    silent = Channels.of(channels).zero_site if _keeps_reference(channels, montage) else None
+    wanted = [name for name in (SITES if keep is None else keep) if name in channels and name != silent]
     if not wanted:
         raise ZServerError(
             f"None of the channels ({', '.join(channels)}) is one that the norms cover. Name them with "
@@ -44,14 +36,14 @@ def montage_weights(
     if montage == "average" and (missing := [site for site in SITES if site not in channels]):
         raise ZServerError(
             f"The average montage needs all 19 sites, and these are missing: {', '.join(missing)}. "
-            "Set `montage` to linked-ears."
+            f"{_remedy(channels, montage)}"
         )
     references = {name: _reference(name, channels, montage) for name in wanted}
     given = {name: reference for name, reference in references.items() if reference is not None}
     if not given:
         raise ZServerError(
             f"The Laplacian needs a site with all its neighbours, and {', '.join(wanted)} hold none. "
-            "Set `montage` to linked-ears."
+            f"{_remedy(channels, montage)}"
         )
     weights = np.zeros((len(given), len(channels)))
     for row, (name, reference) in zip(weights, given.items(), strict=True):
@@ -61,11 +53,59 @@ def montage_weights(
     return tuple(given), weights
 
 
+def scored_against(channels: Sequence[str], montage: str) -> str:
+    """The reference of the signal once it is in this montage, or the montage's name."""
+    reference = Channels.of(channels).reference
+    return reference if reference == MIXED or _keeps_reference(channels, montage) else montage
+
+
+def check_reference(channels: Sequence[str], montage: str) -> None:
+    """Refuse channels whose reference is known, and cannot be made that of norms in this montage."""
+    reference = scored_against(channels, montage)
+    if reference == MIXED:
+        raise ZServerError(
+            f"The references are {MIXED}, which no norms match. Record or export against one common "
+            "reference, or use a personal baseline as `norms`.",
+            code="reference-mismatch",
+        )
+    if reference not in (montage, UNKNOWN):
+        raise ZServerError(
+            f"The reference is {in_words(reference)}, which cannot match linked-ears norms without both ears "
+            f"as channels A1 and A2. {_remedy(channels, montage)} If the reference is in fact linked ears, "
+            "say so with `reference`.",
+            code="reference-mismatch",
+        )
+
+
+def _keeps_reference(channels: Sequence[str], montage: str) -> bool:
+    return montage == AS_RECORDED or (montage == LINKED_EARS and not set(EARS) <= set(channels))
+
+
+def _remedy(channels: Sequence[str], refused: str) -> str:
+    """The best montage that these channels can be scored in."""
+    if hint := absent_site_hint(channels, Channels.of(channels).reference):
+        return f"{hint} Otherwise set `montage` to linked-ears."
+    if scored_against(channels, LINKED_EARS) in (LINKED_EARS, UNKNOWN):
+        return "Set `montage` to linked-ears."
+    missing = [site for site in SITES if site not in channels]
+    if not missing:
+        return "Set `montage` to average, which serves any reference."
+    local = [site for site in SITES if site in channels and _reference(site, channels, "laplacian")]
+    remedy = "Use a personal baseline as `norms`, or train amplitudes without norms."
+    if local:
+        remedy = f"Set `montage` to laplacian, which can score {counted(len(local), 'site')}."
+    if refused == AVERAGE:
+        return remedy
+    return f"{remedy} The average montage would need {listed(missing)} as well."
+
+
 def _reference(name: str, channels: Sequence[str], montage: str) -> Sequence[str] | None:
     """The channels whose mean is subtracted from this one, or None where some were not recorded."""
     if montage == "average":
         return SITES
     if montage == "laplacian":
+        # Hjorth's Laplacian is a site less the mean of its neighbours. Unlike a spline Laplacian it is local,
+        # so it works on part of a cap, and one bad electrode spoils only the sites around it.
         neighbours = NEIGHBOURS.get(name)
         return neighbours if neighbours and set(neighbours) <= set(channels) else None
     return EARS if montage == "linked-ears" and set(EARS) <= set(channels) else ()

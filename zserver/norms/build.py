@@ -7,7 +7,7 @@ import numpy as np
 
 from zserver.acquisition.files import Recording
 from zserver.engine.engine import Engine
-from zserver.engine.montage import AS_RECORDED
+from zserver.engine.montage import AS_RECORDED, scored_against
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.ages import anchor_ages
 from zserver.norms.distance import MIN_PEOPLE, Distances, feature_values, fit_distances
@@ -108,6 +108,7 @@ def build_baseline(
     provenance = {
         "zserver": __version__,
         "recordings": [{"file": recording.name, "clean_s": round(screened.clean_s)}],
+        "reference": scored_against(recording.channels, path.montage),
         "calibrated": equaliser is not None,
         "notes": notes,
     }

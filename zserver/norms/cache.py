@@ -9,6 +9,7 @@ import orjson
 import platformdirs
 from numpy.typing import NDArray
 
+from zserver.acquisition.files.bids import sidecars
 from zserver.engine.engine import ENGINE_VERSION
 from zserver.norms.measuring import Measured, Task
 from zserver.norms.screening import Screen
@@ -16,7 +17,7 @@ from zserver.saving import atomic_write
 from zserver.version import __version__
 
 #: Raised whenever screening or summaries change.
-CACHE_VERSION = 2
+CACHE_VERSION = 3
 #: Formats that keep their samples or markers in a second file.
 _COMPANIONS = (".eeg", ".dat", ".vmrk", ".fdt")
 
@@ -72,6 +73,7 @@ class Cache:
 def _key(task: Task) -> str:
     path = task.member.path.absolute()
     files = [path, *(path.with_suffix(suffix) for suffix in _COMPANIONS)] if path.name else []
+    files += [*sidecars(path, "eeg.json"), *sidecars(path, "channels.tsv")]
     stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
     versions = (CACHE_VERSION, __version__, ENGINE_VERSION, task.kind.name, task.kind.version)
     settings = (task.filter, task.montages, task.options, task.member.reference, task.equaliser)

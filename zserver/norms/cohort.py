@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-import orjson
-
+from zserver.acquisition.files.bids import read_reference
 from zserver.errors import ZServerError, check_choice
 from zserver.settings import EYES
-from zserver.textfiles import parse_number, read_table, read_text
+from zserver.textfiles import parse_number, read_table
 
 MAX_RECORDINGS = 100_000
 BIDS_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif")
@@ -63,7 +62,7 @@ def read_cohort(path: Path, options: CohortOptions | None = None) -> list[Member
     ]
 
 
-def _rows(path: Path, columns: Sequence[str], where: Mapping[str, str]) -> list[dict[str, str]]:
+def _rows(path: Path, columns: Sequence[str], where: Mapping[str, str]) -> Sequence[dict[str, str]]:
     rows = read_table(path, [*columns, *where])
     for column, value in where.items():
         cells = [row[column.lower()].lower() for row in rows]
@@ -126,7 +125,7 @@ def _read_bids(root: Path, options: CohortOptions) -> list[Member]:
                 row = people.get(person, {})
                 site = row.get("site") or root.resolve().name
                 members.append(
-                    Member(path, person, _age(row.get("age", "")), eyes, _reference(root, path), site, None)
+                    Member(path, person, _age(row.get("age", "")), eyes, _reference(path), site, None)
                 )
     return members
 
@@ -135,19 +134,12 @@ def _entities(path: Path) -> set[str]:
     return set(path.stem.split("_"))
 
 
-def _reference(root: Path, path: Path) -> str:
-    """EEGReference from the nearest sidecar that has it, by the BIDS inheritance principle."""
-    for folder in path.relative_to(root).parents:
-        # Listing the root once a person would be quadratic, so its sidecars are named outright.
-        names = [f"{part}_eeg.json" for part in _entities(path) if part.startswith("task-")] + ["eeg.json"]
-        sidecars = (root / folder).glob("*eeg.json") if folder.parts else (root / name for name in names)
-        for sidecar in sorted(sidecars, key=lambda file: -len(file.name)):
-            if _entities(sidecar) <= _entities(path) and sidecar.is_file():
-                try:
-                    return str(orjson.loads(read_text(sidecar))["EEGReference"])
-                except (orjson.JSONDecodeError, KeyError, TypeError):
-                    continue
-    return ""
+def _reference(path: Path) -> str:
+    """A damaged sidecar states none, and must not stop the rest of the cohort."""
+    try:
+        return read_reference(path)
+    except ZServerError:
+        return ""
 
 
 def _age(text: str) -> float | None:

@@ -1,12 +1,13 @@
 """One recording's screening and summaries: the work that is spread over cores, and cached."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition.files import Recording, open_recording
-from zserver.acquisition.labels import LINKED_EARS, reference_named
+from zserver.acquisition.labels import LINKED_EARS
 from zserver.acquisition.layout import reference_warning
 from zserver.engine.engine import Engine
 from zserver.engine.montage import AS_RECORDED
@@ -46,15 +47,16 @@ class Measured(NamedTuple):
 def measure(task: Task) -> Measured | str:
     """The measurements, or why the file cannot be read: one bad file must not stop the rest."""
     try:
-        return _measure(task, open_recording(task.member.path, task.options))
+        options = replace(task.options, reference=task.member.reference.strip() or task.options.reference)
+        return _measure(task, open_recording(task.member.path, options))
     except (ZServerError, OSError) as error:
         # The reason is kept in the table, which is shared; the folder is this machine's business.
         return str(error).replace(str(task.member.path), task.member.path.name)
 
 
 def _measure(task: Task, recording: Recording) -> Measured:
-    stated = task.member.reference
-    reference = reference_named(stated) if stated.lower() not in ("", "n/a") else recording.reference
+    recording.layout.refuse_bipolar()
+    reference = recording.reference
     has_ears = reference == LINKED_EARS or set(EARS) <= set(recording.channels)
     # Some amplifiers record against a floating reference, whose noise is no fault of the electrodes.
     montage = LINKED_EARS if has_ears else "average" if set(SITES) <= set(recording.channels) else AS_RECORDED

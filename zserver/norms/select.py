@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from zserver.acquisition.labels import UNKNOWN
+from zserver.acquisition.reference import in_words
 from zserver.engine.measures import MAX_CHANNELS
+from zserver.engine.montage import check_reference, scored_against
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.errors import ZServerError
 from zserver.folders import shipped
@@ -26,6 +29,7 @@ from zserver.sites import every_channel
 #: The published curves start here.
 YOUNGEST_AGE = 5
 
+_NO_SHIPPED_NORM = ("norms-needed", "age-not-covered", "no-sites", "reference-mismatch")
 _BASELINE = Coverage("baseline", 1, "Relative to this person's own baseline, not to a population.")
 _NONE = Coverage("none", 0, "No norms are in use: there are amplitudes in µV, and no Z scores.")
 
@@ -131,6 +135,10 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
             f"{_alternatives(kind, 'these channels')}.",
             code="no-sites",
         )
+    if table.baseline:
+        _check_baseline_reference(path, table, scored_against(channels, group.montage))
+    else:
+        check_reference(channels, group.montage)
     about = {
         "name": table.name,
         "kind": table.kind,
@@ -149,7 +157,7 @@ def select_norm_if_any(scoring: Scoring, channels: Sequence[str]) -> Norm:
     try:
         return select_norm(scoring, channels)
     except ZServerError as error:
-        if scoring.norms or error.code not in ("norms-needed", "age-not-covered", "no-sites"):
+        if scoring.norms or error.code not in _NO_SHIPPED_NORM:
             raise
         path = SignalPath(
             scoring.montage or MONTAGES[0], every_channel(channels)[:MAX_CHANNELS], filter=scoring.filter
@@ -212,6 +220,17 @@ def _baseline_group(path: Path, table: Table, scoring: Scoring) -> Group:
             code="norms-mismatch",
         )
     return group
+
+
+def _check_baseline_reference(path: Path, table: Table, reference: str) -> None:
+    """Older baselines do not say what they were made against."""
+    was = table.provenance.get("reference", UNKNOWN)
+    if was != reference and UNKNOWN not in (was, reference):
+        raise ZServerError(
+            f"The baseline {path.name} was made against {in_words(was)}, and this signal is against "
+            f"{in_words(reference)}. Make a new baseline, or correct the signal's with `reference`.",
+            code="reference-mismatch",
+        )
 
 
 def _population_group(path: Path, table: Table, eyes: str, montage: str) -> Group:

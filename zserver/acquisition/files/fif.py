@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.files.contents import Annotation, Contents
 from zserver.acquisition.files.libraries import parsing
+from zserver.acquisition.layout import BAD
 from zserver.settings import InputOptions
 
 _FORMAT = "a raw FIF file"
@@ -30,15 +31,14 @@ def read_fif(path: Path, options: InputOptions) -> Contents:
         for a in raw.annotations
     ]
     seams_s = [s for a in annotations if a.text in _SEAMS for s in (a.onset_s, a.onset_s + a.duration_s)]
-    bad = ", ".join(raw.info["bads"])
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     return Contents(
         labels=raw.ch_names,
-        types=raw.get_channel_types(),
+        types=[BAD if kind == "eeg" and name in raw.info["bads"] else kind for name, kind in kinds],
         units=["V"] * len(raw.ch_names),
         rate_hz=rate_hz,
         n_samples=int(raw.n_times),
         read=read,
         gaps_s={round(seam_s * rate_hz): 0.0 for seam_s in seams_s},
         annotations=annotations,
-        warnings=[f"The file marks {bad} as bad; skip them with NAME=- in `channels`."] if bad else [],
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files.contents import Contents, times_of
 from zserver.acquisition.layout import decide_layout
@@ -55,7 +56,7 @@ class Recording:
         self.annotations = tuple(sorted(contents.annotations))
         self.segments = _segments(contents, self.rate_hz)
         warnings = [*contents.warnings, *self.layout.warnings]
-        blank = sum(not contents.units[column] for column in self.layout.columns)
+        blank = sum(not contents.units[column] for column in set(self.layout.columns))
         if blank and options.unit is None and options.scale is None:
             warnings.append(
                 f"No unit is stated for {blank} channel(s); {self.layout.unit} is used. See `unit`."
@@ -80,7 +81,7 @@ class Recording:
             raise ZServerError(
                 f"samples_uv has the shape {samples.shape}; give (samples, {len(channels)} channels)."
             )
-        blank = [""] * len(channels)
+        blank, reference = [""] * len(channels), reference or Channels.of(channels).reference
         contents = Contents(
             channels, blank, blank, rate_hz, len(samples), lambda a, b: samples[a:b], reference=reference
         )

@@ -3,10 +3,12 @@
 import logging
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pyxdf
 
+from zserver.acquisition.description import Description, channel_elements, describe
 from zserver.acquisition.files.contents import Annotation, Contents, Spool, times_of
 from zserver.acquisition.files.libraries import parsing
 from zserver.acquisition.files.timing import Timing, measure_timing
@@ -47,19 +49,21 @@ def read_xdf(path: Path, options: InputOptions) -> Contents:
                 f"The stream declares {declared_hz:g} Hz, but its time stamps give {timing.rate_hz:.1f} Hz: "
                 "samples were lost, or the rate is wrong. If it is, give `rate_hz`."
             )
-        channels, desc = _channels(info), _child(info, "desc")
+        described, spool = _describe(info), spools[info["stream_id"]]
+        # The user's scale is from counts to microvolts, and so includes the declared gain.
+        gains = 1.0 if options.scale else np.array(described.gains)
         return Contents(
-            labels=[_label(channel) for channel in channels],
-            types=[_text(channel, "type") for channel in channels],
-            units=[_text(channel, "unit") for channel in channels],
+            labels=described.labels,
+            types=described.types,
+            units=described.units,
             rate_hz=declared_hz,
             n_samples=len(stamps_s),
-            read=spools[info["stream_id"]].read,
+            read=lambda start, stop: spool.read(start, stop) * gains,
             gaps_s=timing.gaps_s,
             annotations=_markers(streams, stamps_s, timing, options.rate_hz or declared_hz),
             warnings=warnings,
-            reference=_text(_child(desc, "reference"), "label"),
-            device=f"{_text(info, 'name')} {_text(_child(desc, 'acquisition'), 'manufacturer')}",
+            reference=described.reference,
+            device=described.device,
         )
 
 
@@ -88,7 +92,7 @@ def _load(path: Path) -> tuple[list[Element], dict[int, Spool], bool]:
 
 def _likeness_to_eeg(info: Element) -> tuple[bool, int, bool, float]:
     """Connectors also give the type EEG to their spectra and impedances, so the type is not enough."""
-    electrodes = sum(parse_label(_label(channel)).is_electrode for channel in _channels(info))
+    electrodes = sum(parse_label(label).is_electrode for label in _describe(info).labels)
     is_typed = _text(info, "type").lower() in ("eeg", "exg")
     return is_typed and _rate_hz(info) >= 100, electrodes, is_typed, _rate_hz(info)
 
@@ -114,15 +118,24 @@ def _is_numeric_marker(info: Element) -> bool:
     return _rate_hz(info) == 0 and _text(info, "type").lower().startswith("marker")
 
 
-def _channels(info: Element) -> list[Element]:
-    """One element a column; blank ones where the description does not fit the column count."""
-    desc, count = _child(info, "desc"), min(int(_text(info, "channel_count")), MAX_COLUMNS + 1)
-    listed = (_child(desc, "channels") or desc).get("channel", [])
-    return [c if isinstance(c, dict) else {} for c in listed] if len(listed) == count else [{}] * count
+def _describe(info: Element) -> Description:
+    """Channels that do not fit the column count are blank."""
+    desc, count = (
+        _as_xml("desc", _child(info, "desc")),
+        min(int(_text(info, "channel_count")), MAX_COLUMNS + 1),
+    )
+    if len(channel_elements(desc)) != count:
+        desc[:] = [child for child in desc if child.tag not in ("channels", "channel")]
+    return describe(desc, _text(info, "name"), count, _rate_hz(info))
 
 
-def _label(channel: Element) -> str:
-    return _text(channel, "label") or _text(channel, "name")
+def _as_xml(tag: str, content: Element | str | None) -> ElementTree.Element:
+    element = ElementTree.Element(tag)
+    if isinstance(content, dict):
+        element.extend([_as_xml(name, child) for name, children in content.items() for child in children])
+    else:
+        element.text = content
+    return element
 
 
 def _rate_hz(info: Element) -> float:

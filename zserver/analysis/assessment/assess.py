@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.files import Recording
-from zserver.acquisition.labels import LINKED_EARS
 from zserver.analysis.assessment.deviations import CHANCE, largest, muscle_warning, suggest_protocol
 from zserver.analysis.assessment.findings import Finding, complaint_rank, complaints_at, find
 from zserver.analysis.assessment.focal import Focal, focal_evidence
@@ -152,7 +151,7 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     warnings += filter(None, (unmatched, muscle_warning(scores)))
     kinds = {site: {problem.kind for problem in problems} for site, problems in analysed.problems.items()}
     bridged = [site for site, found in kinds.items() if "bridged" in found]
-    obstacle = _obstacle(analysed, kinds, scores)
+    obstacle = _obstacle(kinds, scores)
     if obstacle == _INTERFERENCE:
         warnings.append(f"No protocol is suggested, since {obstacle}.")
 
@@ -189,12 +188,10 @@ def _complaints(options: AssessmentOptions) -> list[Function]:
     return [functions()[name] for name in dict.fromkeys(options.complaints)]
 
 
-def _obstacle(analysed: Analysed, kinds: dict[str, set[str]], scores: list[Scored]) -> str | None:
+def _obstacle(kinds: dict[str, set[str]], scores: list[Scored]) -> str | None:
     """Why nothing can be concluded from these scores, as a clause. `kinds` has each site's problems."""
     if sum("line" in found for found in kinds.values()) > len(kinds) / 2:
         return _INTERFERENCE
-    if analysed.reference not in (None, LINKED_EARS):
-        return "the recording's reference is not that of the norms"
     if not any(math.isfinite(one.z) for one in scores):
         return "no score could be set against the norms"
     return None

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zserver.acquisition.files import open_recording
-from zserver.acquisition.labels import reference_named
 from zserver.analysis.comparison.files import (
     Analysis,
     check_alike,
@@ -67,9 +66,8 @@ def analysis_of(entry: Entry) -> Analysis:
                 "that nor its selections can change. Give the recording itself."
             )
         return stored
-    recording = open_recording(entry.path, method.options)
-    if entry.reference:
-        recording.reference = reference_named(entry.reference)
+    reference = method.options.reference or entry.reference.strip() or None
+    recording = open_recording(entry.path, replace(method.options, reference=reference))
     done = analyse(recording, method.scoring, method.choice, method.fft)
     return Analysis.of_recording(recording.name, done, method.fft)
 

@@ -12,6 +12,7 @@ from zserver.acquisition.layout import reference_warning
 from zserver.analysis.fft.selections import Choice, Prepared, Selections, prepare, select
 from zserver.analysis.fft.spectra import CrossSpectra, FftOptions, cross_spectra
 from zserver.engine.amplifier import load_equaliser
+from zserver.engine.montage import scored_against
 from zserver.errors import ZServerError
 from zserver.settings import MONTAGES, Scoring
 from zserver.sites import EARS, SITES
@@ -66,10 +67,8 @@ def analyse(recording: Recording, scoring: Scoring, choice: Choice, options: Fft
             f"Only {selections.seconds:.0f} s were analysed. Under {ADVISED_CLEAN_S} s, scores scatter more, "
             "coherence and phase above all."
         )
-    replaced = montage != LINKED_EARS or recording.reference == UNKNOWN
-    reference = None if replaced else recording.reference
-    if montage == LINKED_EARS and set(EARS) <= set(recording.channels):
-        reference = LINKED_EARS
+    against = scored_against(recording.channels, montage)
+    reference = against if montage == LINKED_EARS and against != UNKNOWN else None
     return Analysed(
         montage, reference, prepared, selections, spectra, problems, tuple(filter(None, warnings))
     )
@@ -85,4 +84,4 @@ def _problems(recording: Recording, channels: tuple[str, ...]) -> dict[str, tupl
     # Windows are counted back from the end, and a short last one would put a joint inside each.
     if len(windows) > 1 and len(windows[-1]) < len(windows[0]):
         windows.pop()
-    return quality.assess(np.concatenate(windows), recording.rate_hz, channels)
+    return quality.assess(np.concatenate(windows), recording.rate_hz, recording.channels.only(channels))

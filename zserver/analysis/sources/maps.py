@@ -16,7 +16,7 @@ from zserver.analysis.sources.slices import peak_voxel
 from zserver.bands import BANDS, RATE_HZ
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.links import MIN_POWER
-from zserver.engine.montage import AS_RECORDED
+from zserver.engine.montage import AS_RECORDED, check_reference
 from zserver.engine.sources.head import head, require_sites
 from zserver.engine.sources.inverse import METHODS, POWER_UNIT, ROOT_UNIT, SOURCE_VERSION, voxel_power
 from zserver.errors import ZServerError, check_choice
@@ -106,7 +106,9 @@ def source_maps(
     Z scores are eLORETA's whichever `method` draws the power, since the norms are built with it.
     """
     check_choice("`method`", method, METHODS)
+    recording.layout.refuse_bipolar()
     require_sites(recording.channels)
+    check_reference(recording.channels, KIND.montages[0])
     scoring = scoring or Scoring()
     wants_z = any(given is not None for given in (scoring.age, scoring.eyes, scoring.norms))
     norm = select_norm(scoring, SITES, KIND) if wants_z else None
@@ -157,7 +159,9 @@ def _band_cross(
         selections = select(prepared, spans)
     except ZServerError:
         # The average spreads one electrode's fault to all of them; the recording as it was made names it.
-        _require_sound(select(prepare(recording, AS_RECORDED, equaliser), spans))
+        _require_sound(
+            select(prepare(recording, AS_RECORDED, equaliser), spans), recording.channels.zero_site
+        )
         raise
     _require_sound(selections)
     cross = cross_spectra(selections, recording.rate_hz).mean().real
@@ -167,8 +171,8 @@ def _band_cross(
     return np.array(summed), sum(map(len, selections.pieces_uv)) / RATE_HZ, selections.warnings
 
 
-def _require_sound(selections: Selections) -> None:
-    if faulty := [site for site in SITES if site not in selections.channels]:
+def _require_sound(selections: Selections, reference: str | None = None) -> None:
+    if faulty := [site for site in SITES if site not in (*selections.channels, reference)]:
         raise ZServerError(
             f"Sources need a sound signal at all 19 sites, and these are faulty for most of the time: "
             f"{', '.join(faulty)}. Mend the electrodes and record again, or use surface scores."

@@ -15,7 +15,8 @@ class BrainCheck:
         #: What is being withheld now: a sentence for each fault, by its name. It is replaced, never changed.
         self.withheld: dict[str, str] = {}
         self._channels = front_end.channels
-        self._spectrum, self._stream = SpectrumCheck(front_end.unmixing()), StreamCheck(rate_hz)
+        self._spectrum = SpectrumCheck(front_end.unmixing(), front_end.is_reference)
+        self._stream = StreamCheck(rate_hz)
         self._step_uv = np.zeros((STEP, len(self._channels)))
         self._step_faults = np.zeros(self._step_uv.shape, np.uint16)
         self._count = 0

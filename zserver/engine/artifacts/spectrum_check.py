@@ -45,14 +45,14 @@ _REACH = np.array([hertz_mask(hz - LINE_REACH_HZ, hz + LINE_REACH_HZ) for hz in 
 
 
 class SpectrumCheck:
-    def __init__(self, unmix: NDArray[np.floating]) -> None:
+    def __init__(self, unmix: NDArray[np.floating], is_reference: NDArray[np.bool_]) -> None:
         """`unmix`, (channels, channels), undoes the montage, which would make even noise alike."""
         n_channels = len(unmix)
         #: (channels,): the verdict, and the frequencies that it spoils.
         self.faults, self.spoiled = np.zeros(n_channels, np.uint16), np.zeros(n_channels, np.uint64)
         #: The frequency of the strongest line.
         self.line_hz = 0.0
-        self._unmix = unmix
+        self._unmix, self._is_reference = unmix, is_reference
         self._segment = np.zeros((_LENGTH, n_channels))
         self._power = np.zeros((STEADY_SEGMENTS, n_channels, len(_HZ)))
         self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
@@ -76,7 +76,9 @@ class SpectrumCheck:
         np.copyto(self._likeness[self._steps % SEGMENTS], likeness, where=np.outer(~dead, ~dead))
         if self._steps > SEGMENTS:
             self._find_lines()
-            self._find_noise(~dead & (self._steps_alive > SEGMENTS))
+            # The reference's signal is made of the others', so it is like them even if they are all noise.
+            self._find_noise(~dead & (self._steps_alive > SEGMENTS) & ~self._is_reference)
+            self._noise[self._is_reference] = 2 * self._noise[~self._is_reference].sum() > len(self._noise)
             lines = np.bitwise_or.reduce(_REACH * (self._lines > 0), axis=1)
             self.faults[:] = Fault.LINE.value * (lines > 0) + Fault.NOISE.value * self._noise
             self.spoiled[:] = lines | EVERY_HERTZ * self._noise

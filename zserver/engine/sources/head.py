@@ -7,6 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
+from zserver.acquisition.reference import absent_site_hint
 from zserver.errors import ZServerError
 from zserver.folders import shipped
 from zserver.sites import SITES
@@ -106,5 +108,8 @@ def require_sites(channels: Sequence[str]) -> None:
     if missing := [site for site in SITES if site not in channels]:
         raise ZServerError(
             f"Sources need all 19 sites of the 10-20 system, and these are missing: {', '.join(missing)}. "
-            "Record with a full cap, or use surface scores."
+            + (
+                absent_site_hint(channels, Channels.of(channels).reference)
+                or "Record with a full cap, or use surface scores."
+            )
         )

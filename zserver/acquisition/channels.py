@@ -1,0 +1,40 @@
+"""A signal's channel names, together with what they are recorded against."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+from zserver.acquisition.labels import UNKNOWN
+from zserver.sites import EARS
+
+
+class Channels(tuple[str, ...]):
+    """A tuple of names that also knows their reference, so that whatever is given the one has the other.
+
+    Where nothing is known, as with plain names, either ear may be the amplifier's reference.
+    """
+
+    #: "linked-ears", "average", "unknown", or the name of an electrode.
+    reference: str
+    #: The channels that are sound though flat, because they are the reference.
+    at_reference: tuple[str, ...]
+
+    def __new__(
+        cls, names: Iterable[str] = (), reference: str = UNKNOWN, at_reference: Iterable[str] = EARS
+    ) -> Self:
+        channels = super().__new__(cls, names)
+        channels.reference = reference
+        channels.at_reference = tuple(name for name in at_reference if name in channels)
+        return channels
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> Self:
+        return names if isinstance(names, cls) else cls(names)
+
+    def only(self, names: Iterable[str]) -> Self:
+        """Some of the channels, against the same reference."""
+        return type(self)(names, self.reference, self.at_reference)
+
+    @property
+    def zero_site(self) -> str | None:
+        """The scalp electrode that is the reference. It has a signal only once it is re-referenced."""
+        return next((name for name in self.at_reference if name not in EARS), None)

@@ -1,13 +1,28 @@
 """Writing a file so that it is either whole or untouched."""
 
+import errno
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from zserver.errors import ZServerError
+
+#: How a file system says that it has no way to sync, as some network and shared folders do.
+_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+
+
+def sync(file: IO[bytes]) -> bool:
+    """Wait until the disk has what was written. False if the folder cannot tell; a real failure raises."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno in _NO_SYNC:
+            return False
+        raise
+    return True
 
 
 @contextmanager
@@ -34,7 +49,7 @@ def atomic_write(path: Path | str) -> Iterator[BinaryIO]:
         with os.fdopen(descriptor, "w+b") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            sync(file)
         os.replace(temporary, target)
     finally:
         Path(temporary).unlink(missing_ok=True)

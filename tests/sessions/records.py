@@ -1,5 +1,6 @@
 """What the tests of export, import and backup share."""
 
+import csv
 import zipfile
 from pathlib import Path
 
@@ -33,6 +34,11 @@ def records_of(store):
     sessions = [store.session(session["id"]) for session in store.sessions()]
     kept = store.read("SELECT * FROM kept ORDER BY session_id, sha256")
     return people, sessions, kept, list_uploads(store), list_assessments(store), files_of(store.folder)
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def contents_of(path):

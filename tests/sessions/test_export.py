@@ -1,21 +1,26 @@
-import csv
+import io
 import json
+import tracemalloc
 import zipfile
+from datetime import date, time
 
+import edfio
 import mne
 import numpy as np
 import pytest
 
+from tests.sessions.records import rows_of
 from zserver import ZServerError
+from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import open_recording
+from zserver.acquisition.files.edf import AGAINST
+from zserver.acquisition.raw_eeg import RawEeg
 from zserver.feedback.protocol import Protocol
+from zserver.sessions import edf_writer
 from zserver.sessions.export import export_person, export_session
+from zserver.sessions.export_bids import export_bids
+from zserver.sessions.export_edf import write_raw_eeg
 from zserver.sessions.named_files import NORMS
-
-
-def rows_of(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize(("suffix", "bits"), [("edf", 16), ("bdf", 24)])
@@ -153,3 +158,47 @@ def test_a_persons_baselines_are_exported_and_deleted_with_them(store, tmp_path)
         assert archive.namelist() == ["person.json", f"baselines/{own.name}"]
     store.delete_person(ids[0])
     assert (own.exists(), other.exists()) == (False, True)
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_a_file_written_in_blocks_is_the_one_that_edfio_writes_whole(eeg, monkeypatch, bdf):
+    monkeypatch.setattr(edf_writer, "_BLOCK_VALUES", 2048)
+    sent, held = eeg[:2560].copy(), eeg[:2560].copy()
+    sent[:600, 0], sent[1000:1100, 1], sent[:, 2] = np.nan, np.inf, np.nan
+    held[:600, 0], held[1000:1100, 1], held[:, 2] = eeg[600, 0], eeg[999, 1], 0
+    notes, written = [edfio.EdfAnnotation(9.5, None, "Zoë"), edfio.EdfAnnotation(2, 0.25, "b")], io.BytesIO()
+    write_raw_eeg(RawEeg(sent, "ABCD", 256, "Cz", "2026-01-02T03:04:05"), notes, written, bdf)
+
+    file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    about = {"transducer_type": AGAINST + "Cz", "physical_dimension": "uV"}
+    limits = zip(np.floor(held.min(axis=0)), np.ceil(held.max(axis=0)) + [0, 0, 1, 0], strict=True)
+    missing = [
+        edfio.EdfAnnotation(*span, "BAD_missing") for span in ((0, 600 / 256), (1000 / 256, 100 / 256))
+    ]
+    whole = file_type(
+        [
+            signal_type(column, 256, label=label, physical_range=limit, **about)
+            for label, column, limit in zip("ABCD", held.T, limits, strict=True)
+        ],
+        recording=edfio.Recording(startdate=date(2026, 1, 2), equipment_code="zserver"),
+        starttime=time(3, 4, 5),
+        annotations=notes + missing,
+    )
+    assert written.getvalue() == whole.to_bytes()
+
+
+def test_memory_does_not_grow_with_a_sessions_length(store, begin, eeg, tmp_path, monkeypatch):
+    monkeypatch.setattr(edf_writer, "_BLOCK_VALUES", 2048)
+    peaks = []
+    for seconds in (10, 40):
+        session = begin(f"For {seconds} s")
+        session.record_unscored(Chunk(eeg[: seconds * 256], np.arange(seconds * 256) / 256))
+        session.stop()
+        session.wait()
+        tracemalloc.start()
+        export_session(store, session.id, tmp_path / "out.edf")
+        export_person(store, session.person_id, tmp_path / "all.zip")
+        export_bids(store, session.person_id, tmp_path / "bids.zip")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] - peaks[0] < eeg[: 30 * 256].nbytes / 2

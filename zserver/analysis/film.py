@@ -19,6 +19,7 @@ from zserver.bands import RATE_HZ
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, any_amplitude
 from zserver.pipeline import Pipeline
+from zserver.sessions.events import file_warnings
 from zserver.sessions.journal import Event, Stretch
 from zserver.sessions.replay import scoring_of
 from zserver.sessions.store import Store
@@ -162,18 +163,24 @@ class SessionFilm(Film):
         # A session that had no norms still has its traces shown.
         self._protocol = any_amplitude()
         self._store, self._recording = store, store.recording(session_id)
-        self.name, self.seconds = session["person"], session["seconds"]
+        self.name, self.seconds = session["person"], self._recording.seconds
         self.channels, self.rate_hz = self._recording.channels, self._recording.rate_hz
         self.marks = [Mark(e["time_s"], text) for e in self._recording.events if (text := _caption(e))]
 
     def _steps(self, first: int) -> Iterator[tuple[int, Chunk | Scoring]]:
-        row = 0
+        # The live filters also restarted after unscored samples. Here those are scored, so only gaps count.
+        row, after_gap = 0, False
         for record in self._recording.records():
-            if isinstance(record, Stretch):
-                yield row, record.chunk
-                row += len(record.chunk.times_s)
+            if isinstance(record, Stretch) and len(record.chunk.times_s):
+                yield row, record.chunk._replace(after_gap=after_gap)
+                row, after_gap = row + len(record.chunk.times_s), False
+            elif isinstance(record, dict) and record["kind"] == "gap":
+                after_gap = True
             elif isinstance(record, dict) and record["kind"] == "scoring":
                 yield row, scoring_of(self._store, record)
+
+    def _warnings(self, montage: str) -> list[str]:
+        return file_warnings(self._recording.events)
 
     def _scoring_at(self, row: int) -> Scoring:
         changes = [e for e in self._recording.events if e["kind"] in ("start", "scoring") and e["row"] <= row]
@@ -187,6 +194,8 @@ def _caption(event: Event) -> str:
         "pause": "Paused",
         "resume": "Resumed",
         "gap": "Gap",
+        "unscored": "No feedback: the EEG came late",
+        "hole": "Damaged",
         "protocol": "New protocol",
         "scoring": "New norms",
         "learn-again": "New baseline",

@@ -50,6 +50,7 @@ def list_sessions(
             for s in sessions
         )
         print_table(("ID", "Person", "Started", "Seconds", "Protocol", "State"), rows)
+        warn([f"Session {s['id']}: {warning}" for s in sessions for warning in s["warnings"]])
     else:
         say(f"There are no sessions in {store.folder}. `zserver serve --person NAME` records one.")
 

@@ -69,7 +69,7 @@ def list_sessions(store: Records, person_id: int | None = None) -> list[Message]
 
 @router.get("/sessions/{session_id}")
 def get_session(session_id: str, store: Records) -> Message:
-    return store.session(session_id) | {"events": store.events(session_id)}
+    return store.details(session_id)
 
 
 @router.delete("/sessions/{session_id}", status_code=204)

@@ -9,9 +9,10 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import IO
 
 from zserver.errors import ZServerError, check_choice
-from zserver.saving import atomic_write
+from zserver.saving import atomic_write, sync
 from zserver.sessions.store import Store
 from zserver.sessions.uploads import KEEP_FREE_BYTES
 
@@ -70,6 +71,11 @@ def new_zip(store: Store, path: Path | str, n_bytes: int, compress: bool = True)
             yield archive
 
 
+def new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    """A file in the zip file, to be written bit by bit. Its size is not known yet, and may pass 2 GB."""
+    return archive.open(name, "w", force_zip64=True)
+
+
 def unpack(path: Path | str, kind: str, folder: Path) -> None:
     """Unpack a zip file of this kind, without any folders that were put on top of it."""
     with Path(path).open("rb") as file, _refusing_bad_zip(), zipfile.ZipFile(file) as archive:
@@ -90,7 +96,7 @@ def unpack(path: Path | str, kind: str, folder: Path) -> None:
             with archive.open(member) as packed, (folder / name).open("wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
                 unpacked.flush()
-                os.fsync(unpacked.fileno())
+                sync(unpacked)
 
 
 @contextlib.contextmanager

@@ -1,17 +1,18 @@
 """Exports of one session, or of everything kept about a person."""
 
-import io
 import json
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 from zserver.errors import ZServerError, check_choice
 from zserver.saving import atomic_write
-from zserver.sessions.archive import PERSON, files_in, new_zip
+from zserver.sessions.archive import PERSON, files_in, new_member, new_zip
+from zserver.sessions.edf_writer import write_eeg
+from zserver.sessions.events import describe_events
 from zserver.sessions.export_csv import TABLES, write_csv
-from zserver.sessions.export_edf import write_edf
+from zserver.sessions.export_edf import session_eeg, write_edf
 from zserver.sessions.filing import ASSESSMENTS, UPLOADS
 from zserver.sessions.methods import methods_summary
 from zserver.sessions.named_files import NORMS
@@ -30,17 +31,12 @@ def export_session(store: Store, session_id: str, path: Path | str, table: str =
     check_choice("`table`", table, TABLES)
     if table != "samples" and suffix != ".csv":
         raise ZServerError(f"`table` is {table}, which is for CSV; end the file's name in .csv.")
-    session = store.session(session_id)
+    session = store.details(session_id)
     with atomic_write(path) as file:
-        warnings = _write(store, session_id, suffix, table, file)
+        warnings = _write(store, session, suffix, table, file)
     if session["state"] != "finished":
         warnings.append(f"The session is {session['state']}; the export holds all that reached the disk.")
-    elif (seconds := store.recording(session_id).digest()["seconds"]) < session["seconds"]:
-        warnings.append(
-            f"The recording has been damaged: only {seconds:.0f} of its {session['seconds']:.0f} s can be "
-            f"read. Restore {store.journal_path(session_id)} from a backup."
-        )
-    return warnings
+    return warnings + session["warnings"]
 
 
 def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
@@ -59,7 +55,7 @@ def export_person(store: Store, person_id: int, path: Path | str) -> list[str]:
         archive.writestr(PERSON, _json(about | filed))
         for session in sessions:
             try:
-                _add_session(store, session, archive, kept)
+                warnings += _add_session(store, session, archive, kept)
             except ZServerError as error:
                 # One damaged session must not keep a person from the rest of their data.
                 warnings.append(f"Session {session['id']} is exported only in part. {error}")
@@ -87,30 +83,37 @@ def _filed_files(store: Store, person_id: int) -> Iterator[Path]:
             yield from files_in(items.folder(store, item_id))
 
 
-def _add_session(store: Store, session: dict[str, Any], archive: zipfile.ZipFile, kept: set[str]) -> None:
-    """Also adds to `kept` the names of the kept files that the session used."""
+def _add_session(
+    store: Store, session: dict[str, Any], archive: zipfile.ZipFile, kept: set[str]
+) -> list[str]:
+    """Returns warnings. It also adds to `kept` the names of the kept files that the session used."""
     session_id = session["id"]
     journal = store.journal_path(session_id)
     # The journal holds what each sample earned beside what was given, which would unblind the session.
     if journal.is_file() and not session["blinded"]:
         archive.write(journal, f"sessions/{session_id}/{journal.name}")
     kept |= store.recording(session_id).kept_names()
+    details = store.details(session_id)
     tables = (f"{table}.csv" for table in TABLES if table != "samples")
-    for name in ("session.json", "methods.md", *tables, "eeg.bdf"):
-        content = io.BytesIO()
-        _write(store, session_id, Path(name).suffix, Path(name).stem, content)
-        archive.writestr(f"sessions/{session_id}/{name}", content.getvalue())
+    for name in ("session.json", "methods.md", *tables):
+        with new_member(archive, f"sessions/{session_id}/{name}") as file:
+            _write(store, details, Path(name).suffix, Path(name).stem, file)
+    # Read first, so that a session without EEG leaves no empty file.
+    eeg, annotations = session_eeg(store.recording(session_id), describe_events(details["events"]))
+    with new_member(archive, f"sessions/{session_id}/eeg.bdf") as file:
+        write_eeg(eeg, annotations, file, bdf=True)
+    return [f"Session {session_id}: {warning}" for warning in details["warnings"]]
 
 
-def _write(store: Store, session_id: str, suffix: str, table: str, file: BinaryIO) -> list[str]:
+def _write(store: Store, details: dict[str, Any], suffix: str, table: str, file: IO[bytes]) -> list[str]:
     if suffix == ".csv":
-        write_csv(store, session_id, table, file)
+        write_csv(store, details["id"], table, file)
     elif suffix == ".json":
-        file.write(_json({**store.session(session_id), "events": store.events(session_id)}))
+        file.write(_json(details))
     elif suffix == ".md":
-        file.write(methods_summary(store, session_id).encode())
+        file.write(methods_summary(store, details["id"]).encode())
     else:
-        return write_edf(store.recording(session_id), store.events(session_id), file, bdf=suffix == ".bdf")
+        return write_edf(store.recording(details["id"]), details["events"], file, bdf=suffix == ".bdf")
     return []
 
 

@@ -3,8 +3,6 @@
 Nothing that a user typed gets in, and no date: every file is written anew from numbers and fixed words.
 """
 
-import dataclasses
-import io
 import json
 import math
 from collections import Counter
@@ -20,12 +18,13 @@ from edfio import EdfAnnotation
 
 from zserver.acquisition.files import open_recording
 from zserver.acquisition.labels import AVERAGE, LINKED_EARS, parse_label
-from zserver.acquisition.raw_eeg import RawEeg
 from zserver.errors import ZServerError
-from zserver.sessions.archive import new_zip
+from zserver.sessions.archive import new_member, new_zip
 from zserver.sessions.assessments import assessment_summary
+from zserver.sessions.edf_writer import EegHeader, SurveyedEeg, write_eeg
+from zserver.sessions.events import file_warnings
 from zserver.sessions.export import bytes_of
-from zserver.sessions.export_edf import missing_spans, record_rate, session_eeg, write_raw_eeg
+from zserver.sessions.export_edf import session_eeg
 from zserver.sessions.filing import ASSESSMENTS
 from zserver.sessions.ratings import TOP_RATING, USUAL_EFFECTS, ratings_of
 from zserver.sessions.recording import fingerprint
@@ -35,8 +34,6 @@ from zserver.settings import stored_input_options
 from zserver.version import __version__
 
 BIDS_VERSION = "1.10.0"
-#: A recording is converted in memory, which takes about 3 GB for this many values.
-MAX_VALUES = 120_000_000
 #: BIDS caps ages here, since the very old are easy to identify.
 _OLDEST = 89
 #: The BDF writer leaves out a date before 1985.
@@ -54,10 +51,12 @@ _EVENTS = {
         "Description": "reward: it was on. baseline, round N, rest N: that part of a session begins. "
         "protocol, scoring: they were changed. marker N: one with the Nth distinct text of this recording. "
         "BAD_gap: signal was lost here, and the file goes on at once. BAD_missing: the last good value is "
-        "repeated. BAD: marked so in an uploaded file."
+        "repeated. BAD_damaged: damage to the stored recording lost the EEG or events here. unscored: the "
+        "EEG came too late for feedback. BAD: marked so in an uploaded file."
     },
     "sample": {"Description": "The onset in samples, from 0."},
 }
+_PLAIN_EVENTS = ("start", "stop", "pause", "resume", "gap", "protocol", "scoring", "unscored", "hole")
 _DAY = {"Description": "Days since this person's first recording or rating.", "Units": "day"}
 _README = """One person's EEG and ratings, exported by zserver {version}.
 
@@ -71,7 +70,7 @@ zserver is not a medical device, and the ratings are no validated questionnaire.
 
 
 class _Run(NamedTuple):
-    eeg: RawEeg
+    eeg: SurveyedEeg
     events: list[EdfAnnotation]
     task: str
     #: "assessment", "baseline", "upload" or "session".
@@ -80,6 +79,7 @@ class _Run(NamedTuple):
     simulated: bool
     #: Further fields for the sidecar.
     more: Row
+    warnings: Sequence[str] = ()
 
 
 def export_bids(store: Store, person_id: int, path: Path | str) -> list[str]:
@@ -98,6 +98,7 @@ def export_bids(store: Store, person_id: int, path: Path | str) -> list[str]:
             else:
                 by_birth = person["birth_year"] and _day(started).year - person["birth_year"]
                 data_set.add(run._replace(age=run.age or by_birth), _day(started))
+                warnings += [f"{what}: {warning}" for warning in run.warnings]
         if not data_set.runs:
             raise ZServerError(" ".join(["This person has no EEG for a BIDS data set.", *warnings]))
         data_set.add_ratings(visits)
@@ -129,7 +130,7 @@ def _read_session(store: Store, session: Row) -> _Run:
             described.append((event, marker(event["text"])))
         elif event["kind"] == "phase":
             described.append((event, f"{event['phase']} {event['round'] or ''}".strip()))
-        elif event["kind"] in ("start", "stop", "pause", "resume", "gap", "protocol", "scoring"):
+        elif event["kind"] in _PLAIN_EVENTS:
             described.append((event, event["kind"]))
     start = recording.start
     own_band, protocol = _numbering("own"), start["protocol"]
@@ -140,24 +141,24 @@ def _read_session(store: Store, session: Row) -> _Run:
         "Allocation": "concealed" if session["blinded"] else session["allocation"] or "not blinded",
     }
     about = start["scoring"]["age"], start["source"].get("simulated", False)
-    return _Run(*session_eeg(recording, described), "neurofeedback", "session", *about, more)
+    eeg, events = session_eeg(recording, described)
+    return _Run(eeg, events, "neurofeedback", "session", *about, more, file_warnings(recording.events))
 
 
 def _read_upload(store: Store, upload: Row, said: Row) -> _Run:
     """`said` is what its latest assessment was told about it."""
     options = stored_input_options(said.get("input", {}))
     recording = open_recording(upload_path(store, upload["id"]), options)
-    if recording.n_samples * len(recording.channels) > MAX_VALUES:
-        raise ZServerError(f"It has over {MAX_VALUES:,} values. Cut it, and upload the parts.")
-    eeg = RawEeg(recording.read(), recording.channels, recording.rate_hz, recording.reference, _UNDATED)
-    rate_hz, marker = float(record_rate(eeg)), _numbering("marker ")
+    header = EegHeader(recording.channels, recording.rate_hz, recording.reference, _UNDATED)
+    eeg = SurveyedEeg(header, lambda: (chunk.samples_uv for chunk in recording.chunks()))
+    rate_hz, marker = float(eeg.rate), _numbering("marker ")
     events = [EdfAnnotation(part.start / rate_hz, None, "BAD_gap") for part in recording.segments[1:]]
     # Gaps are closed up, so each time moves with its part of the recording.
     onsets_s = [part.onset_s for part in recording.segments]
     for onset_s, duration_s, text in recording.annotations:
         part = recording.segments[max(0, int(np.searchsorted(onsets_s, onset_s, "right")) - 1)]
         row = np.clip(part.start + (onset_s - part.onset_s) * recording.rate_hz, 0, part.stop - 1)
-        if text not in ("BAD_gap", "BAD_missing", "reward"):
+        if text not in ("BAD_gap", "BAD_missing", "BAD_damaged", "reward", "unscored"):
             text = "BAD" if text.upper().startswith("BAD") else marker(text)
         events.append(EdfAnnotation(float(row) / rate_hz, max(0, duration_s), text))
     known = said.get("scoring", {}) | (upload["recorded"] or {})
@@ -183,33 +184,32 @@ class _DataSet:
         self.runs[name] += 1
         name += f"_run-{self.runs[name]}"
 
-        eeg, content = _without_free_text(run.eeg), io.BytesIO()
-        write_raw_eeg(eeg, run.events, content, bdf=True)
-        self._archive.writestr(f"{name}_eeg.bdf", content.getvalue())
-        rate = record_rate(eeg)
+        eeg, rate = run.eeg, run.eeg.rate
+        eeg.header = _without_free_text(eeg.header)
+        with new_member(self._archive, f"{name}_eeg.bdf") as file:
+            write_eeg(eeg, run.events, file, bdf=True)
         has_gaps = any(event.text == "BAD_gap" for event in run.events)
         sidecar = {
             "TaskName": run.task,
             "TaskDescription": f"{_TASKS[run.task]} {_SIMULATED}" if run.simulated else _TASKS[run.task],
             "Simulated": run.simulated,
             "SamplingFrequency": float(rate),
-            "EEGReference": eeg.reference,
-            "EEGChannelCount": len(eeg.channels),
+            "EEGReference": eeg.header.reference,
+            "EEGChannelCount": len(eeg.header.channels),
             "PowerLineFrequency": "n/a",
             "SoftwareFilters": "n/a",
-            "RecordingDuration": math.ceil(len(eeg.samples_uv) / rate.numerator) * rate.denominator,
+            "RecordingDuration": eeg.n_records * rate.denominator,
             "RecordingType": "discontinuous" if has_gaps else "continuous",
         }
         self._json(f"{name}_eeg.json", sidecar | run.more)
-        absent = [np.isnan(column).all() for column in eeg.samples_uv.T]
         channels = [
             (one, "EEG", "uV", "bad" if gone else None)
-            for one, gone in zip(eeg.channels, absent, strict=True)
+            for one, gone in zip(eeg.header.channels, eeg.absent, strict=True)
         ]
         self._table(f"{name}_channels", ("name", "type", "units", "status"), channels)
         events = [
             (round(one.onset, 6), one.duration or 0, one.text, round(one.onset * rate))
-            for one in sorted([*run.events, *missing_spans(eeg)], key=lambda one: one.onset)
+            for one in sorted([*run.events, *eeg.missing_spans()], key=lambda one: one.onset)
         ]
         if events:
             self._table(f"{name}_events", ("onset", "duration", "trial_type", "sample"), events, _EVENTS)
@@ -273,7 +273,7 @@ class _DataSet:
         self._archive.writestr(name, json.dumps(value, indent=1).encode())
 
 
-def _without_free_text(eeg: RawEeg) -> RawEeg:
+def _without_free_text(eeg: EegHeader) -> EegHeader:
     """A label that names no electrode could be anything, such as a person's name."""
     channels: list[str] = []
     for number, label in enumerate(map(parse_label, eeg.channels), 1):
@@ -281,7 +281,7 @@ def _without_free_text(eeg: RawEeg) -> RawEeg:
     reference = parse_label(eeg.reference)
     named = reference.name if reference.is_electrode else "n/a"
     named = eeg.reference if eeg.reference in (LINKED_EARS, AVERAGE) else named
-    return dataclasses.replace(eeg, channels=channels, reference=named, started=_UNDATED)
+    return eeg._replace(channels=channels, reference=named, started=_UNDATED)
 
 
 def _numbering(prefix: str) -> Callable[[str], str]:

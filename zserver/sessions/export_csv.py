@@ -4,13 +4,14 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import numpy as np
 
 from zserver.feedback.verdicts import Reason
 from zserver.sessions.events import describe_events
-from zserver.sessions.journal import Event
+from zserver.sessions.holes import Lost
+from zserver.sessions.journal import Event, Stretch, Unscored
 from zserver.sessions.recording import conceal
 from zserver.sessions.store import Store
 from zserver.textfiles import spreadsheet_safe
@@ -18,7 +19,7 @@ from zserver.textfiles import spreadsheet_safe
 Rows = Iterator[Sequence[Any]]
 
 
-def write_csv(store: Store, session_id: str, table: str, file: BinaryIO) -> None:
+def write_csv(store: Store, session_id: str, table: str, file: IO[bytes]) -> None:
     # The byte-order mark is how spreadsheets recognise UTF-8; the large tables are for programs.
     text = io.TextIOWrapper(file, "utf-8" if table in ("samples", "rewards") else "utf-8-sig", newline="")
     try:
@@ -33,13 +34,15 @@ def _samples(store: Store, session_id: str) -> Rows:
     yield ["time_s", *map(spreadsheet_safe, recording.channels), "reward", "event"]
     texts = _texts_by_row(store.events(session_id))
     row, clock_zero_s, on, held = 0, 0.0, False, None
-    for (samples_uv, times_s, _), rewards in recording.stretches():
+    for stretch in recording.stretches():
+        (samples_uv, times_s, _), rewards = stretch
         if not len(times_s):
             continue
         clock_zero_s = clock_zero_s if row else times_s[0]
+        on = on and not isinstance(stretch, Unscored | Lost)
         known = np.append(on, rewards["on"]).astype(int)
         given = known[np.searchsorted(rewards["row"], row + np.arange(len(times_s)), side="right")].tolist()
-        on = known[-1]
+        given, on = ["nan"] * len(given) if isinstance(stretch, Lost) else given, known[-1]
         for time_s, values, reward in zip(times_s - clock_zero_s, samples_uv.tolist(), given, strict=True):
             if held:
                 yield held
@@ -65,8 +68,12 @@ def _rewards(store: Store, session_id: str) -> Rows:
     figures = ["level", "inside", "inside_fixed", "mean_abs_z", "threshold", "points"]
     yield ["sample", "time_s", "valid", "reward", "reason", *figures]
     sample = recording.start["sample"]
-    for _, rewards in recording.stretches():
-        shown = conceal(rewards) if blinded else rewards
+    for record in recording.records():
+        if isinstance(record, dict) and record["kind"] == "hole":
+            sample += record["samples"]
+        if not isinstance(record, Stretch):
+            continue
+        shown = conceal(record.rewards) if blinded else record.rewards
         for row, valid, on, reason, *numbers in shown[["row", "valid", "on", "reason", *figures]].tolist():
             cells = ["" if np.isnan(number) else f"{number:.7g}" for number in numbers]
             time_s = f"{row / recording.rate_hz:.6f}"

@@ -19,10 +19,12 @@ from zserver.sessions import archive
 from zserver.sessions.assessments import list_assessments
 from zserver.sessions.database import transaction
 from zserver.sessions.filing import ASSESSMENTS, FORMAT_VERSION, ITEM_ID, UPLOADS, Items
+from zserver.sessions.frames import Damage
 from zserver.sessions.journal import JOURNAL_VERSION, PREAMBLE, read_journal
 from zserver.sessions.named_files import AMPLIFIERS, NORMS, PROTOCOLS, NamedFiles, name_of
 from zserver.sessions.ratings import ratings_of
-from zserver.sessions.store import Row, Store
+from zserver.sessions.recording import SessionRecording
+from zserver.sessions.store import CANNOT_OPEN, Row, Store
 from zserver.sessions.text import MAX_NAME_LENGTH, check_text, name_key
 from zserver.sessions.uploads import list_uploads, upload_path
 
@@ -95,8 +97,13 @@ class Merge:
 
     def run(self) -> None:
         # Comparing recordings is slow, so it is done before the database is locked.
+        fuller = {
+            row["id"] for row in self._source.read("SELECT id FROM sessions") if self._has_more_of(row["id"])
+        }
+        with archive.refusing_damage():
+            for session_id in sorted(fuller):
+                self._warn_of_damage(session_id)
         sessions = self._source.read("SELECT * FROM sessions ORDER BY rowid")
-        fuller = {row["id"] for row in sessions if self._has_more_of(row["id"])}
         with contextlib.ExitStack() as undo:
             with transaction(self._target.database, write=True) as connection:
                 self._add_people(connection)
@@ -193,7 +200,15 @@ class Merge:
             return source.is_file()
         if source.stat().st_size < target.stat().st_size or filecmp.cmp(source, target, shallow=False):
             return False
-        return _count_records(source) > _count_records(target)
+        return _soundness(source) > _soundness(target)
+
+    def _warn_of_damage(self, session_id: str) -> None:
+        """A damaged recording is taken all the same, since it may be the only copy."""
+        try:
+            warnings = self._source.details(session_id)["warnings"]
+        except ZServerError:
+            warnings = [CANNOT_OPEN]
+        self.warnings += [f"Session {session_id} in the file: {warning}" for warning in warnings]
 
     def _add_session(self, connection: sqlite3.Connection, session: Row, is_fuller: bool) -> None:
         session_id = session["id"]
@@ -202,8 +217,10 @@ class Merge:
             _insert(connection, "sessions", session | {"person_id": self.people[session["person_id"]]})
         elif is_fuller:
             self.warnings.append(f"Session {session_id} was incomplete here, and got the file's recording.")
-            if here["digest"] and json.loads(here["digest"])["state"] != "finished":
-                connection.execute("UPDATE sessions SET digest = NULL WHERE id = ?", (session_id,))
+            digest = json.loads(here["digest"] or "{}")
+            if digest.get("state") != "finished" or digest.get("warnings"):
+                update = "UPDATE sessions SET digest = :digest, rewarded = :rewarded WHERE id = :id"
+                connection.execute(update, session)
         self._count("sessions", is_new=is_fuller or not here)
         if is_fuller:
             self._moves[self._target.journal_path(session_id)] = self._source.journal_path(session_id)
@@ -314,11 +331,14 @@ def _note_kept_files(store: Store, session_id: str) -> None:
             store.write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, Path(name).stem)
 
 
-def _count_records(journal: Path) -> int:
+def _soundness(journal: Path) -> tuple[int, int]:
+    """Greater for more records that can be read, and then for less damage. Least if it cannot be opened."""
     try:
-        return sum(1 for _ in read_journal(journal))
+        SessionRecording(journal)
+        counts = Counter(isinstance(record, Damage) for record in read_journal(journal))
     except ZServerError:
-        return 0
+        return 0, 0
+    return counts[False], -counts[True]
 
 
 def _is_intact(kept: Path) -> bool:

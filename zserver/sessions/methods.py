@@ -29,7 +29,8 @@ _FILTERS = {
 
 def methods_summary(store: Store, session_id: str) -> str:
     """Markdown. It does not name the person, or reveal a blinded session's allocation."""
-    session, events = store.session(session_id), store.events(session_id)
+    session = store.details(session_id)
+    events = session["events"]
     start = events[0]
     changes = [
         f"- At {event['time_s']:.1f} s, {_code(text)}"
@@ -44,7 +45,7 @@ def methods_summary(store: Store, session_id: str) -> str:
         "Changes during the session": "\n".join(changes) or "The settings did not change.",
         "Delay": _delay(start),
         "Control and blinding": _blinding(session, start["plan"]),
-        "Reward given": _outcome(session["summary"]),
+        "Reward given": _outcome(session["summary"]) + _mishaps(session),
         "For the authors to add": (
             "The amplifier, electrodes and their reference; the feedback's modality and content; "
             "pre-registration and sample size; instructions and strategies; and outcomes."
@@ -57,6 +58,16 @@ def methods_summary(store: Store, session_id: str) -> str:
 def _code(text: object) -> str:
     """Users' text as a code span, where Markdown and HTML have no effect."""
     return "`" + " ".join(str(text).replace("`", "'").split()) + "`"
+
+
+def _mishaps(session: dict[str, Any]) -> str:
+    lines = [
+        f"At {event['time_s']:.1f} s, {event['seconds']:.1f} s of EEG came too late for feedback, and was "
+        "recorded unscored."
+        for event in session["events"]
+        if event["kind"] == "unscored"
+    ]
+    return "".join(f"\n- {line}" for line in (*lines, *session["warnings"]))
 
 
 def _equipment(start: Event) -> str:

@@ -47,6 +47,8 @@ class Tally:
         #: Per phase: a byte for each sample, which is 1 where the reward was on.
         self._rewarded: list[bytes] = []
         self._paused = False
+        #: Since a hole that may have taken a change of phase; and since the rewards showed that it did.
+        self._in_doubt = self._phase_unknown = False
         self._points = 0.0
         #: Summed in batches, so that a live sample does not wait for it.
         self._waiting: list[NDArray[np.void]] = []
@@ -59,18 +61,24 @@ class Tally:
             self._score_sums.append({})
             self._rule_sums.append({})
             self._rewarded.append(b"")
+            self._in_doubt = self._phase_unknown = False
+        elif event["kind"] == "hole" and not event["has_all_events"]:
+            self._in_doubt = True
         elif event["kind"] in ("pause", "resume", "stop"):
             # Samples go on coming after the stop, and are no part of the last round.
             self._paused = event["kind"] != "resume"
 
     def add(self, rewards: NDArray[np.void]) -> None:
-        if not self._paused and len(rewards):
+        if self._in_doubt and self._counting and len(rewards):
+            training = rewards["reason"][0] != Reason.NOT_TRAINING
+            self._phase_unknown = training != (self._phases[-1][0] == "round")
+        if self._counting and len(rewards):
             self._waiting.append(rewards)
         if len(self._waiting) >= 2 * RATE_HZ:
             self._sum_waiting()
 
     def add_scores(self, sums: ScoreSums) -> None:
-        if self._paused or not sums.samples:
+        if not self._counting or not sums.samples:
             return
         for rule in sums.rules:
             key = json.dumps({name: rule[name] for name in rule if name != "sums"})
@@ -78,6 +86,10 @@ class Tally:
         if before := self._score_sums[-1].get(sums.ids):
             sums = ScoreSums(sums.ids, before.samples + sums.samples, before.total + sums.total)
         self._score_sums[-1][sums.ids] = sums
+
+    @property
+    def _counting(self) -> bool:
+        return bool(self._phases) and not (self._paused or self._phase_unknown)
 
     def _sum_waiting(self) -> None:
         if not self._waiting:

@@ -13,20 +13,28 @@ from numpy.typing import NDArray
 from zserver.errors import ZServerError
 from zserver.feedback.verdicts import NO_FEEDBACK, Reason
 from zserver.feedback.window import ScoreSums
-from zserver.sessions.journal import REWARD_ROW, YOKE_ROW, Event, Record, Stretch, read_journal
+from zserver.sessions.events import file_warnings
+from zserver.sessions.frames import Damage
+from zserver.sessions.holes import Reading
+from zserver.sessions.journal import REWARD_ROW, YOKE_ROW, Event, Record, Stretch, Unscored, read_journal
 from zserver.sessions.progress import REVEALING, Tally
 
 _GIVES_FEEDBACK = np.array([reason not in NO_FEEDBACK for reason in Reason])
 
 
 class SessionRecording:
-    """Reads a journal, which may be finished, cut short, or still growing."""
+    """Reads a journal, which may be finished, cut short, damaged, or still growing."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
             raise ZServerError(f"The recording {path} is missing. Restore it from a backup.")
-        start = next(self.records(), None)
+        start = next(read_journal(path), None)
+        if isinstance(start, Damage):
+            raise ZServerError(
+                f"The opening record of {path} is damaged, and the rest cannot be read without it. "
+                "Restore it from a backup."
+            )
         if not isinstance(start, dict):
             raise ZServerError(
                 f"The recording {path} is empty: the session ended before it began. Delete it."
@@ -37,11 +45,32 @@ class SessionRecording:
         self.rate_hz: float = start["rate_hz"]
 
     def records(self) -> Iterator[Record]:
-        return read_journal(self.path)
+        return Reading(self.path, self.start).records()
+
+    @property
+    def events(self) -> list[Event]:
+        """Those that were recorded, those of `Reading`, and one for each run of unscored samples."""
+        return self._outline[0]
+
+    @property
+    def seconds(self) -> float:
+        """Of all the samples, also those unscored or lost in holes."""
+        return self._outline[1] / self.rate_hz
 
     @cached_property
-    def events(self) -> list[Event]:
-        return [record for record in self.records() if isinstance(record, dict)]
+    def _outline(self) -> tuple[list[Event], int]:
+        reading, events, unscored = Reading(self.path, self.start), [], None
+        for record in reading.records():
+            if isinstance(record, dict):
+                events.append(record)
+            elif isinstance(record, Unscored):
+                if unscored is None:
+                    events.append(unscored := reading.event("unscored"))
+                end = reading.row + len(record.chunk.times_s)
+                unscored["seconds"] = (end - unscored["row"]) / self.rate_hz
+            elif isinstance(record, Stretch) and len(record.chunk.times_s):
+                unscored = None
+        return events, reading.row
 
     def kept_names(self) -> set[str]:
         """The store's copies of the norms and profiles that the session used."""
@@ -58,7 +87,7 @@ class SessionRecording:
                 yield record
 
     def samples(self, phase: str | None = None) -> NDArray[np.float64]:
-        """The raw samples in µV, shaped (samples, channels)."""
+        """The raw samples in µV, shaped (samples, channels). Those lost in a hole are NaN."""
         parts = [stretch.chunk.samples_uv for stretch in self.stretches(phase)]
         return np.concatenate([np.empty((0, len(self.channels))), *parts])
 
@@ -82,6 +111,7 @@ class SessionRecording:
     @cached_property
     def _read_through(self) -> tuple[dict[str, Any], Tally]:
         tally, rows, finished, measured, goal = Tally(), 0, False, set(), None
+        events = []
         for record in self.records():
             if isinstance(record, Stretch):
                 tally.add(record.rewards)
@@ -90,13 +120,15 @@ class SessionRecording:
                 tally.add_scores(record)
             elif isinstance(record, dict):
                 tally.apply(record)
+                events.append(record)
                 goal = record["goal"] if record["kind"] == "goal" else goal
                 # The rows differ if a full disk cut the signal short.
-                finished = record["kind"] == "stop" and record["row"] == rows
+                finished |= record["kind"] == "stop" and record["row"] == rows
                 if "measured" in record:
                     measured.add(record["measured"])
+        saved = finished and not any(event.get("unsaved") for event in events)
         digest = {
-            "state": "finished" if finished else "interrupted",
+            "state": "finished" if saved else "interrupted",
             "seconds": rows / self.rate_hz,
             "summary": tally.summary(),
             "rounds": tally.rounds(),
@@ -104,6 +136,7 @@ class SessionRecording:
             "scores": tally.scores(),
             "rules": tally.rules(),
             "goal": goal,
+            "warnings": file_warnings(events),
         }
         return digest, tally
 

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, parse_protocol
 from zserver.pipeline import Block, Pipeline
-from zserver.sessions.events import recorded_artifacts
+from zserver.sessions.events import file_warnings, recorded_artifacts
 from zserver.sessions.goals import carried_targets
+from zserver.sessions.holes import Lost
 from zserver.sessions.journal import Event, Stretch, Unscored, Yoke
 from zserver.sessions.store import Store
 from zserver.sessions.trainer import Trainer
@@ -51,7 +52,13 @@ class Replay:
         yoke = None
         if self._session["allocation"] == "sham" and protocol is None:
             yoke = next((r.rewards for r in self._recording.records() if isinstance(r, Yoke)), None)
+            if yoke is None:
+                raise ZServerError(
+                    f"Session {session_id} cannot be replayed: its recording has lost the sham's rewards. "
+                    "Restore it from a backup, or replay it with a `protocol`."
+                )
         self._trainer = Trainer(self.pipeline, yoke)
+        self._events: list[Event] = []
 
     def blocks(self, values: bool = False) -> Iterator[Block]:
         for block, _, _ in self._steps(values):
@@ -65,8 +72,13 @@ class Replay:
             samples += len(recorded)
             differing += _count_differences(replayed, recorded)
         self._trainer.tally_scores()
-        warnings, version = [], self._recording.start["version"]
-        if differing and self._protocol is None:
+        warnings, version = file_warnings(self._events), self._recording.start["version"]
+        holes = [event for event in self._events if event["kind"] == "hole"]
+        if differing and holes:
+            warnings.append(
+                "After a hole, the filters and thresholds cannot be what they were in the session."
+            )
+        elif differing and self._protocol is None:
             warnings.append(
                 f"The replay differs from what zserver {version} recorded; this is {__version__}. "
                 "Another version or another processor can decide a borderline sample the other way."
@@ -74,26 +86,34 @@ class Replay:
         return {
             "id": self._session["id"],
             "protocol": name,
-            "identical": not differing,
+            "identical": not differing and not any(hole["seconds"] for hole in holes),
             "samples": samples,
             "differing_samples": differing,
             "summary": self._trainer.tally.summary(),
             "rounds": self._trainer.tally.rounds(),
             "scores": self._trainer.tally.scores(),
             "rules": self._trainer.tally.rules(),
+            "holes": [{key: hole[key] for key in ("time_s", "seconds")} for hole in holes],
             "warnings": warnings,
         }
 
     def _steps(self, values: bool) -> Iterator[tuple[Block, NDArray[np.void], NDArray[np.void]]]:
         """Each stretch's block, its replayed rewards and its recorded rewards."""
+        after_hole = False
         for record in self._recording.records():
-            if isinstance(record, Unscored):
+            if isinstance(record, Unscored | Lost):
                 self._trainer.rows += len(record.chunk.times_s)
+                after_hole |= isinstance(record, Lost)
             elif isinstance(record, Stretch):
-                yield *self._trainer.process(record.chunk, values), record.rewards
+                chunk = record.chunk._replace(after_gap=record.chunk.after_gap or after_hole)
+                yield *self._trainer.process(chunk, values), record.rewards
+                after_hole = False
             elif isinstance(record, dict):
+                self._events.append(record)
                 self._trainer.tally_scores()
-                if record["kind"] == "scoring":
+                if record["kind"] == "hole":
+                    self.pipeline.sample += record["samples"]
+                elif record["kind"] == "scoring":
                     self.pipeline.set_scoring(scoring_of(self._store, record))
                 elif record["kind"] == "protocol" and self._protocol is None:
                     # The first protocol with source scores brings their table with it.

@@ -84,7 +84,7 @@ class Session:
         self.id, self._lock = store.open_session(person_id, protocol.name, allocation)
         try:
             self._kept = {path: store.keep(self.id, path) for path in _files(self.pipeline).values()}
-            self._recorder = Recorder(store.journal_path(self.id), self._lock.release)
+            self._recorder = Recorder(store.journal_path(self.id), self._lock.release, rate_hz)
         except (OSError, ZServerError) as error:
             self._lock.release()
             with contextlib.suppress(OSError, ZServerError):
@@ -199,7 +199,7 @@ class Session:
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for warning in (self._recorder.warning, self._copy_warning) if warning]
+        return [warning for warning in (*self._recorder.warnings, self._copy_warning) if warning]
 
     @property
     def revision(self) -> tuple[int, str | None]:
@@ -277,7 +277,7 @@ class Session:
         self._record_sums()
         row = self._trainer.rows
         place = {"sample": self.pipeline.sample, "row": row, "time_s": row / self._rate_hz, "clock": now()}
-        event = {"kind": kind, **place, **fields}
+        event = {"kind": kind, **place, "number": self._events, **fields}
         self._recorder.append(event)
         self._trainer.apply(event)
         self._events += 1

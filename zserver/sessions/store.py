@@ -19,6 +19,7 @@ from zserver.folders import default_data_dir
 from zserver.saving import atomic_write
 from zserver.sessions import progress
 from zserver.sessions.database import migrate, transaction
+from zserver.sessions.events import file_warnings
 from zserver.sessions.journal import Event
 from zserver.sessions.named_files import NORMS
 from zserver.sessions.recording import SessionRecording
@@ -31,11 +32,12 @@ _PEOPLE = """SELECT id, name, birth_year, notes, created,
     (SELECT count(*) FROM sessions WHERE person_id = people.id) AS sessions FROM people"""
 _SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes, allocation, unblinded,
     digest, people.name AS person FROM sessions JOIN people ON people.id = person_id"""
-_UNREADABLE = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
+CANNOT_OPEN = "The recording is missing, empty or damaged at its opening. Restore it from a backup."
+_UNREADABLE: Row = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
 #: Exports and backups on their way out or in. In the data folder, so that they are as private as the rest.
 _SCRATCH = "exports"
-#: What the digests of version 1 recordings lack.
-_SINCE_VERSION_2: Row = {"scores": {}, "rules": [], "goal": None}
+#: What the digests that earlier versions saved may lack.
+_ADDED_LATER: Row = {"scores": {}, "rules": [], "goal": None, "warnings": []}
 
 
 class NotFoundError(ZServerError):
@@ -174,11 +176,30 @@ class Store:
         return SessionRecording(self.journal_path(self._session_row(session_id)["id"]))
 
     def events(self, session_id: str) -> list[Event]:
-        events = self.recording(session_id).events
-        if unblinded := self._session_row(session_id)["unblinded"]:
+        return self.details(session_id)["events"]
+
+    def details(self, session_id: str) -> Row:
+        """The session with its `events`. This reads the whole recording, and so finds any new damage.
+
+        The list shows that from then on, beside the figures from when the recording was whole.
+        """
+        session = self.session(session_id)
+        try:
+            recording = self.recording(session_id)
+        except ZServerError:
+            self._save_warnings(session, [CANNOT_OPEN])
+            raise
+        events, warnings = recording.events, file_warnings(recording.events)
+        if recording.seconds < session["seconds"]:
+            warnings.append(
+                f"The recording is damaged: only {recording.seconds:.1f} of its {session['seconds']:.1f} s "
+                "can be read. Restore it from a backup."
+            )
+        self._save_warnings(session, warnings)
+        if session["unblinded"]:
             place = {key: events[-1][key] for key in ("sample", "row", "time_s")}
-            events.append({"kind": "unblind", **place, "clock": unblinded})
-        return events
+            events.append({"kind": "unblind", **place, "clock": session["unblinded"]})
+        return session | {"warnings": warnings, "events": events}
 
     def trends(self, person_id: int) -> Row:
         return progress.trends(list(self._whole_sessions(person_id))[::-1])
@@ -242,7 +263,7 @@ class Store:
 
     def _describe(self, row: Row) -> Row:
         digest = json.loads(stored) if (stored := row.pop("digest")) else self._digest(row["id"])
-        session = row | _SINCE_VERSION_2 | digest
+        session = row | _ADDED_LATER | digest
         session["blinded"] = row["allocation"] is not None and row["unblinded"] is None
         if session["blinded"]:
             session["allocation"], session["scores"], session["rules"] = None, {}, []
@@ -257,7 +278,7 @@ class Store:
             recording = SessionRecording(self.journal_path(session_id))
             digest = recording.digest()
         except (ZServerError, OSError):
-            return {**_UNREADABLE, "state": "running"} if running else _UNREADABLE
+            return _UNREADABLE | ({"state": "running"} if running else {"warnings": [CANNOT_OPEN]})
         if running:
             return {**digest, "state": "running"}
         # On a full or read-only disk, the journal is simply read again next time.
@@ -265,6 +286,13 @@ class Store:
             saved = json.dumps(digest), pack_rounds(recording.rewarded())
             self.write("UPDATE sessions SET digest = ?, rewarded = ? WHERE id = ?", *saved, session_id)
         return digest
+
+    def _save_warnings(self, session: Row, warnings: list[str]) -> None:
+        if warnings != session["warnings"] and (stored := self._session_row(session["id"])["digest"]):
+            digest = json.dumps(json.loads(stored) | {"warnings": warnings})
+            # On a full or read-only disk, they are simply found again next time.
+            with contextlib.suppress(ZServerError):
+                self.write("UPDATE sessions SET digest = ? WHERE id = ?", digest, session["id"])
 
     def _lock(self, session_id: str, timeout_s: float = 0) -> FileLock:
         path = self.journal_path(session_id).with_name("lock")

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import re
 import shutil
 from collections.abc import AsyncIterator, Iterator
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from zserver.errors import ZServerError
-from zserver.saving import atomic_write
+from zserver.saving import atomic_write, sync
 from zserver.sessions.filing import UPLOADS
 from zserver.sessions.store import Store, now
 
@@ -97,7 +96,7 @@ async def receive(
                 raise refusal
             await asyncio.to_thread(file.write, piece)
         # Syncing takes seconds, which would stall the feed if it were left to the end of this block.
-        await asyncio.to_thread(os.fsync, file.fileno())
+        await asyncio.to_thread(sync, file)
 
 
 def _file_name(name: str) -> str:

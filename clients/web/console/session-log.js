@@ -11,6 +11,8 @@ const settings = ({ protocol, n_scores, norms }) =>
 const demand = ({ rule, threshold, reward_rate }) =>
   rule?.map(ruleDemand).join("; ") ?? (reward_rate == null ? `threshold ${threshold}` : `aim ${reward_rate} %`);
 
+const lateEeg = ({ seconds }) => `${seconds.toFixed(1)} s, recorded but not scored`;
+
 const timeline = (title, events, describe) =>
   events.length > 0 &&
   more(
@@ -43,6 +45,7 @@ export function sessionLog({ events, notes }) {
     ofKind("learn-again").map(({ time_s }) => h("p", null, `A new baseline was taken at ${clock(time_s)}.`)),
     withheld.length > 0 && notice("warn", "A fault of the equipment withheld scores during this session."),
     timeline("Faults of the equipment", withheld, ({ faults }) => Object.values(faults).join(" ") || "Mended."),
+    timeline("EEG that came too late for feedback", ofKind("unscored"), lateEeg),
     notes && h("p", { class: "prose" }, notes),
     timeline(count(written.length, "note or marker", "notes and markers"), written, ({ text }) => text),
     timeline(

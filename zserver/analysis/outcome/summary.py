@@ -18,6 +18,8 @@ def sessions_text(sessions: list[Row]) -> str:
         text += f" Sham: {sham}."
     if blinded := sum(one["blinded"] for one in sessions):
         text += f" Blinded, and so left out of the trends: {blinded}."
+    if faulty := sum(bool(one["warnings"]) for one in sessions):
+        text += f" With a warning about the recording: {faulty}."
     return text
 
 

@@ -100,6 +100,10 @@ async function sessionCard(id, reload, reopen) {
   });
   return card(
     `Session of ${when(started)}`,
+    session.state === "interrupted" &&
+      !session.warnings.length &&
+      notice("warn", "This session was not saved to its end. What reached the disk is shown."),
+    session.warnings.map((warning) => notice("warn", warning)),
     summary
       ? table(shown(header), [...trained, row("All", summary)].map(shown))
       : h("p", { class: "muted" }, "It has no results yet."),
@@ -141,9 +145,10 @@ export async function sessionCards(person, sessionId, reload) {
     return card("Sessions", h("p", { class: "muted" }, "None yet. Progress appears here after the first."));
   const detail = h("div");
   const open = async (id) => show(detail, await sessionCard(id, reload, () => open(id)));
-  const rows = sessions.map(({ id, started, protocol, seconds, state }) => {
+  const rows = sessions.map(({ id, started, protocol, seconds, state, warnings }) => {
     const reveal = async () => (await open(id)).scrollIntoView({ block: "nearest" });
-    return [button(when(started), reveal, "quiet"), protocolName(protocol), clock(seconds), capital(state)];
+    const standing = capital(state) + (warnings.length ? ", with a warning" : "");
+    return [button(when(started), reveal, "quiet"), protocolName(protocol), clock(seconds), standing];
   });
   // One damaged recording must not hide the rest.
   await open(sessions.some(({ id }) => id === sessionId) ? sessionId : sessions[0].id).catch(fail);

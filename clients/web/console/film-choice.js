@@ -17,6 +17,7 @@ import {
 import { ageOf, capital, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
 import { confirmDelete } from "./person/confirm-delete.js";
+import { referenceChoice } from "./reference.js";
 import { uploadRecording } from "./upload.js";
 
 const SESSIONS_LISTED = 20;
@@ -47,6 +48,7 @@ export async function recordingCard(app, person, open, filed) {
   const channels = h("input", { type: "text", placeholder: "C3,C4,-,Pz" });
   const rate = numberInput(null, { min: 1 });
   const unit = choice([["", "As in the file"], ...["uV", "mV", "V", "nV"].map((name) => [name, name])], "");
+  const reference = referenceChoice(app.options.sites, null);
 
   /** What the amplifier recorded here is scored as it was then, unless the eyes are chosen. */
   function settings(recorded) {
@@ -71,7 +73,12 @@ export async function recordingCard(app, person, open, filed) {
         eyes: eyesGiven || null,
         extrapolate: extrapolate.checked,
       },
-      input: { channels: names, rate_hz: readNumber(rate), unit: unit.value || null },
+      input: {
+        channels: names,
+        rate_hz: readNumber(rate),
+        unit: unit.value || null,
+        reference: reference.value || null,
+      },
     };
   }
 
@@ -120,6 +127,7 @@ export async function recordingCard(app, person, open, filed) {
     field("Name the channels", channels, "In column order, or a device preset. A hyphen skips one."),
     field("Samples a second", rate),
     field("Unit", unit),
+    field("Reference", reference),
     field("Montage", montage),
     field("Amplifier profile", amplifier),
   ];

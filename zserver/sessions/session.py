@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk
 from zserver.bands import RATE_HZ
 from zserver.engine.engine import ENGINE_VERSION
@@ -60,7 +61,7 @@ class Session:
         self.person_id, self.plan, self._store = person_id, plan, store
         check_baseline_is_own(store.folder, scoring, person_id)
         self.pipeline = Pipeline(channels, rate_hz, scoring, protocol)
-        self._input = {"channels": list(channels), "rate_hz": rate_hz, "source": dict(source or {})}
+        self._input = Channels.of(channels).describe() | {"rate_hz": rate_hz, "source": dict(source or {})}
         self._rate_hz = rate_hz
         self._phases, self._phase = plan.phases(), Phase("", 0, None)
         self._phase_samples = self._events = self._summed_at = 0

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.channels import Channels
 from zserver.errors import ZServerError
 from zserver.feedback.verdicts import NO_FEEDBACK, Reason
 from zserver.feedback.window import ScoreSums
@@ -41,7 +42,7 @@ class SessionRecording:
             )
         #: The first event, with every setting.
         self.start: Event = start
-        self.channels: tuple[str, ...] = tuple(start["channels"])
+        self.channels = Channels.parse(start)
         self.rate_hz: float = start["rate_hz"]
 
     def records(self) -> Iterator[Record]:

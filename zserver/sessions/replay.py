@@ -43,7 +43,7 @@ class Replay:
                 f"Session {session_id} had no norms, so only protocols of amplitudes can replay it. "
                 "For Z scores, export it and score the file."
             )
-        self.pipeline = Pipeline(start["channels"], start["rate_hz"], scoring_of(store, start), first)
+        self.pipeline = Pipeline(self._recording.channels, start["rate_hz"], scoring_of(store, start), first)
         if protocol is None:
             _check_signal_path(start, self.pipeline)
         self.pipeline.sample = start["sample"]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zserver.acquisition import quality
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import Recording
 from zserver.acquisition.layout import reference_warning
@@ -42,7 +43,7 @@ class Mark(NamedTuple):
 
 class Film(ABC):
     name: str
-    channels: Sequence[str]
+    channels: Channels
     rate_hz: float
     seconds: float
     marks: list[Mark]
@@ -56,7 +57,9 @@ class Film(ABC):
         if not opening:
             raise ZServerError(f"{self.name} holds no signal, so there is nothing to show. Open another.")
         scored_uv = np.concatenate(opening)[:, [self.channels.index(name) for name in pipeline.channels]]
-        problems = quality.summarise(quality.assess(scored_uv, self.rate_hz, pipeline.channels))
+        problems = quality.summarise(
+            quality.assess(scored_uv, self.rate_hz, self.channels.only(pipeline.channels))
+        )
         return {
             "name": self.name,
             "seconds": self.seconds,

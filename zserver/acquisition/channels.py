@@ -1,7 +1,7 @@
 """A signal's channel names, together with what they are recorded against."""
 
-from collections.abc import Iterable, Sequence
-from typing import Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
 
 from zserver.acquisition.labels import UNKNOWN
 from zserver.sites import EARS
@@ -29,6 +29,16 @@ class Channels(tuple[str, ...]):
     @classmethod
     def of(cls, names: Sequence[str]) -> Self:
         return names if isinstance(names, cls) else cls(names)
+
+    @classmethod
+    def parse(cls, described: Mapping[str, Any]) -> Self:
+        """The reverse of `describe`. Recordings from before references were used replay without one."""
+        return cls(
+            described["channels"], described.get("reference", UNKNOWN), described.get("at_reference", EARS)
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"channels": list(self), "reference": self.reference, "at_reference": list(self.at_reference)}
 
     def only(self, names: Iterable[str]) -> Self:
         """Some of the channels, against the same reference."""

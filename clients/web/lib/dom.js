@@ -1,6 +1,6 @@
 // Builds the page from elements, never from markup, so that users' text stays text.
 
-import { withLabels } from "./wording.js";
+import { labelOf, withLabels } from "./wording.js";
 
 const PROPERTIES = new Set(["value", "checked"]);
 
@@ -57,9 +57,18 @@ export function setOptions(select, options, value) {
 export const notice = (kind, ...content) =>
   h("p", { class: `notice ${kind}`, role: kind === "error" ? "alert" : null }, content.map(withLabels));
 
+/** Opens the folded section that hides the field with this label, so that it can be found. */
+function unfold(label) {
+  for (const name of document.querySelectorAll("details .field > label > span")) {
+    const section = name.closest("details");
+    if (section?.offsetParent && name.textContent === label) section.open = true;
+  }
+}
+
 /** Shows an error until it is dismissed or another action succeeds. */
 export function fail(error) {
   clearFailure();
+  if (error.parameter) unfold(labelOf(error.parameter));
   const dismiss = h("button", { class: "quiet", onclick: clearFailure }, "Dismiss");
   const toast = h(
     "div",

@@ -14,8 +14,9 @@ const LABELS = {
   peak_alpha: "Peak alpha",
 };
 
-const label = (name) => LABELS[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+/** The label of the field for a setting. */
+export const labelOf = (name) => LABELS[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 
 /** The text with each setting that it names written as its field's label. Other content passes as it is. */
 export const withLabels = (text) =>
-  typeof text === "string" ? text.replace(/`([a-z][a-z_]*)`/g, (_, name) => `“${label(name)}”`) : text;
+  typeof text === "string" ? text.replace(/`([a-z][a-z_]*)`/g, (_, name) => `“${labelOf(name)}”`) : text;

@@ -3,6 +3,8 @@ import { api } from "../../lib/api.js";
 import {
   button,
   choice,
+  clearFailure,
+  fail,
   field,
   h,
   more,
@@ -14,6 +16,7 @@ import {
 } from "../../lib/dom.js";
 import { count } from "../../lib/names.js";
 import { signalArrives } from "../eeg.js";
+import { referenceChoice } from "../reference.js";
 import { sessionRuns } from "../session.js";
 
 const LOOK_EVERY_MS = 2000;
@@ -50,7 +53,7 @@ function channelForm(app, found, given, leftOut) {
     // A device goes by its name, which also tells the server its reference.
     const channels = device.value ? [device.value] : chosen.join() === own.join() ? null : chosen;
     const corrections = { rate_hz: readNumber(rate), unit: unit.value || null, scale: readNumber(scale) };
-    return api.put("/stream", { name: found.name, channels, ...corrections });
+    return api.put("/stream", { ...given, name: found.name, channels, ...corrections });
   };
   return [
     h("p", { class: "muted" }, "Say which electrode each channel carries."),
@@ -71,13 +74,15 @@ function channelForm(app, found, given, leftOut) {
   ];
 }
 
-function describe({ channels, rate_hz, unit_note, reference, left_out }) {
-  const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz. Reference: ${reference}.`;
+function describe({ channels, rate_hz, unit_note, reference, reference_note, left_out }) {
+  const against = reference === "unknown" ? "not stated" : `${reference}, ${reference_note}`;
+  const facts = `${count(channels.length, "EEG channel")} at ${rate_hz} Hz. Reference: ${against}.`;
   return `Receiving ${facts} Unit: ${unit_note}. ${left_out.length ? `Left out: ${left_out.join(", ")}.` : ""}`;
 }
 
 export function amplifierStep(app, setup) {
   const [list, report, naming] = [h("div", { class: "stack" }), h("div"), h("div")];
+  const referencing = h("div", { class: "fields" });
   const next = button("Check the signal", () => setup.open("signal"), "primary");
   /** @type {{name: string}[] | null} */
   let streams = null;
@@ -107,6 +112,13 @@ export function amplifierStep(app, setup) {
       found && Object.assign(more("Name the channels", channelForm(app, found, given, leftOut)), { open }),
     );
   });
+  const showReference = whenChanged((name, given, disabled) => {
+    if (!name) return show(referencing);
+    const state = (reference) =>
+      api.put("/stream", { ...given, name, reference: reference || null }).then(clearFailure, fail);
+    const control = Object.assign(referenceChoice(app.options.sites, given.reference, state), { disabled });
+    show(referencing, field("Reference", control, "What the amplifier measures against. See its manual."));
+  });
   const offerNaming = whenChanged((needed) => needed && (naming.firstChild.open = true));
   /** @type {{name: string} | null} */
   let chosen = null;
@@ -123,6 +135,7 @@ export function amplifierStep(app, setup) {
       streams?.find(({ name }) => name === stream?.name) ?? (chosen?.name === stream?.name ? chosen : null);
     showReport(signalArrives(app) && describe(stream));
     showNaming(chosen, stream?.options, stream?.left_out);
+    showReference(stream?.name, stream?.options, sessionRuns(app.status));
     const unnamed = stream?.state === "live" && !stream.channels.some(hasPosition);
     offerNaming(chosen && (stream.state === "refused" || unnamed) && chosen.name);
     next.disabled = !signalArrives(app);
@@ -146,6 +159,7 @@ export function amplifierStep(app, setup) {
       h("h1", null, "Choose the amplifier"),
       list,
       report,
+      referencing,
       naming,
       h("div", { class: "actions" }, next),
     ],

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from zserver.acquisition.files import clinical
 from zserver.acquisition.files.brainvision import read_brainvision
 from zserver.acquisition.files.contents import Annotation, Contents, companion
 from zserver.acquisition.files.edf import read_edf
 from zserver.acquisition.files.eeglab import read_eeglab
 from zserver.acquisition.files.fif import read_fif
+from zserver.acquisition.files.gaps import with_counted_gaps, with_marked_gaps
 from zserver.acquisition.files.lexicor import read_lexicor
-from zserver.acquisition.files.recording import Recording
+from zserver.acquisition.files.recording import MAX_RATE_HZ, MIN_RATE_HZ, Recording
 from zserver.acquisition.files.text import read_text_eeg
 from zserver.acquisition.files.xdf import read_xdf
 from zserver.errors import ZServerError
@@ -21,23 +23,49 @@ __all__ = ["Annotation", "Recording", "open_recording"]
 
 Reader = Callable[[Path, InputOptions], Contents]
 
-_BY_SIGNATURE: dict[bytes, Reader] = {b"\xffBIOSEMI": read_edf, b"XDF:": read_xdf, b"MATLAB": read_eeglab}
+_BY_SIGNATURE: dict[bytes, Reader] = {
+    b"\xffBIOSEMI": read_edf,
+    b"XDF:": read_xdf,
+    b"MATLAB": read_eeglab,
+    b"GDF 1.": clinical.read_gdf,
+    b"GDF 2.": clinical.read_gdf,
+}
+_NIHON_KOHDEN = (b"EEG-1", b"EEG-2", b"QI-403A", b"DAE-2100")
 _BY_SUFFIX: dict[str, Reader] = {
     ".edf": read_edf,
     ".bdf": read_edf,
     ".rec": read_edf,
     ".vhdr": read_brainvision,
+    ".ahdr": read_brainvision,
+    ".lay": clinical.read_persyst,
     ".set": read_eeglab,
     ".fif": read_fif,
     ".xdf": read_xdf,
     ".xdfz": read_xdf,
 }
-#: Files that are opened through their header.
-_HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+#: These suffixes are also given to text.
+_BINARY_BY_SUFFIX: dict[str, Reader] = {
+    ".cnt": clinical.read_neuroscan,
+    ".data": clinical.read_nicolet,
+    ".dat": read_lexicor,
+}
+#: Files that are opened through another of their set, with the suffixes that it may have.
+_OPENED_THROUGH = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+    ".dat": (".vhdr", ".ahdr", ".lay", ".set"),
+    ".fdt": (".set",),
+    ".head": (".data",),
+    ".info": (".easy",),
+    **dict.fromkeys((".21e", ".pnt"), (".eeg",)),
+}
+#: What a folder's recordings end with, other than text, when each is counted once.
+SUFFIXES = (*_BY_SUFFIX, *_BINARY_BY_SUFFIX, ".gdf", ".eeg", ".easy")
 
 
 def open_recording(path: Path | str, options: InputOptions | None = None) -> Recording:
-    """Open EDF, BDF, BrainVision, EEGLAB, FIF, XDF, Lexicor or text. `options` supply what is unstated."""
+    """Open a file of any format that docs/files.md lists. `options` supply what is unstated."""
     try:
         return _open(Path(path), options or InputOptions())
     except ZServerError as error:
@@ -45,14 +73,27 @@ def open_recording(path: Path | str, options: InputOptions | None = None) -> Rec
         raise
 
 
+def main_file(path: Path) -> Path:
+    """The file through which this one's recording is opened: itself, or a header beside it."""
+    if suffixes := _OPENED_THROUGH.get(path.suffix.lower()):
+        with suppress(ZServerError):
+            return companion(path, "", suffixes)
+    return path
+
+
 def _open(path: Path, options: InputOptions) -> Recording:
     check_is_file(path)
     if not path.stat().st_size:
         raise ZServerError(f"{path.name} is empty. Export or copy the recording again.")
-    if header_suffix := _HEADER_SUFFIXES.get(path.suffix.lower()):
-        with suppress(ZServerError):
-            path = companion(path, "", (header_suffix,))
-    return Recording(_reader_for(path)(path, options), options, path.name)
+    path = main_file(path)
+    reader = _reader_for(path)
+    contents = reader(path, options)
+    rate_hz = options.rate_hz or contents.rate_hz or 0
+    if contents.n_samples and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        # A table's counters have been read already, since its rate can depend on them.
+        counted = contents if reader is read_text_eeg else with_counted_gaps(contents, rate_hz)
+        contents = with_marked_gaps(counted, rate_hz)
+    return Recording(contents, options, path.name)
 
 
 def _reader_for(path: Path) -> Reader:
@@ -68,10 +109,12 @@ def _reader_for(path: Path) -> Reader:
         return read_edf
     if is_text(path):
         return read_text_eeg
-    if suffix == ".dat":
-        return read_lexicor
-    if suffix in _HEADER_SUFFIXES:
-        remedy = f"Put its {_HEADER_SUFFIXES[suffix]} file beside it, or export the recording as EDF."
+    if start.startswith(_NIHON_KOHDEN):
+        return clinical.read_nihon_kohden
+    if suffix in _BINARY_BY_SUFFIX:
+        return _BINARY_BY_SUFFIX[suffix]
+    if suffix in _OPENED_THROUGH:
+        remedy = f"Put its {_OPENED_THROUGH[suffix][0]} file beside it, or export the recording as EDF."
     else:
         remedy = "Export the recording as EDF, or a spreadsheet as CSV; unpack an archive first."
-    raise ZServerError(f"{path.name} is not EDF, BDF, BrainVision, EEGLAB, FIF, XDF or text. {remedy}")
+    raise ZServerError(f"{path.name} is not EDF, BDF, text or another format that zserver reads. {remedy}")

@@ -1,4 +1,4 @@
-"""BrainVision: a .vhdr header that names a data file and a marker file beside it.
+"""BrainVision: a .vhdr header, or V-Amp's .ahdr, that names a data file and a marker file beside it.
 
 MNE's reader refuses renamed sets and headers that an editor has saved again, hence this one.
 """
@@ -7,19 +7,17 @@ import re
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
-from zserver.acquisition.files.contents import Annotation, Contents, FlatFile, companion
+from zserver.acquisition.files.brainvision_samples import open_samples
+from zserver.acquisition.files.contents import Annotation, Contents, companion
 from zserver.acquisition.layout import MAX_COLUMNS
-from zserver.errors import ZServerError, check_choice
+from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 from zserver.textfiles import parse_number, read_text
 
-_SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-
 
 def read_brainvision(path: Path, options: InputOptions) -> Contents:
-    header = _read_entries(path)
+    warnings: list[str] = []
+    header = _read_entries(path, warnings)
     count = _number(path, header, "NumberOfChannels")
     if not 1 <= count <= MAX_COLUMNS:
         raise ZServerError(f"{path.name} declares {count:g} channels; export 1 to {MAX_COLUMNS}.")
@@ -28,12 +26,13 @@ def read_brainvision(path: Path, options: InputOptions) -> Contents:
     channels = [_fields(header.get(f"ch{number + 1}", ""), 4) for number in range(int(count))]
     labels, references, resolutions, units = zip(*channels, strict=True)
     gains = [parse_number(resolution or "1") for resolution in resolutions]
-    file = _data_file(path, header, int(count))
-    warnings = ["The last sample is cut short and was left out."] if file.spare_bytes else []
+    file, is_cut = open_samples(path, header, int(count))
+    if is_cut:
+        warnings.append("The last sample is cut short and was left out.")
     if blank := [label for label, unit in zip(labels, units, strict=True) if label and not unit]:
         warnings.append(f"No unit is stated for {', '.join(blank)}; the format's default, uV, is used.")
     try:
-        markers = _read_entries(companion(path, header.get("markerfile", ""), (".vmrk",)))
+        markers = _read_entries(companion(path, header.get("markerfile", ""), (".vmrk", ".amrk")), warnings)
     except ZServerError:
         markers = {}
         if header.get("markerfile", ""):
@@ -49,35 +48,12 @@ def read_brainvision(path: Path, options: InputOptions) -> Contents:
         units=[unit or "uV" for unit in units],
         rate_hz=rate_hz,
         n_samples=file.n_rows,
-        read=lambda start, stop: file.read(start, stop) * gains,
+        read=lambda start, stop: file.read(start, stop)[:, : len(gains)] * gains,
         gaps_s=gaps_s,
         annotations=annotations,
         warnings=warnings,
         reference=max(references, key=references.count) if shared else "",
     )
-
-
-def _data_file(path: Path, header: dict[str, str], n_columns: int) -> FlatFile:
-    if (header.get("dataformat", "").upper(), header.get("datatype", "TIMEDOMAIN").upper()) != (
-        "BINARY",
-        "TIMEDOMAIN",
-    ):
-        raise ZServerError(f"{path.name} does not describe binary time-domain data. Export it so, or as EDF.")
-    sample_type = header.get("binaryformat", "INT_16").upper()
-    orientation = header.get("dataorientation", "MULTIPLEXED").upper()
-    check_choice(f"BinaryFormat in {path.name}", sample_type, _SAMPLE_TYPES)
-    check_choice(f"DataOrientation in {path.name}", orientation, ("MULTIPLEXED", "VECTORIZED"))
-    order = ">" if header.get("usebigendianorder", "").upper() == "YES" else "<"
-    data = companion(path, header.get("datafile", ""), (".eeg", ".dat"))
-    file = FlatFile(
-        data, np.dtype(order + _SAMPLE_TYPES[sample_type]), n_columns, 0, orientation == "VECTORIZED"
-    )
-    # Channels that are stored one after another would be mixed up by a wrong length.
-    if file.by_column and (
-        file.spare_bytes or header.get("datapoints", str(file.n_rows)) != str(file.n_rows)
-    ):
-        raise ZServerError(f"{data.name} does not have the length that {path.name} declares. Copy it again.")
-    return file
 
 
 def _read_markers(entries: dict[str, str], rate_hz: float) -> tuple[list[Annotation], dict[int, float]]:
@@ -99,11 +75,11 @@ def _read_markers(entries: dict[str, str], rate_hz: float) -> tuple[list[Annotat
     return annotations, gaps_s
 
 
-def _read_entries(path: Path) -> dict[str, str]:
+def _read_entries(path: Path, warnings: list[str]) -> dict[str, str]:
     """The key=value lines by lower-case key. The first wins: [Coordinates] repeats the channels' keys."""
     entries: dict[str, str] = {}
     section = ""
-    for line in map(str.strip, read_text(path).split("\n")):
+    for line in map(str.strip, read_text(path, warnings.append).split("\n")):
         key, equals, value = line.partition("=")
         if line.startswith("["):
             section = line.lower()

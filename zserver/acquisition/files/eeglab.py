@@ -1,4 +1,4 @@
-"""EEGLAB datasets: a .set file, with its samples inside or in a .fdt file beside it."""
+"""EEGLAB datasets: a .set file, with its samples inside or in a .fdt or an older .dat file beside it."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,9 @@ def read_eeglab(path: Path, options: InputOptions) -> Contents:
         rate_hz = float(dataset["srate"])
         warnings: list[str] = []
         if isinstance(dataset["data"], str):
-            file = FlatFile(companion(path, dataset["data"], (".fdt",)), np.dtype("<f4"), n_columns)
+            file = _data_file(
+                companion(path, dataset["data"], (".fdt", ".dat")), n_columns, epoch_rows * n_epochs
+            )
             n_samples, read = min(file.n_rows, epoch_rows * n_epochs), file.read
             if n_samples < epoch_rows * n_epochs:
                 warnings.append(f"{file.path.name} is cut short; its {n_samples} whole samples were read.")
@@ -52,6 +54,14 @@ def read_eeglab(path: Path, options: InputOptions) -> Contents:
             warnings=warnings,
             reference=_text(dataset.get("ref")).replace("averef", "average"),
         )
+
+
+def _data_file(path: Path, n_columns: int, n_samples: int) -> FlatFile:
+    """A .dat holds one channel after another, so a wrong length would mix them up."""
+    file = FlatFile(path, np.dtype("<f4"), n_columns, by_column=path.suffix.lower() == ".dat")
+    if file.by_column and (file.n_rows != n_samples or file.spare_bytes):
+        raise ZServerError(f"{path.name} does not have the length that its .set declares. Copy it again.")
+    return file
 
 
 def _annotation(event: dict[str, Any], rate_hz: float) -> Annotation:

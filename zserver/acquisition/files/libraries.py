@@ -2,8 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.files.contents import Annotation, Contents
 from zserver.errors import ZServerError
 
 
@@ -20,3 +26,33 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
             f"{path.name} cannot be read as {format_name} ({cause}). Keep it with the files that were saved "
             "beside it, under their own names, or export the recording as EDF."
         ) from error
+
+
+def from_mne(raw: Any, path: Path, format_name: str) -> Contents:
+    """The contents of an `mne.io.Raw`. Its joins and skips are among the annotations."""
+    rate_hz = raw.info["sfreq"]
+    annotations = [
+        Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
+        for a in raw.annotations
+    ]
+    joints = sorted(
+        {int(note.onset_s * rate_hz + 0.75) for note in annotations if note.text == "EDGE boundary"}
+    )
+
+    def read(start: int, stop: int) -> NDArray[np.float64]:
+        # MNE misreads a stretch that spans two of Nihon Kohden's blocks.
+        edges = pairwise([start, *(row for row in joints if start < row < stop), stop])
+        with parsing(path, format_name):
+            return np.concatenate([raw.get_data(start=a, stop=b, verbose="error").T for a, b in edges])
+
+    bad = ", ".join(dict.fromkeys(raw.info["bads"]))
+    return Contents(
+        labels=raw.ch_names,
+        types=raw.get_channel_types(),
+        units=["V"] * len(raw.ch_names),
+        rate_hz=rate_hz,
+        n_samples=int(raw.n_times),
+        read=read,
+        annotations=annotations,
+        warnings=[f"The file marks {bad} as bad; skip them with NAME=- in `channels`."] if bad else [],
+    )

@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-#: A gap is a step beyond this and beyond five usual steps. Bluetooth jitter reaches 60 ms.
+from zserver.acquisition.files import short_losses
+
+#: A jump is a step beyond this and beyond five usual steps. Bluetooth jitter reaches 60 ms.
 MIN_GAP_S = 0.1
 
 _MAX_BURST_S = 1.5
+#: Amplifiers have been measured 7 % below their declared rate. Any further, and samples are being lost.
+_SLOWEST_CLOCK = 0.92
 _COMMON_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 2000, 2048)
 
 
@@ -22,8 +26,14 @@ class Timing(NamedTuple):
     elapsed_s: NDArray[np.float64]
 
 
-def measure_timing(stamps_s: NDArray[np.float64]) -> Timing:
-    """From each row's stamp, which is NaN where it has none."""
+def measure_timing(
+    stamps_s: NDArray[np.float64], known_hz: float | None = None, lost: NDArray[np.float64] | None = None
+) -> Timing:
+    """From each row's stamp, which is NaN where it has none.
+
+    `lost` is how many samples a counter misses before each row. They count towards the rate, but their gaps
+    are the caller's to add.
+    """
     rows = np.flatnonzero(np.abs(stamps_s) < 1e15)
     if len(rows) < 2:
         return Timing(None, {}, np.zeros(len(stamps_s)))
@@ -31,13 +41,22 @@ def measure_timing(stamps_s: NDArray[np.float64]) -> Timing:
     steps_s = np.diff(times_s)
     limit_s = _gap_limit(steps_s)
     jumps = np.abs(steps_s) > limit_s
-    rate_hz = _rate(steps_s, jumps)
+    periods = np.ones(len(steps_s)) if lost is None else 1 + np.nan_to_num(lost[1:])
+    stamped = slice(rows[0], rows[-1])
+    rate_hz = _rate(steps_s, periods, jumps)
     if rate_hz is not None:
         jumps[jumps] = [_lasts(times_s, int(step) + 1, rate_hz, limit_s) for step in np.flatnonzero(jumps)]
-        rate_hz = _rate(steps_s[rows[0] : rows[-1]], jumps[rows[0] : rows[-1]])
+        rate_hz = _rate(steps_s[stamped], periods[stamped], jumps[stamped])
     if rate_hz is None:
         return Timing(None, {}, np.zeros(len(stamps_s)))
-    gaps_s = {int(step) + 1: max(0.0, float(steps_s[step]) - 1 / rate_hz) for step in np.flatnonzero(jumps)}
+    missing_s = np.zeros(len(steps_s))
+    # Stamps that were filled in would spread a loss over the rows around it.
+    if len(rows) > 0.9 * (rows[-1] - rows[0]):
+        rate_hz, missing_s[stamped] = _short_losses(
+            steps_s[stamped], periods[stamped], jumps[stamped], rate_hz, known_hz, limit_s
+        )
+    missing_s[jumps] = np.maximum(0, steps_s[jumps] - 1 / rate_hz)
+    gaps_s = {int(step) + 1: float(missing_s[step]) for step in np.flatnonzero(jumps | (missing_s > 0))}
     steps_s[jumps & (steps_s < 0)] = 1 / rate_hz
     return Timing(rate_hz, gaps_s, np.maximum.accumulate(np.concatenate([[0.0], np.cumsum(steps_s)])))
 
@@ -59,9 +78,20 @@ def _gap_limit(steps_s: NDArray[np.float64]) -> float:
     return limit_s
 
 
-def _rate(steps_s: NDArray[np.float64], jumps: NDArray[np.bool_]) -> float | None:
-    span_s = float(steps_s[~jumps].sum())
-    return np.count_nonzero(~jumps) / span_s if span_s > 1e-9 else None
+def _rate(
+    steps_s: NDArray[np.float64], periods: NDArray[np.float64], jumps: NDArray[np.bool_]
+) -> float | None:
+    """`periods` is how many sampling periods each step spans."""
+    kept = ~jumps
+    if kept.any():
+        # Rows that share a stamp take no time, so only whole bursts are measured, from start to start.
+        starts = np.flatnonzero(steps_s > steps_s[kept].mean())
+        if len(starts) > 2 and np.median(steps_s) < steps_s[kept].mean() / 4:
+            burst = np.searchsorted(starts, np.arange(len(steps_s)))
+            whole = ~np.isin(burst, [0, len(starts), *burst[jumps], *burst[jumps] + 1])
+            kept = whole if whole.any() else kept
+    span_s = float(steps_s[kept].sum())
+    return float(periods[kept].sum()) / span_s if span_s > 1e-9 else None
 
 
 def _lasts(times_s: NDArray[np.float64], row: int, rate_hz: float, limit_s: float) -> bool:
@@ -72,3 +102,39 @@ def _lasts(times_s: NDArray[np.float64], row: int, rate_hz: float, limit_s: floa
     before, after = lateness_s[: row - first], lateness_s[row - first :]
     nearest_s = after.min() - before[-1] if after[0] > before[-1] else before[-1] - after.max()
     return bool(nearest_s > limit_s / 2 and abs(np.median(after) - np.median(before)) > limit_s / 2)
+
+
+def _short_losses(
+    steps_s: NDArray[np.float64],
+    periods: NDArray[np.float64],
+    jumps: NDArray[np.bool_],
+    rate_hz: float,
+    known_hz: float | None,
+    limit_s: float,
+) -> tuple[float, NDArray[np.float64]]:
+    """The rate once losses too short to be jumps are allowed for, and the seconds lost in each step."""
+    period_s = short_losses.even_period(steps_s[~jumps])
+    if period_s and _is_sampling_period(period_s, rate_hz, known_hz):
+        excess_s = np.where(jumps, 0, steps_s - period_s)
+        lost = short_losses.in_even_stamps(excess_s, period_s)
+        rate_hz = _rate(steps_s, np.ones(len(steps_s)), jumps | lost) or rate_hz
+        return rate_hz, lost * np.maximum(1, np.round(excess_s * rate_hz)) / rate_hz
+    if known_hz and rate_hz < _SLOWEST_CLOCK * known_hz:
+        excess_s = np.where(jumps, 0, steps_s - periods / known_hz)
+        return rate_hz, short_losses.too_many_to_place(excess_s, 1 / known_hz)
+    # Losses lower the measured rate, which hides them. So each pass finds some that the last could not.
+    for _ in range(3):
+        excess_s = np.where(jumps, 0, steps_s - periods / rate_hz)
+        missing_s = short_losses.in_uneven_stamps(excess_s, 1 / rate_hz, max(1, 2 * limit_s))
+        if not missing_s.any():
+            break
+        rate_hz = _rate(steps_s, periods + missing_s * rate_hz, jumps) or rate_hz
+    return rate_hz, missing_s
+
+
+def _is_sampling_period(period_s: float, mean_hz: float, known_hz: float | None) -> bool:
+    """The rows of a burst can be evenly spaced too, by the millisecond or less that it takes to write one."""
+    if any(math.isclose(period_s * rate_hz, 1, rel_tol=0.02) for rate_hz in (mean_hz, known_hz or 0)):
+        return True
+    is_common = nominal_rate(1 / period_s) in _COMMON_RATES_HZ
+    return not known_hz and is_common and (period_s > 0.0015 or period_s * mean_hz > 0.6)

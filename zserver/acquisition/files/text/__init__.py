@@ -1,4 +1,4 @@
-"""EEG as text: any CSV or TSV, and the exports of OpenBCI GUI, muse-lsl, Mind Monitor and Emotiv."""
+"""EEG as text: any CSV or TSV, and the exports of common headsets and of BioTrace."""
 
 import csv
 import re
@@ -10,7 +10,8 @@ from typing import TextIO
 
 from zserver.acquisition.files.contents import Annotation, Contents, times_of
 from zserver.acquisition.files.text.columns import find_columns
-from zserver.acquisition.files.text.preamble import stated_reference
+from zserver.acquisition.files.text.exports import with_side_file
+from zserver.acquisition.files.text.preamble import stated_rate_hz, stated_reference
 from zserver.acquisition.files.text.rate import decide_rate
 from zserver.acquisition.files.text.rows import Rows
 from zserver.acquisition.files.text.shape import find_shape
@@ -25,11 +26,12 @@ _UNIT_IN_NAME = re.compile(r"[(\[] ?([uµμmn]?V) ?[)\]]$", re.I)
 
 
 def read_text_eeg(path: Path, options: InputOptions) -> Contents:
+    doubts: list[str] = []
     try:
-        with open_text(path) as file:
+        with open_text(path, doubts.append) as file:
             lines = _lines(path.name, file)
             head = list(islice(lines, MAX_TITLE_ROWS + 100))
-            shape = find_shape(path.name, head)
+            shape = with_side_file(path, find_shape(path.name, head))
             columns = find_columns(path.name, shape, options)
             rows = Rows(path.name, shape, columns)
             body = islice(enumerate(chain(head, lines), start=1), shape.first_data_line, None)
@@ -38,7 +40,9 @@ def read_text_eeg(path: Path, options: InputOptions) -> Contents:
     except csv.Error as error:
         raise ZServerError(f"{path.name} is not a table ({error}). Export it as CSV again.") from error
     time_label = "" if columns.time is None else columns.names[columns.time]
-    rate_hz, gaps_s, warnings = decide_rate(path.name, shape.preamble, rows, time_label, options.rate_hz)
+    rate_hz, gaps_s, warnings = decide_rate(
+        path.name, rows, time_label, stated_rate_hz(shape.preamble), options.rate_hz
+    )
     onsets_s = times_of([row for row, _ in rows.markers], options.rate_hz or rate_hz or 1.0, gaps_s).tolist()
     return Contents(
         labels=columns.names,
@@ -51,7 +55,7 @@ def read_text_eeg(path: Path, options: InputOptions) -> Contents:
         annotations=[
             Annotation(at_s, 0.0, text) for at_s, (_, text) in zip(onsets_s, rows.markers, strict=True)
         ],
-        warnings=rows.warnings() + warnings,
+        warnings=doubts + columns.warnings + rows.warnings() + warnings,
         reference=stated_reference(shape.preamble),
     )
 

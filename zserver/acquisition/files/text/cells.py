@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from zserver.errors import ZServerError
 from zserver.textfiles import parse_number
 
+DAY_S = 86_400
+TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
 _CLOCK = re.compile(r"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([ap]\.?m)?", re.I)
 #: Such as 1,234, which is a thousand times more in one country than in another.
@@ -24,6 +27,11 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return not math.isnan(_number(cell, ""))
+
+
+def is_marker(cell: str) -> bool:
+    """Whether a cell of a marker column holds one. Between markers it is blank or zero."""
+    return bool(cell.strip("0.,")) and not is_missing(cell)
 
 
 def is_clock(cell: str) -> bool:
@@ -57,6 +65,15 @@ def read_clock(cell: str) -> float:
     if found[5]:
         hours = hours % 12 + 12 * found[5].lower().startswith("p")
     return 3600 * hours + 60 * int(found[2]) + float(f"{found[3]}.{found[4] or 0}")
+
+
+def unix_unit_s(values: NDArray[np.float64]) -> float | None:
+    """The seconds in one unit, if most of these are Unix times from 2001 to 2096 that lie within a day."""
+    for unit_s in TIME_UNITS_S:
+        times_s = values[(values * unit_s > 1e9) & (values * unit_s < 4e9)] * unit_s
+        if len(times_s) > len(values) / 2 and np.median(np.abs(times_s - np.median(times_s))) < DAY_S:
+            return unit_s
+    return None
 
 
 def _number(cell: str, decimal: str) -> float:

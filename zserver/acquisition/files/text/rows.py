@@ -1,37 +1,54 @@
 """A table's body, parsed a batch of lines at a time so that memory stays flat."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition.files.contents import Spool
-from zserver.acquisition.files.text.cells import decimal_mark, is_clock, is_missing, read_clock, read_numbers
+from zserver.acquisition.files.text.cells import (
+    decimal_mark,
+    is_clock,
+    is_marker,
+    is_missing,
+    is_number,
+    read_clock,
+    read_numbers,
+)
 from zserver.acquisition.files.text.columns import Columns
 from zserver.acquisition.files.text.shape import Shape, is_remark
 from zserver.errors import ZServerError
 from zserver.textfiles import split_cells
 
 _CELLS_FOR_DECIMAL_MARK = 5000
+_WHOLE = re.compile(r"-?\d+([.,]0*)?")
 
 
 class Rows:
     def __init__(self, name: str, shape: Shape, columns: Columns) -> None:
         self._name, self._shape, self._columns = name, shape, columns
+        self._header = list(filter(None, shape.names))
         self.spool = Spool(len(columns.signals))
         #: The time column, batch by batch: seconds of the day if it has_clock, else its own numbers.
         self.stamps: list[NDArray[np.float64]] = []
         self.has_clock = False
+        #: The columns that count, batch by batch, as (rows, counters).
+        self.counts: list[NDArray[np.float64]] = []
         #: Each marker's row and text.
         self.markers: list[tuple[int, str]] = []
         self._last_marker = self._decimal = self._unreadable = self._doubtful = ""
         self._short_line = 0
+        self._has_unnamed = shape.n_unnamed > 0
 
     def add(self, batch: Sequence[tuple[int, str]]) -> None:
         """Takes lines with their numbers."""
         rows = self._take_markers([row for number, line in batch if (row := self._cells(number, line))])
         signals, time = self._columns.signals, self._columns.time
         self.spool.append(self._numbers([row[column] for row in rows for column in signals]))
+        counters = self._columns.counters
+        counts = read_numbers([row[column] for row in rows for column in counters], self._decimal)
+        self.counts.append(counts.reshape(len(rows), len(counters)))
         if time is not None:
             cells = [row[time] for row in rows]
             self.has_clock |= any(map(is_clock, cells[:10]))
@@ -46,6 +63,8 @@ class Rows:
 
     def warnings(self) -> list[str]:
         warnings = [f"Line {self._short_line} is cut short and was left out."] if self._short_line else []
+        if self._has_unnamed:
+            warnings.append("The rows have more cells than the header has names; those are read as markers.")
         if self._unreadable:
             warnings.append(f"Cells that are not numbers, such as {self._unreadable!r}, count as missing.")
         if self._doubtful:
@@ -53,11 +72,17 @@ class Rows:
         return warnings
 
     def _cells(self, number: int, line: str) -> list[str] | None:
-        """A line's cells, or None where it is blank, a remark, the header again, or cut short."""
+        """A line's cells and then its marker, or the marker alone if it holds no sample.
+
+        None where it is blank, a remark, the header again, or cut short.
+        """
         cells, width = split_cells(line, self._shape.delimiter), len(self._shape.names)
-        if not any(cells) or is_remark(line) or cells == self._shape.names:
+        if not any(cells) or is_remark(line) or list(filter(None, cells)) == self._header:
             return None
-        if self._short_line or any(cells[width:]):
+        if self._is_event(cells):
+            return [" ".join(filter(None, cells))]
+        extra = [cell for cell in cells[width:] if cell]
+        if self._short_line or (extra and not self._are_markers(extra, cells)):
             raise ZServerError(
                 f"Line {self._short_line or number} of {self._name} does not have the table's {width} "
                 "columns. Mend or delete it; numbers with decimal commas need semicolons between them."
@@ -66,18 +91,37 @@ class Rows:
             # Only the last line may be short: in any other, values could have slid into the wrong channel.
             self._short_line = number
             return None
-        return cells + [""] * (width - len(cells))
+        self._has_unnamed |= bool(extra)
+        cells += [""] * (width - len(cells))
+        marks = [*(cells[column] for column in self._columns.markers), *extra]
+        return [*cells[:width], " ".join(filter(is_marker, marks))]
+
+    def _is_event(self, cells: list[str]) -> bool:
+        """Whether the row is words alone, as BioTrace writes a trigger between two samples."""
+        is_alone = self._shape.delimiter == " " or (len(self._shape.names) > 1 and not any(cells[1:]))
+        return is_alone and cells[0][:1].isalpha() and not is_missing(cells[0]) and not is_clock(cells[0])
+
+    def _are_markers(self, extra: list[str], cells: list[str]) -> bool:
+        """Whether cells beyond the header are markers, which muse-lsl adds from the first one on.
+
+        Otherwise a value has been split or put in, and has pushed the last channel's out.
+        """
+        codes = [cell for cell in extra if is_number(cell)]
+        if not all(map(_WHOLE.fullmatch, codes)):
+            return False
+        has_decimals = all(re.search("[.,]", cells[column]) for column in self._columns.signals)
+        return self._has_unnamed or has_decimals or not any(map(is_marker, codes))
 
     def _take_markers(self, rows: list[list[str]]) -> list[list[str]]:
         """Notes the markers, and returns the rows that are samples."""
-        _, signals, _, marker, has_other_rows = self._columns
         kept: list[list[str]] = []
         for row in rows:
-            text, has_eeg = "" if marker is None else row[marker], any(row[column] for column in signals)
-            if text.strip("0.,") and (text != self._last_marker or not has_eeg):
+            text, is_event = row[-1], len(row) == 1
+            has_eeg = not is_event and any(row[column] for column in self._columns.signals)
+            if text and (text != self._last_marker or not has_eeg):
                 self.markers.append((self.spool.n_rows + len(kept), text))
             self._last_marker = text
-            if has_eeg or not has_other_rows:
+            if has_eeg or not (is_event or self._columns.has_other_rows):
                 kept.append(row)
         return kept
 

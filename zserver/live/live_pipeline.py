@@ -191,6 +191,8 @@ class LivePipeline:
             # A bad selection is refused here, without the samples having waited for it.
             self.preview_protocol(protocol)
             self.choose(list(filter(names_sources, protocol.select)))
+            if session := self.running:
+                session.keep_files()
             with self._new_revision():
                 if trainer := self.running or self.pipeline:
                     trainer.set_protocol(protocol)

@@ -165,6 +165,10 @@ class Session:
         if not self.finished:
             self._log("protocol", **self._settings())
 
+    def keep_files(self) -> None:
+        """The slow part of `set_protocol`: copying source norms, if they came into use during the session."""
+        self._keep(path for path in _files(self.pipeline).values() if path not in self._kept)
+
     def learn_again(self) -> None:
         self._check_running()
         self._log("learn-again")
@@ -289,8 +293,7 @@ class Session:
             self._recorder.append(sums)
 
     def _settings(self) -> dict[str, Any]:
-        # Source norms are loaded when source scores are first selected, which may be at any time.
-        self._keep(path for path in _files(self.pipeline).values() if path not in self._kept)
+        self.keep_files()
         pipeline, norms = self.pipeline, self.pipeline.norm.describe()
         ids, given = pipeline.rewarder.selection.ids, dataclasses.asdict(pipeline.scoring)
         scoring = {key: value.name if isinstance(value, Path) else value for key, value in given.items()}

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from zserver.acquisition.files import clinical
+from zserver.acquisition.files.bids import with_sidecars
 from zserver.acquisition.files.brainvision import read_brainvision
 from zserver.acquisition.files.contents import Annotation, Contents, companion
 from zserver.acquisition.files.edf import read_edf
@@ -87,7 +88,7 @@ def _open(path: Path, options: InputOptions) -> Recording:
         raise ZServerError(f"{path.name} is empty. Export or copy the recording again.")
     path = main_file(path)
     reader = _reader_for(path)
-    contents = reader(path, options)
+    contents = with_sidecars(reader(path, options), path)
     rate_hz = options.rate_hz or contents.rate_hz or 0
     if contents.n_samples and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         # A table's counters have been read already, since its rate can depend on them.

@@ -63,7 +63,7 @@ def write_eeglab(path, embedded=True, events=(("go", 129.0),), trials=1):
     return path
 
 
-def write_xdf(path, times_s=None, marker_s=101.0):
+def write_xdf(path, times_s=None, marker_s=101.0, desc=""):
     """A marker stream, an accelerometer that claims to be EEG, and then the EEG."""
 
     def chunk(tag, content):
@@ -86,7 +86,7 @@ def write_xdf(path, times_s=None, marker_s=101.0):
     parts = [
         b"XDF:" + chunk(1, b"<info><version>1.0</version></info>"),
         header(1, "Cues", 1, 0, "string") + header(2, "Motion", 1, 500, "float32"),
-        header(3, "Amplifier", len(NAMES), RATE_HZ, "float32", channels),
+        header(3, "Amplifier", len(NAMES), RATE_HZ, "float32", desc or channels),
         samples(1, [marker_s], [b"\x01\x02go"]) + samples(2, [100.0], [bytes(4)]),
         *(samples(3, times_s[n : n + 64], rows[n : n + 64]) for n in range(0, len(rows), 64)),
     ]

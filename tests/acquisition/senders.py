@@ -78,6 +78,17 @@ class Sender:
                 self._outlet.push_chunk(chunk[0], 0.0 if shape.stamps == "push" else chunk[1].tolist())
             rows += shape.chunk
 
+    def rows(self, times_s):
+        """The numbers of the samples that were due at these times."""
+        return np.round((np.asarray(times_s) - self.start_s) * self.shape.rate_hz).astype(int)
+
+    def check_whole(self, chunks):
+        """These must be a run of what was sent: each sample once, in order, and at its own time."""
+        samples_uv, times_s = (np.concatenate([chunk[part] for chunk in chunks]) for part in (0, 1))
+        rows = self.rows(times_s)
+        assert set(np.diff(rows)) == {1}
+        np.testing.assert_array_equal(samples_uv, np.float32(self.samples[rows % len(self.samples)]))
+
     def close(self):
         """Returns the time at which sending stopped."""
         self._stop.set()
@@ -98,9 +109,12 @@ class Sender:
 class Listener:
     def __init__(self, name, options=None, on_chunk=None):
         self.layouts, self.chunks, self.statuses = [], [], []
+        #: The chunks that were scored and those that were not, in the order of their coming.
+        self.arrived = []
 
         def keep(chunk):
             self.chunks.append((lsl.clock(), chunk))
+            self.arrived.append(chunk)
             if on_chunk:
                 on_chunk(chunk)
 
@@ -109,7 +123,9 @@ class Listener:
             self.layouts.append(layout)
 
         self.reader = StreamReader(name, options or InputOptions())
-        self._receiver = Receiver(check, keep, lambda status: self.statuses.append((lsl.clock(), status)))
+        self._receiver = Receiver(
+            check, keep, lambda status: self.statuses.append((lsl.clock(), status)), self.arrived.append
+        )
 
     def status(self, state):
         """The first time and status in this state, when it comes."""
@@ -120,7 +136,7 @@ class Listener:
         return np.concatenate([chunk.samples_uv for _, chunk in self.chunks])
 
     def forget(self):
-        for kept in (self.layouts, self.chunks, self.statuses):
+        for kept in (self.layouts, self.chunks, self.statuses, self.arrived):
             kept.clear()
 
     def __enter__(self):

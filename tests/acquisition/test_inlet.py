@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from tests.acquisition.senders import Listener, Sender, Shape, open_outlet
-from tests.live import unique_name, until
+from tests.live import PATIENCE_S, unique_name, until
 from zserver.acquisition import lsl, outlet
 from zserver.acquisition.discovery import list_streams
 from zserver.acquisition.simulator import SimulatedAmplifier
@@ -56,6 +57,29 @@ def test_a_stalled_reader_catches_up_with_the_present():
     (_, before), (_, after) = listener.chunks[:2]
     assert after.after_gap
     assert after.times_s[0] - before.times_s[-1] > 2
+
+
+def test_what_a_sender_sent_before_it_died_reaches_a_reader_that_was_stalled():
+    name, may_go_on, sent_s = unique_name(), threading.Event(), []
+
+    def fall_silent_after_a_second(samples, stamps_s):
+        if len(sent_s) < SHAPE.rate_hz:
+            sent_s.extend(stamps_s)
+            return samples, stamps_s
+
+    with (
+        Sender(name, SHAPE, NOISE_UV) as sender,
+        Listener(name, on_chunk=lambda _: may_go_on.wait(PATIENCE_S)) as listener,
+    ):
+        until(lambda: listener.chunks)
+        sender.tamper = fall_silent_after_a_second
+        connection = listener.reader._connection
+        until(lambda: len(sent_s) >= SHAPE.rate_hz and any(sent_s[-1] in s for _, s in connection._rescued))
+        sender.close()
+        may_go_on.set()
+        listener.status("lost")
+    sender.check_whole(listener.arrived)
+    assert sender.rows(listener.arrived[-1].times_s[-1]) == sender.rows(sent_s[-1])
 
 
 def test_a_failing_callback_is_reported_and_does_not_end_the_reader():

@@ -18,13 +18,17 @@ def pushes(seconds=30, chunk=8, rate_hz=RATE_HZ, jitter_s=0.0, stamps="counter",
         yield times_s, {"counter": times_s, "push": on_push_s, "unix": times_s + 1.7e9}[stamps], arrival_s
 
 
-def replay(sent):
+def replay(sent, everything=None):
+    """`everything` gets each chunk, and whether it was scored."""
     timeline, passed, last_s = Timeline(RATE_HZ), [], None
     for times_s, stamps_s, arrival_s in sent:
         chunk = timeline.process(times_s[:, None], stamps_s, arrival_s, arrival_s - (last_s or arrival_s))
         last_s = arrival_s
         if chunk is not None:
             passed.append((arrival_s, chunk))
+        chunks = [chunk] if chunk else timeline.unscored(times_s[:, None], stamps_s, arrival_s)
+        if everything is not None:
+            everything += [(one, chunk is not None) for one in chunks]
     return timeline, passed
 
 
@@ -108,7 +112,38 @@ def test_a_wrong_declared_rate_is_measured_and_not_taken_for_losses(stamps, rate
     assert (timeline.lost_recently, gaps_s(passed)) == (False, [])
 
 
+def stalled(sent, end_s=1015):
+    """A reader that is away from 1010 s on gets it all in one pull."""
+    sent = list(sent)
+    times_s, stamps_s, _ = zip(*(push for push in sent if 1010 < push[2] <= end_s), strict=True)
+    backlog = np.concatenate(times_s), np.concatenate(stamps_s), end_s
+    return sorted([backlog, *(push for push in sent if not 1010 < push[2] <= end_s)], key=lambda p: p[2])
+
+
+@pytest.mark.parametrize("stamps", ["counter", "push", "unix"])
+@pytest.mark.parametrize(
+    ("lost_s", "jump_s", "breaks_s"), [(0, 0, []), (1, 0, [1013]), (0, -3600, [1012]), (0, 3600, [1012])]
+)
+def test_a_backlog_is_kept_at_its_own_times_and_broken_only_where_its_stamps_are(
+    stamps, lost_s, jump_s, breaks_s
+):
+    sent = [
+        (times_s, stamps_s + jump_s * (times_s[0] >= 1012), arrival_s)
+        for times_s, stamps_s, arrival_s in pushes(20, stamps=stamps)
+        if not 1012 <= times_s[0] < 1012 + lost_s
+    ]
+    replay(stalled(sent), everything := [])
+    measured_s, given_s = joined([(None, chunk) for chunk, _ in everything])
+    assert np.array_equal(measured_s, np.concatenate([times_s for times_s, *_ in sent]))
+    assert np.abs(given_s - measured_s).max() < 0.05 and (np.diff(given_s) >= 0).all()
+    unscored = [chunk for chunk, scored in everything if not scored]
+    assert [chunk.samples_uv[0, 0] for chunk in unscored if chunk.after_gap] == breaks_s
+    assert sum(len(chunk.times_s) for chunk in unscored) >= (5 - lost_s) * RATE_HZ
+
+
 def test_stamps_that_are_not_numbers_do_no_lasting_harm():
-    _, passed = replay((t, np.where(abs(t - 1010) < 0.1, np.nan, stamps), at) for t, stamps, at in pushes())
+    sent = ((t, np.where(abs(t - 1010) < 0.1, np.nan, stamps), at) for t, stamps, at in pushes())
+    _, passed = replay(sent, everything := [])
+    assert np.allclose(np.diff(joined([(None, chunk) for chunk, _ in everything])), 1 / RATE_HZ)
     assert len(gaps_s(passed)) == 1
     assert np.isfinite(joined(passed)).all()

@@ -1,5 +1,6 @@
 """The live loop, driven directly: the test is both its source and its listener."""
 
+import math
 from itertools import islice
 
 import pytest
@@ -9,6 +10,7 @@ from zserver.acquisition.layout import decide_layout
 from zserver.acquisition.simulator import RATE_HZ
 from zserver.acquisition.source import StreamStatus
 from zserver.acquisition.trainee import LearningTrainee
+from zserver.live import loop
 from zserver.live.loop import LiveLoop
 from zserver.sessions.store import Store
 from zserver.sites import SITES
@@ -47,6 +49,11 @@ class Bench:
             after_gap = False
         return [update.block for update in self.updates]
 
+    def send_late(self, seconds):
+        for chunk in islice(self._chunks, 8 * seconds):
+            self.sent_uv.append(chunk.samples_uv[:, self._columns])
+            self._receiver.on_unscored(chunk._replace(samples_uv=self.sent_uv[-1]))
+
     def post_update(self, update, is_last=False):
         self.updates.append(update)
 
@@ -68,7 +75,9 @@ def bench():
 
 
 @pytest.fixture
-def live(store, bench):
+def live(store, bench, monkeypatch):
+    # Chunks that are sent by hand have no real time, so a busy machine must not make them stale.
+    monkeypatch.setattr(loop, "STALE_S", math.inf)
     live = LiveLoop(store, Protocol(method="percent", threshold=50))
     live.listen(bench)
     live.choose_source(bench)

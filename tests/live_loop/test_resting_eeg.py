@@ -90,6 +90,22 @@ def test_too_short_an_assessment_keeps_its_eeg_and_a_cancelled_one_nothing(live,
     assert [open_recording(upload_path(store, one["id"])).duration_s for one in list_uploads(store)] == [8]
 
 
+@pytest.mark.parametrize("purpose", ["assessment", "baseline"])
+def test_stopping_the_server_keeps_unfinished_eeg_with_its_late_samples(live, bench, store, ada, purpose):
+    if purpose == "assessment":
+        begin(live, store, ada)
+    else:
+        live.start_baseline(NORMS.new_path(store.folder, "At rest", ada), 40, ADULT)
+    bench.send(2)
+    bench.send_late(3)
+    bench.send(1, after_gap=True)
+    live.close()
+    (upload,) = list_uploads(store, ada)
+    assert (upload["recorded"]["purpose"], upload["recorded"]["eyes"]) == (purpose, "closed")
+    kept_uv = open_recording(upload_path(store, upload["id"])).read()
+    np.testing.assert_allclose(kept_uv, np.concatenate(bench.sent_uv), atol=1e-3)
+
+
 def test_what_cannot_be_assessed_is_refused_before_it_is_recorded(live, ada):
     with pytest.raises(ZServerError, match="Age 3 is not covered"):
         check_can_assess(live.layout, Scoring(3, "closed"))

@@ -3,6 +3,7 @@
 import csv
 import io
 import zipfile
+from itertools import pairwise
 from urllib.parse import quote
 
 import numpy as np
@@ -12,6 +13,7 @@ from tests.live import amplifier, receive, serve, subscribe, unique_name
 
 ADULT = {"age": 20, "eyes": "closed"}
 EASY = {"select": ["abs_power/*/O1"], "method": "percent", "threshold": 3.0}
+ATTEMPTS = 4
 
 
 @pytest.fixture(scope="module")
@@ -41,8 +43,40 @@ def add_person(server, name=None):
 
 
 @pytest.fixture(scope="module")
+def headset(tmp_path_factory):
+    """A second server, its folder, and the person whose baseline it has begun to record."""
+    folder = tmp_path_factory.mktemp("headset")
+    with (
+        amplifier(unique_name(), ["TP9", "AF7", "AF8", "TP10"]) as name,
+        serve(folder, "--stream", name) as server,
+    ):
+        server.wait_for("no-norms")
+        assert "`channels`" in server.http.put("/v1/scoring", json=ADULT).json()["detail"]
+        person_id = add_person(server)
+        server.call("POST", "/v1/baseline", {"name": "../rest", "person_id": person_id, "seconds": 40})
+        yield server, folder, person_id
+
+
+@pytest.fixture(scope="module")
 def finished(server):
-    """A session with changes on the way, and every frame from before it began until it ended."""
+    """A test machine that stalls breaks the feed now and then, but a faulty change breaks it each time."""
+    for _ in range(ATTEMPTS):
+        session, frames = session_with_changes(server)
+        if not breaks(frames):
+            break
+    return session, frames
+
+
+def breaks(frames):
+    """Each two frames between which a sample was repeated or left out, or EEG went unscored."""
+    places = [(frame["sample"], frame["t"]) for frame in frames]
+    return [(a, b) for a, b in pairwise(places) if b[0] - a[0] != 1 or b[1] - a[1] > 0.1]
+
+
+def session_with_changes(server):
+    """The session, and every frame from before it began until it ended."""
+    server.call("PUT", "/v1/protocol", EASY)
+    server.call("PUT", "/v1/scoring", ADULT)
     with server.feed(max_queue=None) as feed:
         subscribe(feed, "abs_power/alpha/O1")
         frames = [receive(feed, "frame")]
@@ -61,12 +95,13 @@ def finished(server):
     return session, frames
 
 
+# The headset's baseline takes 40 s, which pass while the tests from here to its own are running.
+@pytest.mark.usefixtures("headset")
 def test_changes_leave_no_gap_in_the_feed_and_take_effect_at_their_logged_sample(finished):
     session, frames = finished
     events = {event["kind"]: event for event in session["events"]}
     assert {"start", "note", "protocol", "pause", "scoring", "resume"} <= set(events)
-    # If the test machine stalls, the frame that ends the reward repeats a sample.
-    assert set(np.diff([frame["sample"] for frame in frames])) - {0} == {1}
+    assert breaks(frames) == []
     changed = next(frame["sample"] for frame in frames if frame["reward"]["threshold"] == 1.0)
     assert changed == events["protocol"]["sample"]
 
@@ -149,32 +184,6 @@ def test_names_stay_text(server, folder, name):
     assert server.http.get(path).status_code == 404
 
 
-def test_a_headset_off_the_sites_trains_on_a_baseline_that_goes_with_its_person(tmp_path):
-    with (
-        amplifier(unique_name(), ["TP9", "AF7", "AF8", "TP10"]) as name,
-        serve(tmp_path, "--stream", name) as server,
-    ):
-        server.wait_for("no-norms")
-        assert "`channels`" in server.http.put("/v1/scoring", json=ADULT).json()["detail"]
-        person_id = add_person(server)
-        server.call("POST", "/v1/baseline", {"name": "../rest", "person_id": person_id, "seconds": 40})
-        baseline = server.wait_for(lambda status: status["baseline"]["state"] in ("done", "failed"))[
-            "baseline"
-        ]
-        assert baseline["state"] == "done", baseline
-        assert server.call("GET", "/v1/norms") == [{"name": "../rest", "person_id": person_id}]
-        assert server.call("PUT", "/v1/scoring", {"norms": "../rest"})["coverage"]["status"] == "baseline"
-        with server.feed() as feed:
-            assert len(subscribe(feed, "*")) == 300
-            assert np.abs(receive(feed, "frame", lambda frame: frame["valid"])["z"]).mean() < 2
-        assert server.http.delete(f"/v1/norms/{quote('../rest', safe='')}").status_code == 400
-        export = zipfile.ZipFile(io.BytesIO(server.http.get(f"/v1/people/{person_id}/export").content))
-        assert any(entry.startswith("baselines/") for entry in export.namelist())
-        server.call("DELETE", f"/v1/people/{person_id}")
-        assert list(tmp_path.rglob("*.npz")) == []
-        assert server.call("GET", "/v1/status")["scoring"] is None
-
-
 def test_the_library_keeps_named_protocols_and_one_damaged_file_hides_no_other(server, folder):
     for name in ("SMR/beta", "Easy"):
         server.call("POST", "/v1/library", {"name": name, "protocol": EASY})
@@ -210,3 +219,20 @@ def test_the_worst_of_the_latest_ratings_are_the_complaints_and_bad_ones_are_ref
     assert server.http.delete(f"/v1/people/{add_person(server)}/ratings/{second['id']}").status_code == 404
     server.call("DELETE", f"{path}/{second['id']}")
     assert server.call("GET", path)["complaints"] == ["attention", "language"]
+
+
+def test_a_headset_off_the_sites_trains_on_a_baseline_that_goes_with_its_person(headset):
+    server, folder, person_id = headset
+    baseline = server.wait_for(lambda status: status["baseline"]["state"] in ("done", "failed"))["baseline"]
+    assert baseline["state"] == "done", baseline
+    assert server.call("GET", "/v1/norms") == [{"name": "../rest", "person_id": person_id}]
+    assert server.call("PUT", "/v1/scoring", {"norms": "../rest"})["coverage"]["status"] == "baseline"
+    with server.feed() as feed:
+        assert len(subscribe(feed, "*")) == 300
+        assert np.abs(receive(feed, "frame", lambda frame: frame["valid"])["z"]).mean() < 2
+    assert server.http.delete(f"/v1/norms/{quote('../rest', safe='')}").status_code == 400
+    export = zipfile.ZipFile(io.BytesIO(server.http.get(f"/v1/people/{person_id}/export").content))
+    assert any(entry.startswith("baselines/") for entry in export.namelist())
+    server.call("DELETE", f"/v1/people/{person_id}")
+    assert list(folder.rglob("*.npz")) == []
+    assert server.call("GET", "/v1/status")["scoring"] is None

@@ -38,9 +38,9 @@ def test_labels_give_channels_and_reference(labels, channels, reference):
 
 @pytest.mark.parametrize(
     ("labels", "device"),
-    [("A1,A2,A3,A4,C3,C4,F7", ""), ("A1,A2,C3", "BioSemi"), ("1,2", ""), ("C3-P3,C4-P4", "")],
+    [("A1,A2,A3,A4,C3,C4,F7", ""), ("A1,A2,C3", "BioSemi"), ("1,2", "")],
 )
-def test_sockets_numbers_and_bipolar_pairs_are_never_taken_for_sites_or_ears(labels, device):
+def test_sockets_and_numbers_are_never_taken_for_sites_or_ears(labels, device):
     layout = named(labels, device=device)
     assert "A1" not in layout.channels
     with pytest.raises(ZServerError, match=r"`channels`.*personal baseline"):

@@ -1,10 +1,15 @@
 """Finding lost samples from a column that counts them, whatever it is called."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from zserver.acquisition.labels import parse_label
 
 #: A counter may number packets, and then stands still for up to this many samples.
 MAX_PACKET_ROWS = 32
@@ -12,6 +17,8 @@ MAX_PACKET_ROWS = 32
 PROBE_ROWS = 300
 
 _MIN_STEPS = 6
+#: Beyond this, 32-bit floats round every odd count away.
+_LARGEST_FLOAT32_COUNT = 2**24
 #: A longer cycle is believed only if it is a power of two. Otherwise the count has been restarted.
 _MAX_ODD_CYCLE = 1024
 
@@ -26,6 +33,8 @@ class Count(NamedTuple):
 def read_counter(values: NDArray[np.float64]) -> Count | None:
     """What a column says of lost samples, or None if it is no counter. Whole cycles cannot be seen."""
     rows = np.flatnonzero(np.abs(values) < 2**53)
+    if not (values[rows][values[rows] > _LARGEST_FLOAT32_COUNT] % 2).any():
+        rows = rows[values[rows] <= _LARGEST_FLOAT32_COUNT]
     counts = np.round(values[rows])
     # EDF stores a counter with the rounding of a signal.
     if len(rows) <= _MIN_STEPS or np.abs(values[rows] - counts).max() > 0.3:
@@ -51,9 +60,46 @@ def read_counter(values: NDArray[np.float64]) -> Count | None:
     return Count(step, lost)
 
 
-def counter_columns(samples: NDArray[np.float64], candidates: Iterable[int]) -> list[int]:
-    """Those of these columns of (samples, columns) that count."""
-    return [column for column in candidates if read_counter(samples[:, column])]
+def may_count(label: str) -> bool:
+    """Whether the label names no electrode. A lone n or i passes for one, but is more often a count."""
+    parsed = parse_label(label)
+    return not parsed.is_electrode or len(parsed.name) == 1
+
+
+class CounterWatch:
+    """Follows the counters of a live stream, whose time stamps may run on smoothly over a loss."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._probed: list[NDArray[np.float64]] = []
+        self._probed_rows = 0
+        #: By column: the counter's step, and its latest values.
+        self._counters: dict[int, tuple[float, deque[float]]] = {}
+
+    def process(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> list[float]:
+        """The seconds lost before each of these (samples, all columns); infinite where that is not known."""
+        lost_s = [0.0] * len(raw)
+        for column, (step, recent) in self._counters.items():
+            values = raw[:, column].tolist()
+            # Most pulls end here, on plain floats.
+            is_steady = all(after - before in (0, step) for before, after in pairwise([recent[-1], *values]))
+            if not is_steady and (count := read_counter(np.array([*recent, *values], dtype=np.float64))):
+                lost = np.nan_to_num(count.lost[len(recent) :], nan=math.inf)
+                lost_s = np.maximum(lost_s, lost / self._rate_hz).tolist()
+            recent.extend(values)
+        if not self._counters and 0 < len(set(eeg_columns)) < raw.shape[1]:
+            self._look(raw, eeg_columns)
+        return lost_s
+
+    def _look(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> None:
+        self._probed.append(raw.astype(np.float64))
+        self._probed_rows += len(raw)
+        if self._probed_rows < PROBE_ROWS:
+            return
+        samples, self._probed, self._probed_rows = np.concatenate(self._probed), [], 0
+        for column in set(range(raw.shape[1])) - set(eeg_columns):
+            if count := read_counter(samples[:, column]):
+                self._counters[column] = (count.step, deque(samples[:, column].tolist(), 2 * PROBE_ROWS))
 
 
 def _usual_step(steps: NDArray[np.float64]) -> float | None:
@@ -71,6 +117,7 @@ def _unwrapped(before: NDArray[np.float64], after: NDArray[np.float64], step: fl
     rises = after - before
     # Only counts that follow one another show the range, so one garbled count does not stretch it.
     low, high = before[rises == step].min(), after[rises == step].max()
+    low = after[(after >= 0) & (after <= step)].min(initial=low)
     cycle = high - low + step
     if cycle <= _MAX_ODD_CYCLE * step or np.log2(cycle) % 1 == 0:
         rises = np.where(rises < 0, rises + cycle, rises)

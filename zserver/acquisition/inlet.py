@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from zserver.acquisition import lsl
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.connection import Connection
+from zserver.acquisition.counters import CounterWatch
 from zserver.acquisition.discovery import (
     WHAT_TO_CHECK,
     Description,
@@ -133,6 +134,7 @@ class StreamReader:
     def _follow(self, description: Description, rate_hz: float, twins: tuple[str, ...]) -> list[Any]:
         timeline = Timeline(rate_hz, self._last_time_s)
         probe = _UnitProbe(description, self.options, rate_hz)
+        counters = CounterWatch(rate_hz)
         # As sent, since the first ones wait here until their unit is known.
         unscored: list[Chunk] = []
         correction_s = review_s = 0.0
@@ -154,11 +156,14 @@ class StreamReader:
             # Taking up a new layout is slow, and these samples have waited for it.
             ready = probe.layout is not None and layout is None
             samples_uv = probe.layout.to_microvolts(raw) if probe.layout else raw
-            flowing = timeline.process(samples_uv, stamps_s, now_s, now_s - idle_since_s, correction_s, ready)
+            counted_s = counters.process(raw, probe.layout.columns if probe.layout else ())
+            flowing = timeline.process(
+                samples_uv, stamps_s, now_s, now_s - idle_since_s, correction_s, ready, counted_s
+            )
             if flowing is None:
                 if self.status.state == "live":
                     self._report("connecting", "The signal was interrupted; catching up with the present.")
-                unscored += timeline.unscored(raw.astype(float), stamps_s, now_s, correction_s)
+                unscored += timeline.unscored(raw.astype(float), stamps_s, now_s, correction_s, counted_s)
                 while unscored and probe.layout:
                     chunk = unscored.pop(0)
                     chunk = chunk._replace(samples_uv=probe.layout.to_microvolts(chunk.samples_uv))

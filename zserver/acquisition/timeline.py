@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from statistics import median
 
@@ -79,11 +80,13 @@ class Timeline:
         waited_s: float,
         correction_s: float = 0.0,
         ready: bool = True,
+        counted_s: Sequence[float] = (),
     ) -> Chunk | None:
         """One pull, which came at `now_s` after an idle wait of `waited_s`, if it may be fed back.
 
         If not, give it to `unscored`. `correction_s` is LSL's estimate of this machine's clock less the
         sender's. Until the receiver is `ready`, the sender's habits are learned and nothing is fed back.
+        `counted_s` is what a counter in the stream shows to be lost before each sample.
         """
         stamps = stamps_s.tolist()
         stalled = waited_s > self.silence_s
@@ -95,7 +98,7 @@ class Timeline:
             self.restart()
             return None
 
-        missing_s = self._holes.process(stamps)
+        missing_s = _with_counted(self._holes.process(stamps), counted_s)
         if min(missing_s) < 0 or max(missing_s) > LONGEST_BRIDGE_S:
             self.restart()
             self._ages_s = deque([math.inf], self._ages_s.maxlen)
@@ -121,6 +124,7 @@ class Timeline:
         stamps_s: NDArray[np.float64],
         now_s: float,
         correction_s: float = 0.0,
+        counted_s: Sequence[float] = (),
     ) -> list[Chunk]:
         """All of a pull that `process` held back. A chunk is `after_gap` only where the stamps break."""
         period_s, is_first = 1 / self._rate_hz, self._last_stamp_s is None
@@ -128,6 +132,7 @@ class Timeline:
         for stamp_s in stamps_s.tolist():
             stamps.append(stamp_s if math.isfinite(stamp_s) else stamps[-1] + period_s)
         missing_s = self._holes.glance([later - earlier for earlier, later in pairwise(stamps)])
+        missing_s = _with_counted(missing_s, counted_s)
         del stamps[0]
         if is_first:
             missing_s[0] = math.inf
@@ -194,6 +199,14 @@ class Timeline:
         self._after_gap = True
         self._holes.reset()
         self._counts.clear()
+
+
+def _with_counted(missing_s: list[float], counted_s: Sequence[float]) -> list[float]:
+    if not any(counted_s):
+        return missing_s
+    return [
+        max(pair) if pair[1] and pair[0] >= 0 else pair[0] for pair in zip(missing_s, counted_s, strict=True)
+    ]
 
 
 def _shift_s(age_s: float, correction_s: float) -> float:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.acquisition.counters import PROBE_ROWS, counter_columns, read_counter
+from zserver.acquisition.counters import PROBE_ROWS, may_count, read_counter
 from zserver.acquisition.files.contents import Annotation, Contents, times_of
-from zserver.acquisition.labels import parse_label
 
 #: Annotations over rows that only fill the place of missing signal. Without a duration they mark a joint.
 _FILLED = ("bad_gap", "bad_acq_skip")
@@ -20,10 +19,9 @@ _READ_VALUES = 2**20
 
 def with_counted_gaps(contents: Contents, rate_hz: float) -> Contents:
     """Split wherever a column that is no electrode's counts more samples than there are."""
-    others = [column for column, label in enumerate(contents.labels) if not parse_label(label).is_electrode]
-    if not others:
-        return contents
-    columns = counter_columns(contents.read(0, min(contents.n_samples, PROBE_ROWS)), others)
+    others = [column for column, label in enumerate(contents.labels) if may_count(label)]
+    probe = contents.read(0, min(contents.n_samples, PROBE_ROWS))
+    columns = [column for column in others if read_counter(probe[:, column])]
     if not columns:
         return contents
     step = max(1, _READ_VALUES // len(contents.labels))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zserver.acquisition.counters import read_counter
+from zserver.acquisition.counters import may_count, read_counter
 from zserver.acquisition.files.text.cells import is_clock, read_numbers, unix_unit_s
 from zserver.acquisition.files.text.exports import name_columns
 from zserver.acquisition.files.text.shape import Shape
@@ -48,9 +48,7 @@ def find_columns(name: str, shape: Shape, options: InputOptions) -> Columns:
     if len(given) == len(names):
         is_eeg = [label not in ("", "-") and not is_not_eeg(label) for label in given]
     else:
-        is_eeg = [
-            parse_label(label).is_electrode or own for label, own in zip(names, is_renamed, strict=True)
-        ]
+        is_eeg = [not may_count(label) or own for label, own in zip(names, is_renamed, strict=True)]
     others = {
         column: [cells[column] if column < len(cells) else "" for cells in shape.first_rows]
         for column in range(len(names))
@@ -69,7 +67,7 @@ def find_columns(name: str, shape: Shape, options: InputOptions) -> Columns:
             for column, label in enumerate(names)
             if (label or not any(shape.names)) and column not in (time, *markers, *counters)
             if is_renamed[column] or not (is_not_eeg(label) or _DERIVED.fullmatch(label))
-            if column in shape.numeric or is_eeg[column]
+            if column in shape.numeric or parse_label(label).is_electrode
         ]
     if not signals:
         raise ZServerError(f"No column of {name} holds raw EEG. Export that, or name it with `channels`.")

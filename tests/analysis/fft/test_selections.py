@@ -58,6 +58,25 @@ def test_selections_come_from_a_spreadsheet(tmp_path):
     assert read_spans(tmp_path / "edits.csv") == ((1.5, 4), (10, 20.25))
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["Start (s),End (s)\n1.5,30", "start_ms\tend_ms\n1500\t30000", "Onset [sec];Stop time [min]\n1,5;0,5"],
+)
+def test_a_selection_s_heading_may_give_its_unit(tmp_path, text):
+    (tmp_path / "edits.csv").write_text(text)
+    assert read_spans(tmp_path / "edits.csv") == ((1.5, 30),)
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [("5,soon", "not a number"), ("5,", "not a number"), ("9,5", "too short"), ("5,99", "outside")],
+)
+def test_a_bad_selection_in_a_file_is_refused_by_its_line(tmp_path, row, cause):
+    (tmp_path / "edits.csv").write_text(f"Clean stretches\nstart,end\n1,4\n\n{row}\n")
+    with pytest.raises(ZServerError, match=f"Line 5 of .*edits.csv: .*{cause}"):
+        select(prepared(noise()), read_spans(tmp_path / "edits.csv"))
+
+
 def test_selections_come_from_annotations_and_one_without_duration_lasts_until_the_next(tmp_path):
     notes = [(2, 5, "Eyes closed"), (10, None, "eyes closed"), (25, None, "open"), (35, 60, "eyes closed")]
     signals = [edfio.EdfSignal(noise()[:, 0], 256, label="Cz", physical_dimension="uV")]

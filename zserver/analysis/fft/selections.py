@@ -1,9 +1,11 @@
 """Clean selections: the stretches of a recording that are analysed, found or given."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +40,17 @@ _LASTING_WORDS = {
     "losing": "too few samples",
 }
 _HERTZ_BITS = np.uint64(1) << np.arange(64, dtype=np.uint64)
+#: Such as "Start (s)", "end_ms" or "Stop time [min]".
+_HEADING = re.compile(
+    r"(?:(?P<start>start|begin|onset)|end|stop)(?:[ _]?time)?[ _,/]*(?:in )?"
+    r"(?:[(\[]? ?(?P<unit>m?s(?:ecs?)?|(?:milli)?seconds?|min(?:utes?|s)?)\.? ?[)\]]?)?"
+)
+
+
+class _WrittenSpan(tuple[float, ...]):
+    """A span from a file. Its line is kept, since only the recording can show that it ends too late."""
+
+    where = ""
 
 
 @dataclass(frozen=True)
@@ -104,6 +117,12 @@ def prepare(
         raise ZServerError(
             f"The recording lasts {seconds:.1f} s. Give a minute or more of EEG, and at most "
             f"{MAX_RECORDING_S // 3600} hours."
+        )
+    parts_s = np.array([part.stop - part.start for part in recording.segments]) / recording.rate_hz
+    if len(parts_s) > 1 and parts_s[parts_s >= MIN_SELECTION_S + 2 * MARGIN_S].sum() < seconds / 4:
+        raise ZServerError(
+            f"Gaps split the recording into {len(parts_s)} parts, most of them too short to analyse. "
+            "If samples were lost, check the radio link or the cable and record again."
         )
     artifacts = "fixed" if fixed_gate else "withhold"
     path = SignalPath(montage, None if keep is None else tuple(keep), equaliser, artifacts=artifacts)
@@ -185,12 +204,31 @@ def select(prepared: Prepared, spans: Sequence[Span] | None = None) -> Selection
 
 
 def read_spans(path: Path) -> tuple[Span, ...]:
-    """The spans in a table with the columns `start` and `end`, in seconds."""
-    rows = read_table(path, ("start", "end"))
-    try:
-        return tuple((parse_number(row["start"]), parse_number(row["end"])) for row in rows)
-    except ZServerError as error:
-        raise ZServerError(f"In {path}: {error}") from error
+    """The spans in a table with the columns `start` and `end`, in seconds unless a heading says otherwise."""
+    spans = []
+    for row in read_table(path, ("start", "end"), _column_name):
+        where = f"Line {row.line} of {path}: "
+        try:
+            span = _WrittenSpan(
+                parse_number(row[name]) * _unit_s(row.headings[name]) for name in ("start", "end")
+            )
+        except ZServerError as error:
+            raise ZServerError(f"{where}{error}") from error
+        span.where = where
+        _check_span(span, math.inf)
+        spans.append(span)
+    return cast(tuple[Span, ...], tuple(spans))
+
+
+def _column_name(heading: str) -> str:
+    found = _HEADING.fullmatch(heading)
+    return heading if not found else "start" if found["start"] else "end"
+
+
+def _unit_s(heading: str) -> float:
+    found = _HEADING.fullmatch(heading)
+    unit = found["unit"] if found else None
+    return 1e-3 if unit and unit.startswith(("ms", "milli")) else 60 if unit and unit.startswith("min") else 1
 
 
 def annotated_spans(recording: Recording, text: str) -> list[Span]:
@@ -220,16 +258,21 @@ def _mask_of(spans: Sequence[Span], prepared: Prepared) -> NDArray[np.bool_]:
     if not 0 < len(spans) <= MAX_SELECTIONS:
         raise ZServerError(f"There are {len(spans)} selections; give from 1 to {MAX_SELECTIONS}.")
     mask = np.zeros(len(prepared.samples_uv), dtype=bool)
-    for start, end in spans:
-        if not end - start >= MIN_SELECTION_S - 1e-9:
-            raise ZServerError(
-                f"The selection from {start:g} to {end:g} s is too short; each must last {MIN_SELECTION_S} s."
-            )
-        # The front end's delay leaves the prepared signal a little shorter than the recording.
-        if not (0 <= start < prepared.seconds - 1 / RATE_HZ and end <= prepared.seconds + 1):
-            raise ZServerError(
-                f"The selection from {start:g} to {end:g} s is outside the recording; "
-                f"give seconds from 0 to {prepared.seconds:.0f}."
-            )
+    for span in spans:
+        _check_span(span, prepared.seconds)
+        start, end = span
         mask[round(start * RATE_HZ) : round(end * RATE_HZ)] = True
     return mask
+
+
+def _check_span(span: Sequence[float], seconds: float) -> None:
+    start, end = span
+    selection = (
+        f"{span.where if isinstance(span, _WrittenSpan) else ''}The selection from {start:g} to {end:g} s"
+    )
+    if not end - start >= MIN_SELECTION_S - 1e-9:
+        raise ZServerError(f"{selection} is too short; each must last {MIN_SELECTION_S} s.")
+    # The front end's delay leaves the prepared signal a little shorter than the recording.
+    if not (0 <= start < seconds - 1 / RATE_HZ and end <= seconds + 1):
+        last = f"to {seconds:.0f}" if seconds < math.inf else "on"
+        raise ZServerError(f"{selection} is outside the recording; give seconds from 0 {last}.")

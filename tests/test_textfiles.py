@@ -98,4 +98,22 @@ def test_a_formula_stays_text_in_a_spreadsheet():
 def test_a_code_page_that_would_garble_names_is_warned_of(path, caplog, name, encoding, warns):
     path.write_bytes(f"person\n{name}\n".encode(encoding))
     assert (read_table(path, ["person"]) != [{"person": name}]) == warns
-    assert ("Save it as UTF-8" in caplog.text) == warns
+    assert ("Save it as UTF-8" in caplog.text) == ("Windows-1252" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "named"),
+    [
+        ("山田 太郎", "cp932", "Shift-JIS"),
+        ("林", "cp932", "Shift-JIS"),
+        ("ソフト表", "cp932", "Shift-JIS"),
+        ("김민수", "cp949", "EUC-KR"),
+        ("张伟", "gbk", "GBK"),
+        ("陳怡君", "cp950", "Big5"),
+        ("“Müller–Lüdenscheidt”, 5 µV à 20 °C", "cp1252", ""),
+    ],
+)
+def test_an_east_asian_code_page_is_read_and_named(path, caplog, name, encoding, named):
+    path.write_bytes(("person;age\n" + "Ada;30\n" * 10_000 + f"{name};40\n").encode(encoding))
+    assert read_table(path, ["person"])[-1] == {"person": name, "age": "40"}
+    assert named in caplog.text and bool(named) == bool(caplog.text)

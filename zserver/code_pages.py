@@ -25,10 +25,8 @@ _WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*")
 _SIGNS = "“”„‘’«»–—…•·°±€£§©®™²³¼½¾×¿¡ºª´\xa0"
 _ACCENTED = "[À-ÖØ-öø-ÿŠšŽžŒœµ]"
 #: Western words have a plain letter for every few accented ones, and signs only around them.
-_WESTERN_WORD = re.compile(
-    rf"[{_SIGNS}]{{0,2}}({_ACCENTED}|(?=.*[A-Za-z])(?!.*{_ACCENTED}{{4}})(?:[A-Za-z]|{_ACCENTED}|[’´–—](?=[A-Za-z]))*)?"
-    rf"[{_SIGNS}]{{0,2}}"
-)
+_LETTERS = rf"(?=.*[A-Za-z])(?!.*{_ACCENTED}{{4}})(?:[A-Za-z]|{_ACCENTED}|[{_SIGNS}](?=[A-Za-z]))*"
+_WESTERN_WORD = re.compile(rf"\xa0?{_ACCENTED}\xa0?|[{_SIGNS}]{{0,2}}(?:{_LETTERS})?[{_SIGNS}]{{0,2}}")
 
 
 def is_western(text: bytes) -> bool:

@@ -136,7 +136,7 @@ export async function recordingCard(app, person, open, filed) {
     field(
       "Add a recording",
       file,
-      "EDF, BDF, XDF, FIF or CSV. For BrainVision and EEGLAB, choose all of its files.",
+      "EDF, BDF, GDF, Neuroscan, XDF, FIF or text. For BrainVision, EEGLAB, Nihon Kohden, Persyst, Nicolet and Enobio, choose all of its files.",
     ),
     progress,
     h(

@@ -61,8 +61,8 @@ _OPENED_THROUGH = {
     ".info": (".easy",),
     **dict.fromkeys((".21e", ".pnt"), (".eeg",)),
 }
-#: What a folder's recordings end with, other than text, when each is counted once.
-SUFFIXES = (*_BY_SUFFIX, *_BINARY_BY_SUFFIX, ".gdf", ".eeg", ".easy")
+#: What recordings end with, other than plain tables. See `main_file` for those that belong to another.
+RECORDING_SUFFIXES = (*_BY_SUFFIX, *_BINARY_BY_SUFFIX, ".gdf", ".eeg", ".easy")
 
 
 def open_recording(path: Path | str, options: InputOptions | None = None) -> Recording:

@@ -1,6 +1,9 @@
 """Clinical formats that MNE-Python reads, and what its readers leave undone. MNE is slow to import."""
 
 import re
+import shutil
+import tempfile
+import weakref
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,8 +34,12 @@ def read_nihon_kohden(path: Path, options: InputOptions) -> Contents:
 
     name = "a Nihon Kohden recording"
     with parsing(path, name):
+        linked = _with_suffixes_in_capitals(path)
         # Latin-1 keeps the bytes of the notes, which are often Japanese.
-        contents = from_mne(mne.io.read_raw_nihon(path, encoding="latin-1", verbose="error"), path, name)
+        raw = mne.io.read_raw_nihon(linked, encoding="latin-1", verbose="error")
+        if linked != path:
+            weakref.finalize(raw, shutil.rmtree, linked.parent, ignore_errors=True)
+        contents = from_mne(raw, path, name)
         texts = decode(
             "\n".join(note.text.replace("\n", " ") for note in contents.annotations).encode("latin-1")
         )
@@ -45,7 +52,7 @@ def read_nihon_kohden(path: Path, options: InputOptions) -> Contents:
         "eeg" if parse_label(label).is_electrode and label.endswith("Z") else kind
         for label, kind in zip(contents.labels, contents.types, strict=True)
     ]
-    if not path.with_suffix(".21E").exists():
+    if not linked.with_suffix(".21E").exists():
         contents.warnings.append(
             f"{path.stem}.21E is not beside the recording, so the channels have their default names."
         )
@@ -109,6 +116,18 @@ def read_nicolet(path: Path, options: InputOptions) -> Contents:
     name = "a Nicolet recording"
     with parsing(path, name):
         return from_mne(mne.io.read_raw_nicolet(path, "eeg", verbose="error"), path, name)
+
+
+def _with_suffixes_in_capitals(path: Path) -> Path:
+    """MNE finds .21E and .LOG only in capitals, so a set in small letters gets a folder of links."""
+    suffixes = [suffix for suffix in (".21E", ".LOG") if path.with_suffix(suffix.lower()).exists()]
+    if all(path.with_suffix(suffix).exists() for suffix in suffixes):
+        return path
+    linked = Path(tempfile.mkdtemp()) / "recording.EEG"
+    for file in path.parent.iterdir():
+        if file.stem == path.stem and not (link := linked.with_suffix(file.suffix.upper())).exists():
+            link.symlink_to(file.resolve())
+    return linked
 
 
 def _split_at(contents: Contents, text: str) -> Contents:

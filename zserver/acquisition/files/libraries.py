@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition.files.contents import Annotation, Contents
+from zserver.acquisition.layout import BAD
 from zserver.errors import ZServerError
 
 
@@ -45,14 +46,13 @@ def from_mne(raw: Any, path: Path, format_name: str) -> Contents:
         with parsing(path, format_name):
             return np.concatenate([raw.get_data(start=a, stop=b, verbose="error").T for a, b in edges])
 
-    bad = ", ".join(dict.fromkeys(raw.info["bads"]))
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     return Contents(
         labels=raw.ch_names,
-        types=raw.get_channel_types(),
+        types=[BAD if kind == "eeg" and name in raw.info["bads"] else kind for name, kind in kinds],
         units=["V"] * len(raw.ch_names),
         rate_hz=rate_hz,
         n_samples=int(raw.n_times),
         read=read,
         annotations=annotations,
-        warnings=[f"The file marks {bad} as bad; skip them with NAME=- in `channels`."] if bad else [],
     )

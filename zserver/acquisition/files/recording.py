@@ -66,8 +66,11 @@ class Recording:
                 f"`rate_hz` is {self.rate_hz:g}, and replaces the file's own {contents.rate_hz:g} Hz."
             )
         if len(self.segments) > 1:
+            missing_s = self.segments[-1].onset_s - self.segments[-1].start / self.rate_hz
+            share = missing_s / (missing_s + self.duration_s)
             warnings.append(
                 f"Gaps split the recording into {len(self.segments)} parts; filters restart in each."
+                + (f" They take {missing_s:.1f} s, {share:.0%} of the time." if share >= 0.01 else "")
             )
         self.warnings = tuple(warnings)
 

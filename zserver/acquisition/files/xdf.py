@@ -39,7 +39,8 @@ def read_xdf(path: Path, options: InputOptions) -> Contents:
             raise ZServerError(f"{path.name} holds no regular numeric stream. Record the EEG stream too.")
         eeg, *others = sorted(signals, key=lambda stream: _likeness_to_eeg(stream["info"]), reverse=True)
         info, stamps_s = eeg["info"], eeg["time_stamps"]
-        timing, declared_hz = measure_timing(stamps_s), _rate_hz(info)
+        declared_hz = _rate_hz(info)
+        timing = measure_timing(stamps_s, options.rate_hz or declared_hz)
         warnings = ["Parts of the file are damaged or cut short, and were skipped."] if damaged else []
         if others:
             names = ", ".join(_text(stream["info"], "name") for stream in others)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from zserver.acquisition.files import open_recording
+from zserver.acquisition.files import RECORDING_SUFFIXES, main_file, open_recording
 from zserver.analysis.comparison.files import (
     Analysis,
     check_alike,
@@ -26,8 +26,8 @@ from zserver.textfiles import is_text, read_table
 
 MAX_RECORDINGS = 2000
 _TABLES = (".csv", ".tsv", ".txt")
-#: What is taken from a folder. Files that are read through a header, such as .eeg and .fdt, are not.
-SUFFIXES = (".edf", ".bdf", ".rec", ".vhdr", ".set", ".fif", ".xdf", ".xdfz", ".dat", ".npz", *_TABLES)
+#: What is taken from a folder.
+SUFFIXES = (*RECORDING_SUFFIXES, ".npz", *_TABLES)
 
 
 @dataclass(frozen=True)
@@ -156,13 +156,13 @@ def _entry(folder: Path, row: dict[str, str], method: Method) -> Entry:
 
 
 def _is_side_file(path: Path) -> bool:
-    """A cohort's list, BrainVision's samples, or an earlier batch's output."""
+    """A cohort's list, samples that are read through a header, or an earlier batch's output."""
     if path.suffix.lower() == ".npz":
         try:
             return bool(load_analysis(path).people)
         except ZServerError:
             return False
-    return is_cohort(path) or (path.suffix.lower() == ".dat" and path.with_suffix(".vhdr").exists())
+    return is_cohort(path) or main_file(path) != path
 
 
 def _attempt(entry: Entry) -> Analysis | str:

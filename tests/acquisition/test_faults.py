@@ -187,6 +187,8 @@ def test_a_server_that_is_frozen_for_5_s_records_every_sample_and_rewards_none_l
         rig.server.process.send_signal(signal.SIGCONT)
     assert rig.listen(60, lambda message: rig.is_recovered(message) and message["t"] > ended_s)
     rig.server.call("POST", "/v1/session/stop")
+    # After a session, rewards come again once the norms are set anew.
+    rig.server.call("PUT", "/v1/scoring", {"age": 18, "eyes": "closed", "artifacts": "fixed"})
 
     assert not [f for f in rig.frames() if f["reward"]["on"] and began_s + 0.5 < f["t"] < ended_s]
     recording = rig.store.recording(session_id)

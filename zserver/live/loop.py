@@ -304,7 +304,7 @@ class LiveLoop:
     def status(self) -> Json:
         outlets = self._audience.outlets
         parts = self._source, self._scorer, self._monitor, outlets, self._captures, self._display
-        return status.describe(*parts, [self._session_warning, *self.supervisor.warnings]) | {
+        return status.describe(*parts, self._session_warning, self.supervisor.warnings) | {
             "person": self._owner.describe(),
             "simulated": self._trainee is not None,
             "kept_awake": self._wakefulness.granted,

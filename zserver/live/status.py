@@ -22,14 +22,15 @@ def describe(
     outlets: Sequence[Outlets | OscOutlet],
     captures: Captures,
     display: DisplaySetting,
-    gravest: Sequence[str],
+    session_warning: str,
+    failures: Sequence[str],
 ) -> dict[str, Any]:
     state, message = _state(source, scorer)
     scoring, layout, pipeline = scorer.scoring, scorer.layout, scorer.pipeline
     # The gravest first: those about losing data, then the signal, then the set-up.
-    warnings: list[str | None] = [*gravest]
+    warnings: list[str | None] = [session_warning]
     withheld = pipeline.withheld if pipeline and state == "scoring" else {}
-    warnings += [*(scorer.session.warnings if scorer.session else ()), *withheld.values()]
+    warnings += [*(scorer.session.warnings if scorer.session else ()), *failures, *withheld.values()]
     for part in (monitor, source and source.status, layout, *outlets):
         warnings += part.warnings if part else []
     if layout and pipeline and pipeline.norm.of_population:

@@ -91,7 +91,8 @@ class Hub:
             return
         # The last status that could be made carries the warning, which has no other way to the console.
         if last := self._last_status:
-            self._send_status(clients, last | {"warnings": self._live.supervisor.warnings})
+            warnings = dict.fromkeys([*self._live.supervisor.warnings, *last["warnings"]])
+            self._send_status(clients, last | {"warnings": list(warnings)})
 
     async def _send_hello(self, clients: Sequence[Client]) -> None:
         if stale := [client for client in clients if client.revision != self._live.revision]:

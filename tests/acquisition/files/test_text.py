@@ -47,6 +47,8 @@ SPELLINGS = {
     "trailing delimiter": table(tail=","),
     "totals": PLAIN + "Total,1,2,3,4\n",
     "column of remarks": table(("time", *NAMES, "Remarks"), tail=",still"),
+    "column of epochs": "fs = 128\n" + table(("Epoch", *NAMES), lambda row: f"{row // 64}"),
+    "words first": "fs = 128\n" + table(("Condition", *NAMES), lambda row: "rest", delimiter=" "),
     "row index": table(("", "time", *NAMES), lambda row: f"{row},{row / RATE_HZ}"),
     "milliseconds": table(("Time (ms)", *NAMES), lambda row: f"{1000 * row / RATE_HZ}"),
     "Unix milliseconds": table(("timestamp", *NAMES), lambda row: f"{1.6e12 + 1000 * row / RATE_HZ:.0f}"),

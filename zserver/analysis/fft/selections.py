@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -221,12 +222,12 @@ def read_spans(path: Path) -> tuple[Span, ...]:
 
 
 def _column_name(heading: str) -> str:
-    found = _HEADING.fullmatch(heading)
+    found = _HEADING.fullmatch(unicodedata.normalize("NFKC", heading))
     return heading if not found else "start" if found["start"] else "end"
 
 
 def _unit_s(heading: str) -> float:
-    found = _HEADING.fullmatch(heading)
+    found = _HEADING.fullmatch(unicodedata.normalize("NFKC", heading))
     unit = found["unit"] if found else None
     return 1e-3 if unit and unit.startswith(("ms", "milli")) else 60 if unit and unit.startswith("min") else 1
 

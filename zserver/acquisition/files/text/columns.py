@@ -96,5 +96,8 @@ def _are_times(cells: Sequence[str], is_counter: bool) -> bool:
         return True
     steps = np.diff(values)
     rises = steps[steps > 0]
+    # Whole numbers that seldom rise count trials or epochs.
+    if is_counter or (not (values % 1).any() and len(rises) < len(steps) / 2):
+        return False
     is_steady = len(rises) > 2 and np.mean(np.abs(rises - np.median(rises)) < np.median(rises) / 2) > 0.6
-    return bool(is_steady and np.mean(steps < 0) < 0.1 and not is_counter and values[-1] > values[0] >= 0)
+    return bool(is_steady and np.mean(steps < 0) < 0.1 and values[-1] > values[0] >= 0)

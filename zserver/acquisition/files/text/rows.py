@@ -98,8 +98,11 @@ class Rows:
 
     def _is_event(self, cells: list[str]) -> bool:
         """Whether the row is words alone, as BioTrace writes a trigger between two samples."""
-        is_alone = self._shape.delimiter == " " or (len(self._shape.names) > 1 and not any(cells[1:]))
-        return is_alone and cells[0][:1].isalpha() and not is_missing(cells[0]) and not is_clock(cells[0])
+        if not cells[0][:1].isalpha() or is_missing(cells[0]) or is_clock(cells[0]):
+            return False
+        if self._shape.delimiter == " ":
+            return sum(map(is_number, cells)) < len(self._columns.signals)
+        return len(self._shape.names) > 1 and not any(cells[1:])
 
     def _are_markers(self, extra: list[str], cells: list[str]) -> bool:
         """Whether cells beyond the header are markers, which muse-lsl adds from the first one on.

@@ -171,7 +171,7 @@ def test_a_file_written_in_blocks_is_the_one_that_edfio_writes_whole(eeg, monkey
 
     file_type, signal_type = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     about = {"transducer_type": AGAINST + "Cz", "physical_dimension": "uV"}
-    limits = zip(np.floor(held.min(axis=0)), np.ceil(held.max(axis=0)) + [0, 0, 1, 0], strict=True)
+    limits = zip(np.floor(held.min(axis=0)), np.maximum(np.ceil(held.max(axis=0)), 1), strict=True)
     missing = [
         edfio.EdfAnnotation(*span, "BAD_missing") for span in ((0, 600 / 256), (1000 / 256, 100 / 256))
     ]

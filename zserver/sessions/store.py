@@ -32,7 +32,10 @@ _PEOPLE = """SELECT id, name, birth_year, notes, created,
     (SELECT count(*) FROM sessions WHERE person_id = people.id) AS sessions FROM people"""
 _SESSIONS = """SELECT sessions.id, person_id, started, protocol, sessions.notes, allocation, unblinded,
     digest, people.name AS person FROM sessions JOIN people ON people.id = person_id"""
-CANNOT_OPEN = "The recording is missing, empty or damaged at its opening. Restore it from a backup."
+CANNOT_OPEN = (
+    "The recording cannot be opened: it is missing, empty, damaged at its opening or from a newer zserver. "
+    "Restore it from a backup, or upgrade."
+)
 _UNREADABLE: Row = {"state": "interrupted", "seconds": 0.0, "summary": None, "rounds": [], "measured": ""}
 #: Exports and backups on their way out or in. In the data folder, so that they are as private as the rest.
 _SCRATCH = "exports"

@@ -13,14 +13,13 @@ class Relay:
     """Give the reader `find_streams` in place of its own, and its connections to this stream pass here."""
 
     def __init__(self, name):
-        self.is_down = False
         self._name, self._to_sender, self._to_reader, self._cut = name, [], [], []
         self._listener = socket.create_server(("127.0.0.1", 0))
         threading.Thread(target=self._accept, daemon=True).start()
 
     def find_streams(self, **options):
         found = discovery.find_streams(**options)
-        return [self._redirected(info) for info in found if info.name() == self._name and not self.is_down]
+        return [self._redirected(info) for info in found if info.name() == self._name]
 
     def cut(self):
         """The sender's end of every connection closes, and the reader's end hears nothing of it."""

@@ -52,7 +52,7 @@ def file_warnings(events: Sequence[Event]) -> list[str]:
         places = ", ".join(f"{hole['time_s']:.1f} s" for hole in holes[:_HOLES_NAMED])
         places += f" and {len(holes) - _HOLES_NAMED} more places" if len(holes) > _HOLES_NAMED else ""
         lost_s = sum(hole["seconds"] for hole in holes)
-        lost = f"{lost_s:.2f} s of EEG and rewards are lost" if lost_s else "no EEG is lost"
+        lost = f"{lost_s:.2f} s of EEG and rewards are lost" if lost_s else "no EEG is known to be lost"
         doubt = " A marker or a change of round or settings may be lost there too, and figures may be off."
         warnings.append(
             f"The recording is damaged at {places}: {lost}.{'' if holes[0]['has_all_events'] else doubt} "

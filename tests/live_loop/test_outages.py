@@ -89,14 +89,12 @@ def rig(tmp_path_factory):
 
 def test_a_held_lock_and_a_slow_listener_lose_no_sample_and_earn_no_late_reward(rig):
     rig.start_session()
+    began_s, rig.sleep_s = lsl.clock(), 1.5
     rig.wait_for_reward()
-    began_s = lsl.clock()
     with rig.live._scorer.between_chunks():
         time.sleep(5)
-    rig.sleep_s = 1.5
-    until(lambda: not rig.sleep_s)
-    ended_s = lsl.clock() + 1.5
-    until(lambda: rig.scored_until_s > ended_s)
+        # Less what may still be on its way from the sender. The session is stopped at once.
+        ended_s = lsl.clock() - 1
     ((first_s, last_s),) = rig.stop_session()
     assert first_s < began_s and ended_s < last_s
 

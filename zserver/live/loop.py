@@ -40,6 +40,8 @@ from zserver.settings import Scoring
 Json = dict[str, Any]
 
 NOT_SENT = "The reward may not be reaching the trainee."
+#: Just after a stall, the end of a session waits up to this long for the EEG that was held up.
+CATCH_UP_S = 2.0
 
 
 class LiveLoop:
@@ -64,6 +66,7 @@ class LiveLoop:
         #: What is wrong with a session, or may be, that no refusal has told.
         self._session_warning = ""
         self._session_revision: object = None
+        self._last_chunk_s = 0.0
 
     def listen(self, listener: Listener) -> None:
         self._audience.listener = listener
@@ -119,6 +122,7 @@ class LiveLoop:
     def close(self) -> None:
         """Save any session and any resting EEG, and let go of the source."""
         self._always_record_id = self._audience.listener = None
+        self._catch_up()
         self._scorer.finish("the server stopped")
         self._captures.close()
         with self._source_lock:
@@ -219,6 +223,7 @@ class LiveLoop:
 
     def stop_session(self) -> None:
         """Returns once the whole session is on disk."""
+        self._catch_up()
         with self._steering() as session:
             self._always_record_id = None
             session.stop()
@@ -326,6 +331,16 @@ class LiveLoop:
             yield session
         self._changed()
 
+    def _catch_up(self) -> None:
+        # This first waits for whoever may be holding the chunks up.
+        with contextlib.suppress(ZServerError), self._scorer.between_chunks():
+            pass
+        end_s = time.monotonic() + CATCH_UP_S
+        while self._scorer.running and (source := self._source) and (now_s := time.monotonic()) < end_s:
+            if source.status.state not in ("live", "connecting") or now_s - self._last_chunk_s < STALE_S:
+                return
+            time.sleep(0.01)
+
     def _start_session(self, person_id: int, plan: Plan) -> None:
         doubt = "" if self._scorer.running else self._owner.check_can_train(person_id)
         self._captures.check_can_train(person_id)
@@ -404,7 +419,7 @@ class LiveLoop:
 
     def _score(self, chunk: Chunk) -> Update | None:
         with self.supervisor.guard("Scoring fails, so there is no reward. A session still records the EEG."):
-            began_s = time.monotonic()
+            self._last_chunk_s = began_s = time.monotonic()
             update = self._scorer.process(chunk, *self._audience.wants())
             if update and time.monotonic() - began_s > STALE_S:
                 # It was fresh when the source gave it, and has been held up here.

@@ -12,6 +12,8 @@ MONTAGES = ("linked-ears", "average", "laplacian")
 FILTERS = ("butterworth", "low-delay")
 #: Eye movements are removed, or only withheld. "fixed" is a gate of fixed limits, with no other check.
 ARTIFACTS = ("correct", "withhold", "fixed")
+#: The most characters in which a reference is named or described.
+MAX_REFERENCE = 200
 UV_PER_UNIT = {"uV": 1.0, "mV": 1e3, "V": 1e6, "nV": 1e-3}
 
 
@@ -35,7 +37,7 @@ class InputOptions:
             raise ZServerError(f"`rate_hz` is {self.rate_hz}; give the samples per second, such as 256.")
         if self.scale is not None and not 0 < self.scale < math.inf:
             raise ZServerError(f"`scale` is {self.scale}; give the microvolts per count, such as 0.1.")
-        if self.reference is not None and not 0 < len(self.reference.strip()) <= 200:
+        if self.reference is not None and not 0 < len(self.reference.strip()) <= MAX_REFERENCE:
             raise ZServerError("`reference` is empty or too long; give one such as Cz, A1 or linked-ears.")
 
 

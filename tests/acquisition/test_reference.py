@@ -187,6 +187,13 @@ def test_a_dead_electrode_is_not_taken_for_the_reference(head, reference, dead, 
     assert not any(pipeline.process(chunk).rewards.valid.any() for chunk in recording.chunks())
 
 
+@pytest.mark.parametrize("filling", [np.nan, -3276.8])
+def test_only_a_stated_reference_may_be_missing_or_at_the_rail(head, originals, filling):
+    traces = against(head, "A1") | {"A1": np.full_like(head["A1"], filling)}
+    assert_alike(live_z(recorded(traces, "A1")), originals["linked-ears"])
+    assert np.isnan(live_z(recorded(traces))).all()
+
+
 def test_noise_against_a_zero_reference_is_still_noise():
     noise_uv = np.random.default_rng(0).normal(0, 8, (22 * 128, 18))
     recording = Recording.from_array(noise_uv, [site for site in SITES if site != "Cz"], 128, "Cz")

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.devices import BIOSEMI_REFERENCE, PRESETS
 from zserver.acquisition.labels import (
+    AVERAGE,
     LINKED_EARS,
     MIXED,
     UNKNOWN,
     Label,
     are_sockets,
+    is_electrode,
     is_not_eeg,
     is_socket,
     parse_label,
@@ -45,8 +47,8 @@ class Layout:
     #: EEG only, in column order: 10-20 names where they match, ears as A1 and A2, else the cleaned label.
     #: An ear that is taken from A2-A1, and a reference electrode that the source leaves out, come last.
     channels: Channels
-    #: Each channel's column in the source, and the factor that brings it to microvolts. The reference
-    #: electrode has the factor 0, and is zero whatever its column holds.
+    #: Each channel's column in the source, and the factor that brings it to microvolts. A reference that
+    #: the source leaves out has the factor 0, and is zero whatever that column holds.
     columns: tuple[int, ...]
     uv_per_count: tuple[float, ...]
     unit: str
@@ -291,7 +293,12 @@ def _is_wanted(name: str) -> bool:
 def _renamed(label: str, name: str) -> Label:
     """A new name does not change what the channel is recorded against, unless it says so."""
     old, new = parse_label(label), parse_label(name)
-    return new._replace(reference=old.reference) if new.is_electrode and new.reference == UNKNOWN else new
+    known = old.reference in (LINKED_EARS, AVERAGE) or is_electrode(old.reference)
+    return (
+        new._replace(reference=old.reference)
+        if known and new.is_electrode and new.reference == UNKNOWN
+        else new
+    )
 
 
 def _some(names: Sequence[str], most: int = 8) -> str:

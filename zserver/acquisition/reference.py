@@ -49,7 +49,7 @@ def infer_reference(traces: Traces, rate_hz: float, has_ear_difference: bool) ->
         site, traces, rate_hz
     ):
         return _inferred(site, f"{site} is zero throughout, and the signal grows with the distance from it")
-    flat_ears = [ear for ear in EARS if ear in traces and zero_channel.is_flat(traces[ear])]
+    flat_ears = _flat_ears(traces)
     has_other_ear = has_ear_difference or set(EARS) <= set(traces)
     if len(flat_ears) == 1 and has_other_ear and not zero_channel.is_against_the_top(traces, rate_hz):
         return _inferred(flat_ears[0], f"{flat_ears[0]} is flat, and the other ear is not")
@@ -61,8 +61,7 @@ def infer_reference(traces: Traces, rate_hz: float, has_ear_difference: bool) ->
 def needs_evidence(traces: Traces) -> bool:
     """Whether more signal could tell a flat channel that is the reference from a dead one."""
     has_cap = {*zero_channel.TOP, *zero_channel.TEMPLES} <= set(traces)
-    flat_ears = sum(ear in traces and zero_channel.is_flat(traces[ear]) for ear in EARS)
-    return bool(zero_channel.scalp_candidate(traces)) or (has_cap and flat_ears == 1)
+    return bool(zero_channel.scalp_candidate(traces)) or (has_cap and len(_flat_ears(traces)) == 1)
 
 
 def flat_by_design(reference: str, names: Sequence[str], traces: Traces) -> tuple[str, ...]:
@@ -92,7 +91,7 @@ def absent_site_hint(names: Sequence[str], reference: str) -> str:
     )
 
 
-def zero_site_hints(traces: Traces) -> list[str]:
+def zero_channel_hints(traces: Traces) -> list[str]:
     """For channels of zeros that could not be shown to be the reference."""
     zeros = [name for name, trace_uv in traces.items() if zero_channel.is_zero(trace_uv)]
     if len(zeros) != 1 or len(traces) == 1:
@@ -123,6 +122,10 @@ def _labelled_reference(labels: Sequence[Label], stated: Sequence[str]) -> str:
     has_bare_ears = any(label.name in EARS and label.reference == UNKNOWN for label in electrodes)
     sharing = sum(label.reference == common for label in electrodes)
     return common if sharing > 1 + has_bare_ears else UNKNOWN
+
+
+def _flat_ears(traces: Traces) -> list[str]:
+    return [ear for ear in EARS if ear in traces and zero_channel.rests_near_zero(traces[ear])]
 
 
 def _inferred(name: str, evidence: str) -> Reference:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from zserver.acquisition import reference as references
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.labels import UNKNOWN, Label, plain_name
-from zserver.acquisition.zero_channel import EVIDENCE_S, is_flat
+from zserver.acquisition.zero_channel import EVIDENCE_S, is_flat, rests_near_zero
 from zserver.errors import ZServerError
 from zserver.wording import listed
 
@@ -58,14 +58,16 @@ def wire(
         named[name] = Input(Label(name, name, True), inputs[0].column, 0)
     channels = Channels(named, name, references.flat_by_design(name, list(named), traces))
     if name in channels.at_reference:
-        named[name] = named[name]._replace(uv_per_count=0)
+        # Some writers fill its column with NaN or the end of the range, which the engine would withhold.
+        if name in traces and not rests_near_zero(traces[name]):
+            named[name] = named[name]._replace(uv_per_count=0)
     elif name in channels and len(channels) > 1:
         warnings.append(
             f"{name} is said to be the reference, yet it carries a signal, and is read as it is. "
             "If the EEG has been re-referenced since, set `reference`."
         )
     if name == UNKNOWN:
-        warnings += references.zero_site_hints(traces)
+        warnings += references.zero_channel_hints(traces)
         warnings += filter(None, [references.absent_site_hint([*channels, *skipped, *bad], name)])
     if bad:
         warnings.append(

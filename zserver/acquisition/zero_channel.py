@@ -25,6 +25,8 @@ TOP, TEMPLES = ("Fz", "C3", "C4", "Pz"), ("T3", "T4", "T5", "T6")
 _FLAT_UV = 0.5
 #: An EDF file's steps turn zero into a constant of up to this size.
 _ZERO_UV = 1.0
+#: An input that is wired to the reference may still have an offset of its own.
+_OFFSET_UV = 100.0
 
 #: By channel, (samples,).
 Traces = Mapping[str, NDArray[np.float64]]
@@ -34,6 +36,11 @@ def is_flat(trace_uv: NDArray[np.float64]) -> bool:
     """Also true of a channel with no numbers in it."""
     present = trace_uv[np.abs(trace_uv) < 1e12]
     return not len(present) or bool(np.median(np.abs(present - np.median(present))) < _FLAT_UV)
+
+
+def rests_near_zero(trace_uv: NDArray[np.float64]) -> bool:
+    """Flat, and neither missing nor at the end of the amplifier's range."""
+    return is_flat(trace_uv) and bool(np.mean(np.abs(trace_uv) < _OFFSET_UV) > 0.5)
 
 
 def is_zero(trace_uv: NDArray[np.float64]) -> bool:

@@ -16,7 +16,7 @@ from zserver.norms.cohort import Member
 from zserver.norms.kinds import Kind
 from zserver.norms.screening import Screen, screen
 from zserver.norms.summary import summarise
-from zserver.settings import InputOptions
+from zserver.settings import MAX_REFERENCE, InputOptions
 from zserver.signal_path import SignalPath, Taps
 from zserver.sites import EARS, SITES
 
@@ -47,7 +47,9 @@ class Measured(NamedTuple):
 def measure(task: Task) -> Measured | str:
     """The measurements, or why the file cannot be read: one bad file must not stop the rest."""
     try:
-        options = replace(task.options, reference=task.member.reference.strip() or task.options.reference)
+        options = replace(
+            task.options, reference=task.member.reference.strip()[:MAX_REFERENCE] or task.options.reference
+        )
         return _measure(task, open_recording(task.member.path, options))
     except (ZServerError, OSError) as error:
         # The reason is kept in the table, which is shared; the folder is this machine's business.

@@ -13,10 +13,10 @@ const BETWEEN_SITES = ["Fpz", "AFz", "FCz", "CPz"];
 
 /**
  * @param {string[]} sites @param {string | null} chosen What is in force, which may be any text.
- * @param {(reference: string) => unknown} [onchange] Given "" when the source is to be believed.
+ * @param {(reference: string) => unknown} [onchange] Given "" when the user states none.
  */
 export function referenceChoice(sites, chosen, onchange) {
-  const options = [["", "As stated"], ...USUAL, ...[...sites, ...BETWEEN_SITES].map((name) => [name, name])];
+  const options = [["", "Work it out"], ...USUAL, ...[...sites, ...BETWEEN_SITES].map((name) => [name, name])];
   options.push(["elsewhere", "Somewhere else"]);
   if (chosen && !options.some(([name]) => name === chosen)) options.push([chosen, chosen]);
   return choice(options, chosen ?? "", onchange);

@@ -66,10 +66,10 @@ def test_a_focal_excess_is_suggested(data, eyes, montage, excess):
     assert (summary["distance"]["percentile"] is None) == (eyes == "open")
 
 
-def test_another_reference_than_the_norms_gets_no_protocol(data):
+def test_another_reference_than_the_norms_is_refused(data):
     recording = recorded(data, "28_closed", "abs_power/theta/P4", reference="Cz")
-    summary = assess(recording, Scoring(24, "closed")).summary()
-    assert summary["protocol"] is None and "reference" in summary["suggestion"]["text"]
+    with pytest.raises(ZServerError, match=r"The reference is Cz.*`montage` to average"):
+        assess(recording, Scoring(24, "closed"))
 
 
 def test_an_unknown_complaint_is_refused(data):

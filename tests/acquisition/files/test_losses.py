@@ -180,6 +180,13 @@ def test_what_a_file_marks_as_missing_is_a_gap(tmp_path, marks, segments, go_s):
         np.testing.assert_allclose(chunk.samples_uv, SAMPLES_UV[rows], atol=1e-9)
 
 
+def test_a_marked_gap_stays_at_its_sample_under_another_rate(tmp_path):
+    recording = open_recording(
+        write_edf(tmp_path / "a.edf", [(2, None, "BAD_gap")]), InputOptions(rate_hz=100)
+    )
+    assert recording.segments[1].start == 2 * RATE_HZ
+
+
 def test_values_that_an_export_held_are_missing_again(tmp_path, monkeypatch):
     held_uv = SAMPLES_UV.copy()
     held_uv[128:131, 1] = held_uv[127, 1]

@@ -136,12 +136,21 @@ def test_a_last_line_that_is_cut_short_is_left_out(read):
     [
         (with_line(400, "3.1,1,2,3"), "Line 400"),
         (with_line(400, "3.1,1,2,3,4,5"), "Line 400"),
+        (table(("time", *NAMES, "marker"), tail=",0") + "5.0,1,5,2.0,3.0,4.0,0", "Line 642"),
         (PLAIN.replace(".", ","), "decimal commas need semicolons"),
         (table(lead=lambda row: f"{row * 4}"), "milliseconds, set `rate_hz` to 250"),
         (table(NAMES, lambda row: ""), "`rate_hz`"),
         (HEADER, "no rows of numbers"),
     ],
-    ids=["short row", "long row", "commas twice", "unknown time unit", "no rate", "header only"],
+    ids=[
+        "short row",
+        "long row",
+        "split value",
+        "commas twice",
+        "unknown time unit",
+        "no rate",
+        "header only",
+    ],
 )
 def test_what_could_be_misread_is_refused(read, text, cause):
     with pytest.raises(ZServerError, match=cause):

@@ -50,6 +50,8 @@ _BINARY_BY_SUFFIX: dict[str, Reader] = {
     ".data": clinical.read_nicolet,
     ".dat": read_lexicor,
 }
+#: These time their annotations by the rate that the user gives, and the others by the file's own.
+_MARK_SAMPLES = (read_brainvision, read_eeglab, read_xdf, read_text_eeg)
 #: Files that are opened through another of their set, with the suffixes that it may have.
 _OPENED_THROUGH = {
     ".eeg": (".vhdr", ".ahdr"),
@@ -89,7 +91,8 @@ def _open(path: Path, options: InputOptions) -> Recording:
     path = main_file(path)
     reader = _reader_for(path)
     contents = with_sidecars(reader(path, options), path)
-    rate_hz = options.rate_hz or contents.rate_hz or 0
+    given_hz = options.rate_hz if reader in _MARK_SAMPLES or not contents.rate_hz else None
+    rate_hz = given_hz or contents.rate_hz or 0
     if contents.n_samples and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         # A table's counters have been read already, since its rate can depend on them.
         counted = contents if reader is read_text_eeg else with_counted_gaps(contents, rate_hz)

@@ -107,10 +107,11 @@ class Rows:
     def _are_markers(self, extra: list[str], cells: list[str]) -> bool:
         """Whether cells beyond the header are markers, which muse-lsl adds from the first one on.
 
-        Otherwise a value has been split or put in, and has pushed the last channel's out.
+        Otherwise a value has been split or put in, and has pushed the last column's out.
         """
         codes = [cell for cell in extra if is_number(cell)]
-        if not all(map(_WHOLE.fullmatch, codes)):
+        is_pushed_out = len(self._shape.names) - 1 in self._columns.markers and not self._has_unnamed
+        if is_pushed_out or not all(map(_WHOLE.fullmatch, codes)):
             return False
         has_decimals = all(re.search("[.,]", cells[column]) for column in self._columns.signals)
         return self._has_unnamed or has_decimals or not any(map(is_marker, codes))

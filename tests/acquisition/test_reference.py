@@ -145,6 +145,11 @@ def test_the_ears_difference_gives_linked_ears_against_one_ear(head, originals, 
     assert_alike(live_z(recorded({label: head[first] - head[second]} | traces)), originals["linked-ears"])
 
 
+def test_ears_against_another_reference_than_the_sites_are_not_subtracted(head, originals):
+    traces = {f"{site}-LE": head[site] for site in SITES} | against(head, "Cz", EARS)
+    assert_alike(live_z(recorded(traces)), originals["linked-ears"])
+
+
 def test_linked_ears_are_only_inferred_from_the_ears_difference():
     labels = ["C3", "C4", "A2-A1"]
     layout = decide_layout(labels)
@@ -328,7 +333,8 @@ def test_bids_sidecars_are_inherited_and_obeyed(tmp_path):
         "eeg.json": {"Outside": True},
     }.items():
         (tmp_path / name).write_text(json.dumps(fields), encoding="utf-8")
-    table = "name\ttype\tunits\tstatus\nFp1\tVEOG\tuV\tgood\nCz\tEEG\tµV\tn/a\nO1\tEEG\tuV\tBad\nO2\tEEG\tuV\tgood\n"
+    rows = ("name type units status", "Fp1 VEOG uV good", "Cz EEG µV n/a", "O1 EEG uV Bad", "O2 EEG uV good")
+    table = "\n".join(rows).replace(" ", "\t")
     (folder.parent / "sub-1_ses-a_channels.tsv").write_text(table, encoding="utf-8")
     assert read_metadata(path) == {"EEGReference": "left mastoid", "PowerLineFrequency": 50}
     assert read_rows(path, "events.tsv", ("onset",)) == []

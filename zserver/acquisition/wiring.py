@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from zserver.acquisition import reference as references
 from zserver.acquisition.channels import Channels
-from zserver.acquisition.labels import UNKNOWN, Label, plain_name
+from zserver.acquisition.labels import LINKED_EARS, UNKNOWN, Label, plain_name
 from zserver.acquisition.zero_channel import EVIDENCE_S, is_flat, rests_near_zero
 from zserver.errors import ZServerError
+from zserver.sites import EARS
 from zserver.wording import listed
 
 
@@ -43,6 +44,10 @@ def wire(
     inputs = [one for one in inputs if not one.label.is_ear_difference]
     reference, endings = references.stated_reference([one.label for one in inputs], chosen, declared)
     inputs, bad = _without_bad(inputs, reference.name)
+    if stray := _stray_ears(inputs, reference.name):
+        inputs = [one for one in inputs if one.label.name not in stray]
+        warning = f"{listed(stray)}: left out, being recorded against something else than the sites."
+        reference, skipped = reference._replace(warnings=(*reference.warnings, warning)), {*skipped, *stray}
     bipolar = [one.label for one in inputs if one.label.reference not in endings]
     named, repeats = _name_once(inputs, bipolar)
     traces = {name: one.trace_uv for name, one in named.items() if one.trace_uv is not None}
@@ -94,6 +99,19 @@ def _without_bad(inputs: Sequence[Input], reference: str) -> tuple[list[Input], 
     if not sound:
         raise ZServerError("Every EEG channel is marked as bad. To use one, give NAME=NAME in `channels`.")
     return sound, [one.label.name for one in inputs if not is_sound(one)]
+
+
+def _stray_ears(inputs: Sequence[Input], reference: str) -> list[str]:
+    """Ears with bare labels that should cancel, since the sites' labels end in them, and do not."""
+    traces = {
+        one.label.name: one.trace_uv
+        for one in inputs
+        if one.label.name in EARS and one.label.reference == UNKNOWN and one.trace_uv is not None
+    }
+    parts = EARS if reference == LINKED_EARS else (reference,)
+    if not set(parts) <= set(traces) or not any(one.label.reference == reference for one in inputs):
+        return []
+    return [] if is_flat(np.mean([traces[ear] for ear in parts], axis=0)) else list(traces)
 
 
 def _name_once(inputs: Sequence[Input], bipolar: Collection[Label]) -> tuple[dict[str, Input], list[str]]:

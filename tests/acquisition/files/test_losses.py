@@ -135,6 +135,12 @@ def test_stamps_show_short_losses_and_no_false_ones(kind, shortest, known_hz):
     assert list(measure_timing(stamps(kind)[kept], known_hz).gaps_s) == after_losses(kept)
 
 
+def test_frequent_losses_do_not_pass_for_a_lower_rate():
+    kept = STAMPED[STAMPED % 6 < 4]
+    timing = measure_timing(stamps("a little jitter")[kept])
+    assert (list(timing.gaps_s), timing.rate_hz) == (after_losses(kept), pytest.approx(256, rel=0.002))
+
+
 def test_losses_that_jitter_hides_leave_no_stretch_long_enough_to_score():
     gaps_s = measure_timing(stamps("jitter")[STAMPED % 6 < 4], 256).gaps_s
     assert np.diff(list(gaps_s)).max() <= 64 and sum(gaps_s.values()) == pytest.approx(20, abs=0.3)

@@ -24,8 +24,8 @@ def even_period(steps_s: NDArray[np.float64]) -> float | None:
         return None
     # Jitter puts the lower quartile below the period, so the ordinary steps are chosen twice.
     usual_s = float(np.median(steps_s[np.abs(steps_s - usual_s) < 0.55 * usual_s]))
-    ordinary_s = steps_s[np.abs(steps_s - usual_s) < 0.55 * usual_s]
-    return None if _wanders(ordinary_s) else float(ordinary_s.mean())
+    ordinary = np.abs(steps_s - usual_s) < 0.55 * usual_s
+    return None if _wanders(steps_s, ordinary) else float(steps_s[ordinary].mean())
 
 
 def in_even_stamps(excess_s: NDArray[np.float64], period_s: float) -> NDArray[np.bool_]:
@@ -51,10 +51,11 @@ def too_many_to_place(excess_s: NDArray[np.float64], period_s: float) -> NDArray
     return missing_s
 
 
-def _wanders(steps_s: NDArray[np.float64]) -> bool:
+def _wanders(steps_s: NDArray[np.float64], ordinary: NDArray[np.bool_]) -> bool:
     """Whether the steps' errors add up, as from a sender that sleeps between samples. Jitter's cancel."""
-    sums_s = steps_s[: len(steps_s) // 16 * 16].reshape(-1, 16).sum(axis=1)
-    return bool(len(sums_s) > 1 and sums_s.std() > 2.5 * steps_s.std() > 0.025 * steps_s.mean())
+    whole = len(steps_s) // 16 * 16
+    runs_s = steps_s[:whole].reshape(-1, 16)[ordinary[:whole].reshape(-1, 16).all(axis=1)]
+    return bool(len(runs_s) > 1 and runs_s.sum(axis=1).std() > 2.5 * runs_s.std() > 0.025 * runs_s.mean())
 
 
 def _lasting_delays(excess_s: NDArray[np.float64], period_s: float, reach: int) -> NDArray[np.float64]:

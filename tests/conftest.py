@@ -8,6 +8,9 @@ from hypothesis import settings
 from xdist.scheduler import LoadScopeScheduling
 
 ROOT = Path(__file__).parent.parent
+#: Real EEG (cohort/, recordings/, formats/), which is other people's and does not ship.
+DATA = Path(os.environ.get("ZSERVER_TEST_DATA", ROOT.parent / "shared"))
+HAS_DATA = (DATA / "cohort" / "cohort.csv").is_file()
 
 # Before pylsl loads, here and in every child process: LSL multicasts unless it is told not to.
 os.environ["LSLAPICFG"] = str(ROOT / "zserver" / "acquisition" / "loopback.cfg")
@@ -23,11 +26,39 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real EEG (cohort/, recordings/, formats/), which is other people's and does not ship."""
-    folder = Path(os.environ.get("ZSERVER_TEST_DATA", ROOT.parent / "shared"))
-    if not (folder / "cohort" / "cohort.csv").is_file():
+    if not HAS_DATA:
         pytest.skip("the real recordings are absent; set ZSERVER_TEST_DATA to their folder")
-    return folder
+    return DATA
+
+
+@pytest.fixture(scope="session", params=["real", "simulated"])
+def resting_uv(request):
+    """A minute of clean EEG with closed eyes, (samples, 19 sites) at 128 Hz. The test runs on each kind."""
+    from tests.simulated import simulated_uv
+    from zserver.acquisition.files import open_recording
+
+    if request.param == "simulated":
+        samples_uv = simulated_uv(60, 128)
+    else:
+        path = request.getfixturevalue("data") / "cohort" / "eegmat-01_closed.edf"
+        samples_uv = open_recording(path).read()[: 60 * 128]
+    samples_uv.flags.writeable = False
+    return samples_uv
+
+
+@pytest.fixture(scope="session")
+def simulated_edf(tmp_path_factory):
+    """Two minutes of simulated EEG with closed eyes, at 500 Hz."""
+    from tests.simulated import write_simulated_edf
+
+    return write_simulated_edf(tmp_path_factory.mktemp("eeg") / "simulated.edf", 120, 500)
+
+
+@pytest.fixture(scope="session")
+def resting_edf(request):
+    """The same, but real if the recordings are present. It is for tests that are too slow to run twice."""
+    real = DATA / "recordings" / "eegmat-01_closed_500hz.edf"
+    return real if HAS_DATA else request.getfixturevalue("simulated_edf")
 
 
 @pytest.fixture(scope="session")

@@ -51,7 +51,8 @@ def test_star_is_the_surface_and_columns_never_move(eeg):
 
 
 @pytest.mark.parametrize("montage", MONTAGES)
-def test_values_match_scipy_in_every_montage(eeg, montage):
+def test_values_match_scipy_in_every_montage(resting_uv, montage):
+    eeg = resting_uv[: 40 * 128]
     pipeline = Pipeline(SITES, 128, Scoring(18, "closed", montage))
     columns = pipeline.select(["source_power/alpha/BA40R", "source_*/alpha/BA9L-BA40R"]).columns
     measured = run(pipeline, eeg, values=True).value[:, columns]

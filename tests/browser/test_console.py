@@ -1,4 +1,4 @@
-"""The practitioner's work, from an empty data folder and real EEG over LSL."""
+"""The practitioner's work, from an empty data folder and EEG over LSL."""
 
 import re
 
@@ -16,8 +16,12 @@ from zserver.sessions.session import MIN_YOKE_S
 NAME = "<b>Ada</b> =1+1"
 
 
-def test_a_first_session_runs_from_an_empty_folder_to_its_progress_chart(data, serve, play, page):
-    stream = play(data / "recordings" / "eegmat-01_closed_500hz.edf")
+@pytest.mark.parametrize("kind", ["real", "simulated"])
+def test_a_first_session_runs_from_an_empty_folder_to_its_progress_chart(kind, request, serve, play, page):
+    if kind == "real":
+        stream = play(request.getfixturevalue("data") / "recordings" / "eegmat-01_closed_500hz.edf")
+    else:
+        stream = play(request.getfixturevalue("simulated_edf"))
     server = serve()
     page.goto(server.url)
 

@@ -1,4 +1,4 @@
-"""One person's whole course in the console, from an empty data folder, on real EEG over LSL."""
+"""One person's whole course in the console, from an empty data folder, on EEG over LSL."""
 
 import re
 
@@ -17,7 +17,7 @@ THETA_AT_P4 = "abs_power/theta/P4"
 
 
 def with_theta_at_p4(path, out):
-    """The real recording, with a simulated focal excess added."""
+    """The recording, with a simulated focal excess added."""
     recording = open_recording(path)
     samples_uv, channels, rate_hz = recording.read(), recording.channels, recording.rate_hz
     score, random = Score.parse(THETA_AT_P4), np.random.default_rng(0)
@@ -46,10 +46,9 @@ def record(page, eyes):
 
 
 def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_nothing(
-    data, serve, play, page, watched, tmp_path
+    resting_edf, serve, play, page, watched, tmp_path
 ):
-    as_recorded = data / "recordings" / "eegmat-01_closed_500hz.edf"
-    stream = play(with_theta_at_p4(as_recorded, tmp_path / "before.bdf"))
+    stream = play(with_theta_at_p4(resting_edf, tmp_path / "before.bdf"))
     server = serve()
     page.goto(server.url)
 
@@ -108,7 +107,7 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     page.goto("about:blank")
     server.kill()
     stream.kill()
-    play(as_recorded, stream.name)
+    play(resting_edf, stream.name)
     server.start()
     page.goto(server.url)
     expect(page.get_by_role("button", name="Repeat last session")).to_be_visible()

@@ -32,9 +32,9 @@ WHITE_VIDEO = """async () => {
 
 
 @pytest.fixture
-def stream(data, tmp_path, play):
-    """Real EEG with a 6 Hz rhythm added at P4."""
-    recording = edfio.read_edf(data / "recordings" / "eegmat-01_closed_500hz.edf")
+def stream(resting_edf, tmp_path, play):
+    """Resting EEG with a 6 Hz rhythm added at P4."""
+    recording = edfio.read_edf(resting_edf)
     (signal,) = (signal for signal in recording.signals if "P4" in signal.label)
     time_s = np.arange(len(signal.data)) / signal.sampling_frequency
     # It wanders, as a brain's does; a steady one would be reported as interference.

@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from zserver.acquisition.files import open_recording
 from zserver.bands import BANDS, Band
 from zserver.bench.reference import Reference
 from zserver.engine import measures
@@ -46,8 +45,8 @@ def test_sines_give_their_power_and_phase(band, rate_hz, offset_uv):
     assert not scored.faults[-1].any()
 
 
-def test_real_eeg_agrees_with_the_float64_reference(data):
-    x = open_recording(data / "cohort" / "eegmat-01_closed.edf").read()[: 20 * 128]
+def test_eeg_agrees_with_the_float64_reference(resting_uv):
+    x = resting_uv[: 20 * 128]
     engine = Engine(SITES, 128)
     zmap = select_norm(Scoring(18, "closed"), SITES).zmap_for(engine.scores.ids)
     engine.set_zmap(zmap)

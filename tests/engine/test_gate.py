@@ -50,9 +50,9 @@ def test_nothing_is_scored_until_the_filters_settle():
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_a_fault_withholds_its_own_channel_until_it_is_forgotten(name, data):
+def test_a_fault_withholds_its_own_channel_until_it_is_forgotten(name, resting_uv):
     fault, damage = FAULTS[name]
-    x = open_recording(data / "cohort" / "eegmat-01_closed.edf").read()[: len(TIME_S)]
+    x = resting_uv[: len(TIME_S)].copy()
     engine, clean = score(x)
     x[EVENT, P4] = damage(x[EVENT, P4])
     _, hurt = score(x)

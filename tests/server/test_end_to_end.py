@@ -20,9 +20,9 @@ def clean_second(feed):
     return frames
 
 
-def test_a_played_recording_gives_every_score_and_a_reward_at_every_sample(data, tmp_path):
+def test_a_played_recording_gives_every_score_and_a_reward_at_every_sample(resting_edf, tmp_path):
     with (
-        play(data / "recordings" / "eegmat-01_closed_500hz.edf") as name,
+        play(resting_edf) as name,
         serve(tmp_path, "--stream", name, "--age", 20, "--eyes", "closed") as server,
         server.feed() as feed,
     ):

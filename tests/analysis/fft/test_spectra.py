@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from zserver.acquisition.files import Recording, open_recording
+from zserver.acquisition.files import Recording
 from zserver.analysis.fft.measures import (
     BIN_BANDS,
     BIN_MEASURES,
@@ -22,6 +22,7 @@ from zserver.analysis.fft.spectra import (
 )
 from zserver.analysis.fft.splicing import band_pass, splice
 from zserver.errors import ZServerError
+from zserver.sites import SITES
 
 RAW = FftOptions(splice_correction=False)
 BINS = len(FREQUENCIES_HZ)
@@ -41,15 +42,14 @@ def sine(hz, seconds, phase_deg=0, rate_hz=128):
 
 
 @pytest.fixture(scope="module")
-def real(data):
-    recording = open_recording(data / "cohort" / "mumtaz-01_closed.edf")
-    return selected(recording.read()[: 60 * 128], channels=recording.channels)
+def resting(resting_uv):
+    return selected(resting_uv, channels=SITES)
 
 
 @pytest.mark.parametrize(("overlap", "shared"), [(True, 192), (False, 0)])
-def test_cross_spectra_and_coherence_match_scipy(real, overlap, shared):
-    eeg, welch = real.pieces_uv[0].T, {"fs": 128, "nperseg": 256, "noverlap": shared}
-    spectra = cross_spectra(real, 128, FftOptions(overlap, splice_correction=False))
+def test_cross_spectra_and_coherence_match_scipy(resting, overlap, shared):
+    eeg, welch = resting.pieces_uv[0].T, {"fs": 128, "nperseg": 256, "noverlap": shared}
+    spectra = cross_spectra(resting, 128, FftOptions(overlap, splice_correction=False))
     # SciPy conjugates its first argument.
     expected = signal.csd(eeg[None], eeg[:, None], **welch)[1].transpose(2, 0, 1)
     np.testing.assert_allclose(spectra.mean()[1:] * 2, expected[1:BINS], rtol=1e-8)
@@ -60,8 +60,8 @@ def test_cross_spectra_and_coherence_match_scipy(real, overlap, shared):
     )
 
 
-def test_power_and_coherence_match_mne(real):
-    eeg, spectra = real.pieces_uv[0].T, cross_spectra(real, 128, RAW)
+def test_power_and_coherence_match_mne(resting):
+    eeg, spectra = resting.pieces_uv[0].T, cross_spectra(resting, 128, RAW)
     power, _ = mne.time_frequency.psd_array_welch(
         eeg, 128, n_fft=256, n_overlap=192, window="hann", verbose=False
     )
@@ -77,14 +77,14 @@ def test_power_and_coherence_match_mne(real):
     np.testing.assert_allclose(found, expected, atol=0.005)
 
 
-def test_splice_correction_filters_all_but_gamma3(real):
-    eeg = real.pieces_uv[0]
+def test_splice_correction_filters_all_but_gamma3(resting):
+    eeg = resting.pieces_uv[0]
     padded = np.vstack([np.zeros((256, 19)), eeg])
     filtered = signal.sosfilt(signal.butter(5, (1, 40), "bandpass", fs=128, output="sos"), padded, axis=0)[
         256:
     ]
     expected, raw = (signal.welch(x, 128, nperseg=256, noverlap=192, axis=0)[1] for x in (filtered, eeg))
-    ours = power_spectra(cross_spectra(real, 128).mean())
+    ours = power_spectra(cross_spectra(resting, 128).mean())
     np.testing.assert_allclose(ours[1:80], expected[1:80], rtol=1e-8)
     np.testing.assert_allclose(ours[80:], raw[80:BINS], rtol=1e-8)
 

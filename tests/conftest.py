@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from xdist.scheduler import LoadScopeScheduling
+
+from zserver.live.worker import give_way
 
 ROOT = Path(__file__).parent.parent
 #: Real EEG (cohort/, recordings/, formats/), which is other people's and does not ship.
@@ -19,6 +22,9 @@ os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
 os.environ["MPLBACKEND"] = "Agg"
 # The tests already run side by side, and BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# glibc keeps the memory of large arrays for the next ones and does not fetch it anew each time.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**28))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -75,35 +81,59 @@ def cli():
     return run
 
 
-class Lanes(LoadScopeScheduling):
-    """One worker each for the browser, for tests that mostly wait on a stream, and for computing.
-
-    Together they fill two cores, and a test in real time never meets two heavy ones at once.
-    """
-
-    WAITING = (
-        "browser/test_course",
-        "server/",
+#: Tests that run in real time. Each lane has a worker to itself, and they start first.
+LANES = {
+    "server": ("browser/test_course", "server/"),
+    "browser": ("browser/",),
+    "streams": (
         "clients/",
-        "acquisition/test_faults",
         "acquisition/test_connectors",
+        "acquisition/test_counters",
+        "acquisition/test_faults",
         "acquisition/test_inlet",
-    )
+        "live_loop/test_outages",
+        "sessions/test_crash",
+    ),
+}
+
+
+def lane_of(nodeid):
+    """None for a test that only computes."""
+    path = nodeid.removeprefix("tests/")
+    if path.startswith("server/test_assessments"):
+        return None
+    return next((lane for lane, paths in LANES.items() if path.startswith(paths)), None)
+
+
+class Lanes(LoadScopeScheduling):
+    """Tests in real time mostly wait. The others go file by file to whichever worker is free."""
 
     def _split_scope(self, nodeid):
-        path = nodeid.removeprefix("tests/")
-        # This server works at low priority, and would wait long behind the computing lane.
-        if path.startswith(self.WAITING) and not path.startswith("server/test_assessments"):
-            return "waiting"
-        # The benchmarks' tests go to whichever worker is free first.
-        folder = path.partition("/")[0]
-        return folder if folder in ("browser", "bench") else "computing"
+        return lane_of(nodeid) or nodeid.partition("::")[0]
+
+    def _assign_work_unit(self, node):
+        # The longest file that only computes must not be left to the end either.
+        for scope in ("tests/bench/test_contingency.py", *LANES):
+            if scope in self.workqueue:
+                self.workqueue.move_to_end(scope, last=False)
+        super()._assign_work_unit(node)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_make_scheduler(config, log):
-    if config.getoption("numprocesses") != 3:
+    if (config.getoption("numprocesses") or 0) < len(LANES):
         return None
     # The engine is compiled once, and not by each lane while its first stream is running.
     subprocess.run([sys.executable, "-m", "zserver.warm_up"], check=True, cwd=ROOT)
     return Lanes(config, log)
+
+
+def pytest_runtest_setup(item):
+    """Computing gets the processor time that the lanes leave. Its worker never goes back to a lane."""
+    if int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)) >= len(LANES) and not lane_of(item.nodeid):
+        give_way()
+
+
+def pytest_collection_finish():
+    # Otherwise every full garbage collection walks through all the modules that the tests import.
+    gc.freeze()

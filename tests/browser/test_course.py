@@ -14,6 +14,8 @@ from zserver.sessions.export_edf import write_raw_eeg
 
 ADA, BO = "Ada <i>Lovelace</i>", "Bo Diddley"
 THETA_AT_P4 = "abs_power/theta/P4"
+#: The EEG is recorded, and its report is then made at low priority, behind all the other tests.
+REPORT_MS = 300_000
 
 
 def with_theta_at_p4(path, out):
@@ -80,7 +82,7 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     expect(display.get_by_text("Close your eyes")).to_be_visible()
     check_usable(page)
     display.close()
-    expect(page.get_by_role("img", name="Theta absolute power map")).to_be_visible()
+    expect(page.get_by_role("img", name="Theta absolute power map")).to_be_visible(timeout=REPORT_MS)
     press(page, "See the eyes closed result")
     expect(page.get_by_role("listitem").first).to_contain_text(re.compile("theta.*P4.*Attention", re.I))
     check_usable(page)
@@ -136,7 +138,7 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     expect(page.get_by_role("img", name=re.compile(r"^Attention\. .*: 8; .*: 3$"))).to_be_visible()
     press(page, "Record an assessment")
     record(page, "closed")
-    expect(page.get_by_role("link", name="See the eyes closed result")).to_be_visible()
+    expect(page.get_by_role("link", name="See the eyes closed result")).to_be_visible(timeout=REPORT_MS)
     press(page, f"Back to {ADA}")
     expect(page.get_by_text(re.compile("Theta.* lower than before"))).to_be_visible()
     expect(page.get_by_role("img", name="Theta absolute power map")).to_have_count(2)

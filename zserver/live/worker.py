@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 #: Two, so that a long report does not hold up an export. They start only when needed.
 MAX_WORKERS = 2
+_LOW_PRIORITY = 10
 
 _lock = threading.Lock()
 _pool: ProcessPoolExecutor | None = None
@@ -57,11 +58,16 @@ def stop_workers() -> None:
             _pool = None
 
 
+def give_way() -> None:
+    """Leave the processor to work in real time, from now on."""
+    if sys.platform != "win32":
+        os.nice(max(0, _LOW_PRIORITY - os.nice(0)))
+
+
 def _prepare() -> None:
     # Ctrl+C reaches the whole process group; the server decides when its workers end.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform != "win32":
-        os.nice(10)
+    give_way()
     threading.Thread(target=_end_with_server, daemon=True).start()
 
 

@@ -199,15 +199,18 @@ def test_only_a_stated_reference_may_be_missing_or_at_the_rail(head, originals, 
     assert np.isnan(live_z(recorded(traces))).all()
 
 
-def test_noise_against_a_zero_reference_is_still_noise():
-    noise_uv = np.random.default_rng(0).normal(0, 8, (22 * 128, 18))
-    recording = Recording.from_array(noise_uv, [site for site in SITES if site != "Cz"], 128, "Cz")
+def noisy_sites(against_cz_uv):
+    recording = Recording.from_array(against_cz_uv, [site for site in SITES if site != "Cz"], 128, "Cz")
     engine = Engine(recording.channels, 128, SignalPath("average"))
     for chunk in recording.chunks():
         faults = engine.screen(chunk.samples_uv, chunk.times_s).faults
-    # The average makes some of the channels a little alike, whatever the reference.
-    noisy = faults[-1] & Fault.NOISE > 0
-    assert noisy[SITES.index("Cz")] and noisy.mean() > 0.5
+    return [site for site, fault in zip(engine.channels, faults[-1], strict=True) if fault & Fault.NOISE]
+
+
+def test_noise_against_a_zero_reference_is_judged_as_it_is_against_linked_ears():
+    noise_uv = np.random.default_rng(0).normal(0, 8, (22 * 128, 19))
+    assert noisy_sites(noise_uv[:, 1:]) == list(SITES)
+    assert noisy_sites(noise_uv[:, 1:] + noise_uv[:, :1]) == []
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from zserver.acquisition.labels import UNKNOWN
-from zserver.sites import EARS
+from zserver.errors import ZServerError
+from zserver.sites import EARS, SITES
+from zserver.wording import listed
 
 
 class Channels(tuple[str, ...]):
@@ -17,12 +19,18 @@ class Channels(tuple[str, ...]):
     reference: str
     #: The channels that are sound though flat, because they are the reference.
     at_reference: tuple[str, ...]
+    #: The bipolar channels, such as Fp1-F7.
+    derivations: tuple[str, ...]
 
     def __new__(
-        cls, names: Iterable[str] = (), reference: str = UNKNOWN, at_reference: Iterable[str] = EARS
+        cls,
+        names: Iterable[str] = (),
+        reference: str = UNKNOWN,
+        at_reference: Iterable[str] = EARS,
+        derivations: Iterable[str] = (),
     ) -> Self:
         channels = super().__new__(cls, names)
-        channels.reference = reference
+        channels.reference, channels.derivations = reference, tuple(derivations)
         channels.at_reference = tuple(name for name in at_reference if name in channels)
         return channels
 
@@ -43,6 +51,16 @@ class Channels(tuple[str, ...]):
     def only(self, names: Iterable[str]) -> Self:
         """Some of the channels, against the same reference."""
         return type(self)(names, self.reference, self.at_reference)
+
+    def refuse_bipolar(self) -> None:
+        """Refuse channels that have no sites because they are derivations."""
+        if self.derivations and not set(self) & set(SITES):
+            raise ZServerError(
+                f"The channels are bipolar ({listed(self.derivations)}): each is the difference of two "
+                "sites, and norms are for single sites. Record or export against one common reference, in a "
+                "referential montage. Bipolar channels need a personal baseline as `norms`.",
+                code="no-sites",
+            )
 
     @property
     def zero_site(self) -> str | None:

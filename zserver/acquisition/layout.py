@@ -62,8 +62,6 @@ class Layout:
     rate_hz: float | None
     #: How the reference is known.
     reference_note: str = ""
-    #: The bipolar channels, such as Fp1-F7.
-    derivations: tuple[str, ...] = ()
     #: How many samples it takes to tell whether a flat channel is the reference; 0 if none is in question.
     samples_needed: int = 0
 
@@ -82,19 +80,9 @@ class Layout:
             other.rate_hz,
         )
 
-    def refuse_bipolar(self) -> None:
-        """Refuse a layout that has no sites because its channels are derivations."""
-        if self.derivations and not set(self.channels) & set(SITES):
-            raise ZServerError(
-                f"The channels are bipolar ({_some(self.derivations, 4)}): each is the difference of two "
-                "sites, and norms are for single sites. Record or export against one common reference, in a "
-                "referential montage. Bipolar channels need a personal baseline as `norms`.",
-                code="no-sites",
-            )
-
     def require_sites(self) -> None:
         """Refuse a layout that has nothing to score."""
-        self.refuse_bipolar()
+        self.channels.refuse_bipolar()
         if not set(self.channels) & set(SITES):
             raise ZServerError(
                 f"None of the channels ({_some(self.channels)}) is named as a 10-20 site, and sites are "
@@ -179,7 +167,6 @@ def decide_layout(
         warnings=(*wiring.warnings, *unit.warnings),
         rate_hz=rate_hz,
         reference_note=wiring.reference_note,
-        derivations=wiring.derivations,
         samples_needed=wiring.samples_needed,
     )
 

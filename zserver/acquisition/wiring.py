@@ -31,7 +31,6 @@ class Wiring(NamedTuple):
     channels: Channels
     inputs: list[Input]
     reference_note: str
-    derivations: tuple[str, ...]
     samples_needed: int
     warnings: list[str]
 
@@ -61,7 +60,8 @@ def wire(
         named.setdefault(other_ear.label.name, other_ear)
     if references.can_restore(name, list(named)) and name not in (*skipped, *bad):
         named[name] = Input(Label(name, name, True), inputs[0].column, 0)
-    channels = Channels(named, name, references.flat_by_design(name, list(named), traces))
+    derivations = [f"{label.name}-{label.reference}" for label in bipolar]
+    channels = Channels(named, name, references.flat_by_design(name, list(named), traces), derivations)
     if name in channels.at_reference:
         # Some writers fill its column with NaN or the end of the range, which the engine would withhold.
         if name in traces and not rests_near_zero(traces[name]):
@@ -79,12 +79,11 @@ def wire(
             f"{listed(bad)}: marked as bad in the file, and left out. "
             f"To use one, give {bad[0]}={bad[0]} in `channels`."
         )
-    derivations = tuple(f"{label.name}-{label.reference}" for label in bipolar)
     if derivations:
         warnings.append(
             f"{listed(derivations)}: bipolar channels are not scored. Record against one common reference."
         )
-    return Wiring(channels, list(named.values()), reference.note, derivations, samples_needed, warnings)
+    return Wiring(channels, list(named.values()), reference.note, samples_needed, warnings)
 
 
 def _without_bad(inputs: Sequence[Input], reference: str) -> tuple[list[Input], list[str]]:

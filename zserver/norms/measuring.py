@@ -57,7 +57,7 @@ def measure(task: Task) -> Measured | str:
 
 
 def _measure(task: Task, recording: Recording) -> Measured:
-    recording.layout.refuse_bipolar()
+    recording.channels.refuse_bipolar()
     reference = recording.reference
     has_ears = reference == LINKED_EARS or set(EARS) <= set(recording.channels)
     # Some amplifiers record against a floating reference, whose noise is no fault of the electrodes.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from zserver.acquisition.channels import Channels
 from zserver.acquisition.labels import UNKNOWN
 from zserver.acquisition.reference import in_words
 from zserver.engine.measures import MAX_CHANNELS
@@ -129,6 +130,7 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
 
     covered = tuple(channel for channel in group.channels if channel in channels)
     if not covered:
+        Channels.of(channels).refuse_bipolar()
         raise ZServerError(
             f"{path.name} has norms for {', '.join(group.channels)}, and the signal has none of them: its "
             f"channels are {', '.join(channels)}. Name them with `channels`, or use "

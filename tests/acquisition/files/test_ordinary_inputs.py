@@ -5,6 +5,7 @@ import pytest
 
 from zserver import InputOptions, Pipeline, Scoring, ZServerError, load_protocol, open_recording
 from zserver.analysis.fft.selections import prepare
+from zserver.sites import SITES
 from zserver.textfiles import read_table
 
 CYTON = ("Fp1", "Fp2", "C3", "C4", "T5", "T6", "O1", "O2")
@@ -96,3 +97,62 @@ def test_eeglab_s_dat_gives_the_samples_of_the_edf(inputs, data):
     original = open_recording(next((data / "cohort").rglob("mumtaz-01_closed.edf")))
     columns = [original.channels.index(name) for name in old.channels]
     np.testing.assert_allclose(old.read(), original.read()[: old.n_samples, columns], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "montage"),
+    [
+        ("reference-stored-as-zeros/cz_zero.edf", "Cz", "average"),
+        ("reference-stored-as-zeros/pz_zero.csv", "Pz", "linked-ears"),
+        ("reference-site-not-stored/pz_absent.edf", "Pz", "average"),
+        ("reference-site-not-stored/pz_absent.edf", "Pz", "linked-ears"),
+    ],
+)
+def test_a_reference_that_is_zero_or_absent_leaves_all_19_sites_scored(inputs, name, reference, montage):
+    recording = open_recording(inputs / name)
+    pipeline = Pipeline(recording.channels, recording.rate_hz, Scoring(24, "closed", montage))
+    z = np.concatenate([pipeline.process(chunk).z for chunk in recording.chunks()])
+    assert (recording.reference, pipeline.channels) == (reference, SITES)
+    assert np.isfinite(z[4 * 128 :]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("stated-reference-ignored/pz_stated.csv", "reference is Pz.*personal baseline"),
+        ("stated-reference-ignored/bids/sub-01/eeg/sub-01_task-rest_eeg.edf", "Cz.*laplacian.*need T3"),
+        ("xdf-metadata/average.xdf", "is the average.*`montage` to average"),
+        ("bipolar/banana.edf", "channels are bipolar"),
+        ("bipolar/bip_ears.edf", r"bipolar \(T3-T4\)"),
+    ],
+)
+def test_what_cannot_match_the_norms_is_refused_by_its_cause(inputs, name, cause):
+    recording = open_recording(inputs / name)
+    with pytest.raises(ZServerError, match=cause):
+        Pipeline(recording.channels, recording.rate_hz, Scoring(24, "closed"))
+
+
+@pytest.mark.parametrize(("name", "ears"), [("brackets", 0), ("double", 0), ("pol", 2), ("polears", 2)])
+def test_makers_labels_name_the_sites(inputs, name, ears):
+    channels = open_recording(inputs / "site-labels-missed" / f"{name}.edf").channels
+    assert channels == SITES + ("A1", "A2")[:ears]
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("ear-difference-implies-linked/against_a1.edf", "inferred to be linked ears"),
+        *((f"edf-odd-unit/{one}.edf", "uV is judged") for one in ("cyrillic_uv", "dot_v", "shift_jis_uv")),
+    ],
+)
+def test_what_is_inferred_is_said(inputs, name, said):
+    assert said in " ".join(open_recording(inputs / name).warnings)
+
+
+def test_xdf_s_raw_counts_and_its_two_ears_give_the_samples_of_the_edf(inputs, data):
+    linked, raw = (
+        open_recording(inputs / "xdf-metadata" / f"{one}.xdf") for one in ("linked", "brainamp_raw_0.1")
+    )
+    expected_uv = open_recording(data / "cohort" / "mumtaz-01_closed.edf").read()[: raw.n_samples]
+    assert linked.reference == "linked-ears"
+    np.testing.assert_allclose(raw.read(), expected_uv, atol=0.1)

@@ -85,7 +85,7 @@ def check_can_assess(layout: Layout, scoring: Scoring) -> None:
     from zserver.norms.select import select_norm
     from zserver.sites import SITES
 
-    layout.refuse_bipolar()
+    layout.channels.refuse_bipolar()
     if scoring.norms is None and not set(layout.channels) & set(SITES):
         raise ZServerError(
             "An assessment compares 10-20 sites with other people's, and this amplifier has none of those "

@@ -37,7 +37,7 @@ _WITHOUT_NORMS = "compare two recordings, which tests what changed, and needs no
 
 def fft_norm(recording: Recording, scoring: Scoring) -> Norm:
     """Someone with a headset or a baseline can have no report, and is told what they can have."""
-    recording.layout.refuse_bipolar()
+    recording.channels.refuse_bipolar()
     if scoring.norms is None and not set(SITES) & set(recording.channels):
         raise ZServerError(
             f"A report needs 10-20 sites, and {recording.name} names none. If its electrodes were at such "

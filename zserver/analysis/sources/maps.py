@@ -106,7 +106,7 @@ def source_maps(
     Z scores are eLORETA's whichever `method` draws the power, since the norms are built with it.
     """
     check_choice("`method`", method, METHODS)
-    recording.layout.refuse_bipolar()
+    recording.channels.refuse_bipolar()
     require_sites(recording.channels)
     check_reference(recording.channels, KIND.montages[0])
     scoring = scoring or Scoring()

@@ -36,6 +36,8 @@ LIKENESS_HZ = (2, 16)
 CAP_LIKENESS = (0.13, 0.19)
 #: A few electrodes may lie far apart. They are noise only if no two of them are alike.
 FEW_CHANNELS, FEW_LIKENESS = 4, (0.10, 0.19)
+#: No two channels of noise are this much alike, and some two on a head always are.
+NEIGHBOUR_LIKENESS = 0.25
 
 _LENGTH = SEGMENT_S * RATE_HZ
 _WINDOW = np.hanning(_LENGTH + 1)[:-1, None] * (4 / _LENGTH)
@@ -52,10 +54,12 @@ class SpectrumCheck:
         self.faults, self.spoiled = np.zeros(n_channels, np.uint16), np.zeros(n_channels, np.uint64)
         #: The frequency of the strongest line.
         self.line_hz = 0.0
-        self._unmix, self._is_reference = unmix, is_reference
+        self._is_reference = is_reference
+        # Where the reference is among the channels, a second view gives the others as they were recorded.
+        self._views = np.array([unmix, *(unmix - row for row in unmix[is_reference])])
         self._segment = np.zeros((_LENGTH, n_channels))
         self._power = np.zeros((STEADY_SEGMENTS, n_channels, len(_HZ)))
-        self._likeness = np.zeros((SEGMENTS, n_channels, n_channels))
+        self._likeness = np.zeros((SEGMENTS, *self._views.shape))
         # Each line's power when it was last seen, and else 0.
         self._lines = np.zeros((n_channels, len(_HZ)))
         self._noise = np.zeros(n_channels, bool)
@@ -69,9 +73,9 @@ class SpectrumCheck:
         self._steps_alive += ~dead
         spectra = np.fft.rfft(self._segment * _WINDOW, axis=0).T
         self._power[self._steps % STEADY_SEGMENTS] = spectra.real**2 + spectra.imag**2
-        phases = self._unmix @ spectra[:, _ALIKE]
+        phases = self._views @ spectra[:, _ALIKE]
         phases /= np.abs(phases) + 1e-12
-        likeness = (phases @ phases.conj().T).real / phases.shape[1]
+        likeness = (phases @ phases.conj().swapaxes(1, 2)).real / phases.shape[2]
         # A dead channel keeps its older likeness, and its verdict.
         np.copyto(self._likeness[self._steps % SEGMENTS], likeness, where=np.outer(~dead, ~dead))
         if self._steps > SEGMENTS:
@@ -108,8 +112,10 @@ class SpectrumCheck:
         return bool(course[-2] < STEADY_RATIOS[int(known)] * course[1])
 
     def _find_noise(self, alive: NDArray[np.bool_]) -> None:
-        likeness = np.abs(self._likeness.mean(axis=0))[alive][:, alive]
-        np.fill_diagonal(likeness, 0)
+        views = np.abs(self._likeness.mean(axis=0))[:, alive][:, :, alive] * (1 - np.eye(alive.sum()))
+        # The first view is the same against any reference. If nothing is alike in it, the channels are judged
+        # as they were recorded, so that what they all share counts, as it does against linked ears.
+        likeness = views[0] if views[0].max(initial=0) > NEIGHBOUR_LIKENESS else views[-1]
         was = self._noise[alive]
         if len(likeness) >= CAP_CHANNELS:
             self._noise[alive] = likeness.max(axis=1) < np.take(CAP_LIKENESS, was)

@@ -37,7 +37,7 @@ def test_the_maps_follow_the_cursor_through_an_uploaded_recording(serve, page, w
     watched.excuse("status of 400")
     page.get_by_role("button", name="Open rest.csv").click()
     expect(page.get_by_role("alert")).to_contain_text("how many samples a second")
-    page.get_by_text("More settings").click()
+    # The refusal has unfolded the setting that mends it.
     page.get_by_label("Samples a second").fill(str(RATE_HZ))
     page.get_by_role("button", name="Open rest.csv").click()
 

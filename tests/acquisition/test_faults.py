@@ -10,11 +10,11 @@ import time
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
 
 from tests.acquisition.senders import Sender, Shape
 from tests.live import serve, subscribe, unique_name
-from zserver.acquisition import lsl, simulator
+from tests.simulated import simulated_uv
+from zserver.acquisition import lsl
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import open_recording
 from zserver.pipeline import Pipeline
@@ -142,9 +142,7 @@ class Rig:
 
 @pytest.fixture(scope="module")
 def simulated():
-    seconds = itertools.islice(simulator.simulate(excess=0), 60)
-    samples_uv = np.concatenate([chunk.samples_uv for chunk in seconds])
-    return SITES, resample_poly(samples_uv, RATE_HZ, simulator.RATE_HZ)
+    return SITES, simulated_uv(60, RATE_HZ)
 
 
 @pytest.fixture(scope="module")

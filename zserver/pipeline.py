@@ -51,10 +51,13 @@ class PreparedScoring(NamedTuple):
     norm: Norm
     zmap: ZMap
     engine: Engine
-    #: Present where source scores were in use and these settings can give them.
-    source_norm: Norm | None = None
     #: Present where source scores were in use.
     sources: SourceColumns | None = None
+
+    @property
+    def source_norm(self) -> Norm | None:
+        """Present where these settings can also give those scores."""
+        return self.sources.norm if self.sources else None
 
 
 class PreparedSelection(NamedTuple):
@@ -73,7 +76,7 @@ class Pipeline:
     ) -> None:
         self._recorded, self._rate_hz = Channels.of(channels), rate_hz
         protocol = protocol or Protocol()
-        self.scoring, self.norm, _, self._engine, *_ = self._prepare(scoring, protocol)
+        self.scoring, self.norm, _, self._engine, _ = self._prepare(scoring, protocol)
         #: The channels that are scored.
         self.channels = self._engine.channels
         #: The number of the next 128 Hz sample.
@@ -252,7 +255,7 @@ class Pipeline:
                 raise
             norm = None
         sources = SourceColumns(prepared.norm.montage, norm, self._sources.ids)
-        return prepared._replace(source_norm=norm, sources=sources)
+        return prepared._replace(sources=sources)
 
     def _match(
         self, patterns: Sequence[str], path: SignalPath

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.chunk import Chunk, follows_unscored
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.raw_eeg import RawEeg
 from zserver.errors import ZServerError
-from zserver.sessions.session import GAP_S as JITTER_S
 from zserver.sessions.store import now
 
 #: The samples wait in memory; this many take 400 MB.
@@ -58,9 +57,8 @@ class Capture:
         with self._lock:
             if self.state != "recording" or not len(chunk.times_s):
                 return
-            # Filters start afresh after unscored samples, though none may be missing.
-            until_s, self._unscored_until_s = self._unscored_until_s, None if scored else chunk.times_s[-1]
-            follows_on = scored and until_s is not None and chunk.times_s[0] - until_s <= JITTER_S
+            follows_on = scored and follows_unscored(chunk, self._unscored_until_s)
+            self._unscored_until_s = None if scored else chunk.times_s[-1]
             pieces_uv = [chunk.samples_uv]
             if chunk.after_gap and self._rows and not follows_on:
                 pieces_uv.insert(

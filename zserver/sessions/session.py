@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.channels import Channels
-from zserver.acquisition.chunk import Chunk
+from zserver.acquisition.chunk import Chunk, follows_unscored
 from zserver.bands import RATE_HZ
 from zserver.engine.engine import ENGINE_VERSION
 from zserver.errors import ZServerError
@@ -36,8 +36,6 @@ MAX_NOTE_LENGTH = 2000
 MIN_YOKE_S = 10
 #: The scores' sums are recorded at every event and at least this often, which bounds what a crash loses.
 SUMS_EVERY = 20 * RATE_HZ
-#: After unscored samples, a longer step in time means that some were lost. A shorter one is jitter.
-GAP_S = 0.1
 
 
 class Session:
@@ -235,7 +233,7 @@ class Session:
     def _process(self, chunk: Chunk, values: bool) -> Block:
         if self.finished:
             return self._shown(*self._trainer.process(chunk, values))
-        if chunk.after_gap and self._trainer.rows and not self._follows_unscored(chunk):
+        if chunk.after_gap and self._trainer.rows and not follows_unscored(chunk, self._unscored_until_s):
             self._log("gap")
         if len(chunk.times_s):
             self._unscored_until_s = None
@@ -255,11 +253,6 @@ class Session:
             if self._remaining() == 0:
                 self._next_phase()
         return self._shown(block, rows)
-
-    def _follows_unscored(self, chunk: Chunk) -> bool:
-        """Whether the filters restart only because of unscored samples, with none missing."""
-        until_s = self._unscored_until_s
-        return until_s is not None and bool((chunk.times_s[:1] - until_s <= GAP_S).all())
 
     def _shown(self, block: Block, rows: np.ndarray) -> Block:
         return block._replace(rewards=as_rewards(conceal(rows)), rules=None) if self.blinded else block

@@ -19,6 +19,8 @@ HAS_DATA = (DATA / "cohort" / "cohort.csv").is_file()
 os.environ["LSLAPICFG"] = str(ROOT / "zserver" / "acquisition" / "loopback.cfg")
 # No test changes the power settings of the computer that runs it.
 os.environ["WAKEPY_FAKE_SUCCESS"] = "yes"
+# No test reaches the real OpenNeuro. Nothing listens here, and a test with a mock gives its own address.
+os.environ["ZSERVER_OPENNEURO_URL"] = "http://127.0.0.1:9"
 os.environ["MPLBACKEND"] = "Agg"
 # The tests already run side by side, and BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

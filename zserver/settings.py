@@ -65,6 +65,8 @@ class Scoring:
     #: The table for live source scores. None takes the shipped one.
     source_norms: Path | None = None
     artifacts: str = "correct"
+    #: Removes the overall level of power, for an amplifier of unknown gain. That hides a global deviation.
+    remove_gain: bool = False
 
     def __post_init__(self) -> None:
         if self.age is not None and not 0 <= self.age <= 120:

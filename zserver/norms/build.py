@@ -1,5 +1,6 @@
 """Making a table: for a population from gathered summaries, or for one person from one recording."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,15 +10,16 @@ from zserver.acquisition.files import Recording
 from zserver.engine.engine import Engine
 from zserver.engine.montage import AS_RECORDED, scored_against
 from zserver.errors import ZServerError, check_choice
-from zserver.norms.ages import anchor_ages
+from zserver.norms.ages import anchor_ages, blend, neighbours
 from zserver.norms.distance import MIN_PEOPLE, Distances, feature_values, fit_distances
-from zserver.norms.fitting import families_of, fit_age, fit_baseline
+from zserver.norms.fitting import Array, Fits, families_of, fit_age, fit_baseline, person_shares
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
 from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
 from zserver.norms.kinds import Kind
+from zserver.norms.level import fit_level_spread
 from zserver.norms.screening import TOO_LITTLE, screen
 from zserver.norms.select import shipped_table
-from zserver.norms.summary import summarise
+from zserver.norms.summary import moments, summarise
 from zserver.norms.table import Group, Table, load_table
 from zserver.norms.trend import AgeShift, Trend, read_trend
 from zserver.norms.validation import LARGE_FOLDS, deal_people, fits_without
@@ -47,13 +49,15 @@ def build_table(
         shift, (_, families) = AgeShift(trend, pool.eyes, pool.montage, pool.ids), families_of(pool.ids)
         fits = []
         for anchor in own_anchors:
-            fits.append(fit_age(pool.samples, anchor, shift, families, kind.instantaneous).transformed)
+            fits.append(fit_age(pool.samples, anchor, shift, families, kind.instantaneous))
             done += 1
             progress(done, sum(map(len, anchors)))
         ages = tuple(sorted({sample.person: sample.age for sample in pool.samples}.values()))
         path = SignalPath(pool.montage, pool.channels, filter=filter)
         distances = _distances(pool, kind, shift)
-        groups.append(Group(pool.eyes, path, pool.ids, ages, own_anchors, tuple(fits), distances))
+        spread = fit_level_spread(pool.ids, _deviations(pool, own_anchors, fits, shift))
+        transformed = tuple(fit.transformed for fit in fits)
+        groups.append(Group(pool.eyes, path, pool.ids, ages, own_anchors, transformed, distances, spread))
     provenance = {
         "zserver": __version__,
         "credit": credit,
@@ -62,6 +66,14 @@ def build_table(
         "notes": gathered.notes,
     }
     return Table(name, kind.name, kind.version, False, tuple(groups), trend, provenance)
+
+
+def _deviations(
+    pool: Pool, anchors: Sequence[float], fits: Sequence[Fits], shift: AgeShift
+) -> Iterator[tuple[Array, float]]:
+    for sample, share in zip(pool.samples, person_shares(pool.samples), strict=True):
+        parts = [(fits[i].plain, anchors[i], part) for i, part in neighbours(anchors, sample.age).items()]
+        yield moments(sample.load())[0] - blend(parts, sample.age, shift).centre, share
 
 
 def _distances(pool: Pool, kind: Kind, shift: AgeShift) -> Distances | None:

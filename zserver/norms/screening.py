@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from zserver.acquisition.files import Recording
 from zserver.acquisition.quality import assess
 from zserver.bands import RATE_HZ
 from zserver.engine.engine import Engine
+from zserver.norms.fitting import MIN_PEOPLE
 from zserver.norms.instantaneous import run_engine
 
 #: Only the start of a long recording is screened.
@@ -75,18 +77,22 @@ def screen(engine: Engine, recording: Recording) -> Screen:
     return Screen(faults, clean_s, scale_uv, course.ravel().round(4).tolist())
 
 
-def faults_in_company(names: Sequence[str], screens: Sequence[Screen]) -> list[list[str]]:
+def faults_in_company(
+    names: Sequence[str], screens: Sequence[Screen], sites: Sequence[str] | None = None
+) -> list[list[str]]:
     """Each recording's faults, with those that only show beside the others: duplicates and an odd scale."""
     faults = [list(one.faults) for one in screens]
     usable = [index for index, one in enumerate(screens) if not one.faults]
-    typical_uv = np.median([screens[index].scale_uv for index in usable] or [0])
+    typical_uv = _typical_uv(
+        [screens[i].scale_uv for i in usable], [sites[i] if sites else "" for i in usable]
+    )
     prints = np.zeros((len(screens), max((len(one.fingerprint or ()) for one in screens), default=0)))
-    for index in usable:
+    for index, own_typical_uv in zip(usable, typical_uv, strict=True):
         # Ranks, or two strangers with a large artifact in the same second would look alike.
         fingerprint = stats.rankdata(screens[index].fingerprint)
         fingerprint -= fingerprint.mean()
         fingerprint /= np.linalg.norm(fingerprint) or 1
-        ratio = screens[index].scale_uv / typical_uv
+        ratio = screens[index].scale_uv / own_typical_uv
         likeness = prints[:, : len(fingerprint)] @ fingerprint
         if likeness.max() > DUPLICATE_CORRELATION:
             faults[index].append(f"a duplicate of {names[int(likeness.argmax())]}")
@@ -97,6 +103,15 @@ def faults_in_company(names: Sequence[str], screens: Sequence[Screen]) -> list[l
         else:
             prints[index, : len(fingerprint)] = fingerprint
     return faults
+
+
+def _typical_uv(scales_uv: Sequence[float], sites: Sequence[str]) -> list[float]:
+    """For each recording, its site's median scale. A site too small to have one takes the cohort's."""
+    by_site: dict[str, list[float]] = {}
+    for scale_uv, site in zip(scales_uv, sites, strict=True):
+        by_site.setdefault(site, []).append(scale_uv)
+    medians = {site: median(own if len(own) >= MIN_PEOPLE else scales_uv) for site, own in by_site.items()}
+    return [medians[site] for site in sites]
 
 
 def _lines_and_bridges(samples_uv: NDArray[np.float64], channels: Sequence[str]) -> list[str]:

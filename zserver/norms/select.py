@@ -18,8 +18,10 @@ from zserver.folders import shipped
 from zserver.norms import ages
 from zserver.norms.ages import Coverage
 from zserver.norms.distance import Distances
+from zserver.norms.family import table_for
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.kinds import Kind
+from zserver.norms.level import Level, is_power, level_of
 from zserver.norms.table import Fit, Group, Table, load_table, sha256_of
 from zserver.norms.trend import AgeShift
 from zserver.scores import Score
@@ -51,12 +53,15 @@ class Norm:
     lacking: ZServerError | None = None
     kind: Kind = INSTANTANEOUS
     distances: Distances | None = None
+    #: Present where the overall gain is to be removed.
+    level: Level | None = None
 
     @property
     def meaning(self) -> dict[str, Any]:
         """What decides the meaning of a deviation. A birthday or a newer population table does not."""
         own = self.about["sha256"] if self.about["baseline"] else None
-        return {"eyes": self.about["eyes"], "montage": self.montage, "personal_baseline": own}
+        meaning = {"eyes": self.about["eyes"], "montage": self.montage, "personal_baseline": own}
+        return meaning | ({"gain_removed": True} if self.level else {})
 
     @property
     def of_population(self) -> bool:
@@ -104,7 +109,11 @@ class Norm:
 
 def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTANEOUS) -> Norm:
     """The norm for these settings. Nothing is substituted: what the table lacks is an error."""
-    path = Path(scoring.norms) if scoring.norms else shipped_table(kind, scoring.filter)
+    path = (
+        table_for(Path(scoring.norms), kind, scoring.filter)
+        if scoring.norms
+        else shipped_table(kind, scoring.filter)
+    )
     table = load_table(path)
     _check_kind(path, table, kind)
     if table.baseline:
@@ -141,6 +150,11 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         _check_baseline_reference(path, table, scored_against(channels, group.montage))
     else:
         check_reference(channels, group.montage)
+    level, distances = None, group.distances
+    if scoring.remove_gain and is_power(group.ids).any():
+        fit = _without_level(path, table, group, fit, covered)
+        # The healthy people's distances were taken with their levels in.
+        level, distances = level_of(group.ids, covered, fit.zmap()), None
     about = {
         "name": table.name,
         "kind": table.kind,
@@ -149,9 +163,12 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         "age": scoring.age,
         "eyes": group.eyes,
         "filter": table.filter,
+        "gain_removed": level is not None,
     }
     signal_path = replace(group.signal_path, channels=covered)
-    return Norm(path, signal_path, group.ids, fit, coverage, about, kind=kind, distances=group.distances)
+    return Norm(
+        path, signal_path, group.ids, fit, coverage, about, kind=kind, distances=distances, level=level
+    )
 
 
 def select_norm_if_any(scoring: Scoring, channels: Sequence[str]) -> Norm:
@@ -164,7 +181,7 @@ def select_norm_if_any(scoring: Scoring, channels: Sequence[str]) -> Norm:
         path = SignalPath(
             scoring.montage or MONTAGES[0], every_channel(channels)[:MAX_CHANNELS], filter=scoring.filter
         )
-        about = {"name": "none", "kind": None, "baseline": False, "sha256": None}
+        about = {"name": "none", "kind": None, "baseline": False, "sha256": None, "gain_removed": False}
         given = {"age": scoring.age, "eyes": scoring.eyes, "filter": scoring.filter}
         return Norm(None, path, (), None, _NONE, {**about, **given}, error)
 
@@ -233,6 +250,19 @@ def _check_baseline_reference(path: Path, table: Table, reference: str) -> None:
             f"{in_words(reference)}. Make a new baseline, or correct the signal's with `reference`.",
             code="reference-mismatch",
         )
+
+
+def _without_level(path: Path, table: Table, group: Group, fit: Fit, channels: Sequence[str]) -> Fit:
+    if group.level_spread is None:
+        why = (
+            "is a personal baseline, which already has this amplifier's gain in it"
+            if table.baseline
+            else "was built before norms could go without the overall gain; build it again"
+        )
+        raise ZServerError(
+            f"{path.name} {why}. Turn off `remove_gain`, or leave out `norms`.", code="norms-mismatch"
+        )
+    return replace(fit, between=fit.between * group.level_spread.variance_left(group.ids, channels))
 
 
 def _population_group(path: Path, table: Table, eyes: str, montage: str) -> Group:

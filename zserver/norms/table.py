@@ -12,14 +12,16 @@ from numpy.typing import NDArray
 from zserver.archives import open_arrays, read_description
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.norms.distance import Distances
+from zserver.norms.level import LevelSpread, is_power, level_parts
 from zserver.norms.trend import Trend
 from zserver.saving import atomic_write
 from zserver.signal_path import SignalPath
 
 FORMAT = "zserver-norms"
-FORMAT_VERSION = 3
-#: A table without distances is written as this version, which earlier releases read.
-_WITHOUT_DISTANCES = 2
+FORMAT_VERSION = 4
+#: A personal baseline has nothing that later versions added, and stays readable by earlier releases.
+_BASELINE_VERSION = 2
+_REMEDY = "Give a table or a baseline that zserver has built."
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class Group:
     anchors: tuple[float, ...]
     fits: tuple[Fit, ...]
     distances: Distances | None = None
+    #: None where the kind has no power, in a personal baseline, and before version 4.
+    level_spread: LevelSpread | None = None
 
     @property
     def montage(self) -> str:
@@ -100,7 +104,7 @@ _GROUP_LISTS = ("ids", "ages", "anchors")
 
 def save_table(table: Table, path: Path) -> None:
     """Half precision moves a Z score by about 0.005 at most, far less than any cohort's sampling error."""
-    version = FORMAT_VERSION if any(group.distances for group in table.groups) else _WITHOUT_DISTANCES
+    version = _BASELINE_VERSION if table.baseline else FORMAT_VERSION
     description: dict[str, Any] = {"format": FORMAT, "version": version}
     description |= {name: getattr(table, name) for name in _TABLE_FIELDS}
     description["groups"] = [
@@ -118,6 +122,8 @@ def save_table(table: Table, path: Path) -> None:
             description["groups"][index]["features"] = group.distances.features
             arrays[f"{index}.covariance"] = group.distances.covariance.astype(np.float32)
             arrays[f"{index}.distances"] = group.distances.healthy.astype(np.float32)
+        if spread := group.level_spread:
+            arrays[f"{index}.level"] = np.vstack([spread.variance, spread.covariance]).astype(np.float16)
     if table.trend is not None:
         description["trend"] = {"curves": table.trend.curves, "ages": table.trend.ages}
         arrays["trend"] = table.trend.ln_power.astype(np.float16)
@@ -126,9 +132,14 @@ def save_table(table: Table, path: Path) -> None:
 
 
 def load_table(path: Path) -> Table:
-    remedy = "Give a table or a baseline that zserver has built."
-    with open_arrays(path, "a norm table", remedy) as arrays:
-        return _read(path, arrays)
+    with open_arrays(path, "a norm table", _REMEDY) as arrays:
+        return _read(_description(path, arrays), arrays)
+
+
+def load_description(path: Path) -> dict[str, Any]:
+    """The table's JSON, as the newest version has it. This is much quicker than loading the table."""
+    with open_arrays(path, "a norm table", _REMEDY) as arrays:
+        return _description(path, arrays)
 
 
 def sha256_of(path: Path) -> str:
@@ -136,7 +147,7 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _read(path: Path, arrays: Any) -> Table:
+def _description(path: Path, arrays: Any) -> dict[str, Any]:
     what, remedy = f"{path} is a norm table", "build the table again with this version"
     description = read_description(arrays["description"], FORMAT, FORMAT_VERSION, what, remedy)
     if description["version"] == 1:
@@ -147,9 +158,13 @@ def _read(path: Path, arrays: Any) -> Table:
                 "filter": description["filter"],
             }
             group["signal_path"] = parts
-    groups = tuple(_read_group(index, group, arrays) for index, group in enumerate(description["groups"]))
-    if not groups:
+    if not description["groups"] or not description.keys() >= set(_TABLE_FIELDS):
         raise ValueError("it holds no norms")
+    return description
+
+
+def _read(description: dict[str, Any], arrays: Any) -> Table:
+    groups = tuple(_read_group(index, group, arrays) for index, group in enumerate(description["groups"]))
     trend = None
     if about := description.get("trend"):
         trend = Trend(tuple(map(tuple, about["curves"])), tuple(about["ages"]), arrays["trend"].astype(float))
@@ -165,9 +180,15 @@ def _read_group(index: int, about: dict[str, Any], arrays: Any) -> Group:
     fits = tuple(Fit(**{name: stack[row] for name, stack in stacks.items()}) for row in range(n_fits))
     lists = {name: tuple(about[name]) for name in _GROUP_LISTS}
     distances = _read_distances(index, about["features"], arrays) if "features" in about else None
-    return Group(
-        about["eyes"], SignalPath.parse(about["signal_path"]), fits=fits, distances=distances, **lists
-    )
+    spread = _read_level(about["ids"], arrays[f"{index}.level"]) if f"{index}.level" in arrays else None
+    path = SignalPath.parse(about["signal_path"])
+    return Group(about["eyes"], path, fits=fits, distances=distances, level_spread=spread, **lists)
+
+
+def _read_level(ids: list[str], rows: NDArray[np.floating]) -> LevelSpread:
+    if rows.shape != (1 + len(level_parts(ids)), is_power(ids).sum()):
+        raise ValueError("its array 'level' has the wrong shape")
+    return LevelSpread(rows[0].astype(float), rows[1:].astype(float))
 
 
 def _read_distances(index: int, features: list[list[str]], arrays: Any) -> Distances:

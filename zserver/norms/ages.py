@@ -5,7 +5,6 @@ Ages are compared by their ratio, since the EEG changes as much from 6 to 8 as f
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +77,7 @@ def neighbours(anchors: Sequence[float], age: float) -> dict[int, float]:
 def blend(fits: Sequence[tuple[Fit, float, float]], age: float, shift: AgeShift) -> Fit:
     """The norm at an age from (fit, its age, its share), each first moved there along the age curves."""
     moved = [
-        (replace(fit, centre=fit.centre + shift(fit.centre, anchor, age)), share)
+        (fit.moved(shift(fit.centre, anchor, age), shift.widening(anchor, age)), share)
         for fit, anchor, share in fits
     ]
     return Fit(*(np.sum([share * getattr(fit, name) for fit, share in moved], axis=0) for name in FIT_ARRAYS))

@@ -1,6 +1,5 @@
 """Making a table: for a population from gathered summaries, or for one person from one recording."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,80 +9,76 @@ from zserver.acquisition.files import Recording
 from zserver.engine.engine import Engine
 from zserver.engine.montage import AS_RECORDED, scored_against
 from zserver.errors import ZServerError, check_choice
-from zserver.norms.ages import anchor_ages, blend, neighbours
+from zserver.norms.ages import anchor_ages
 from zserver.norms.distance import MIN_PEOPLE, Distances, feature_values, fit_distances
-from zserver.norms.fitting import Array, Fits, families_of, fit_age, fit_baseline, person_shares
+from zserver.norms.fitting import families_of, fit_baseline
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
 from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
-from zserver.norms.kinds import Kind
-from zserver.norms.level import fit_level_spread
+from zserver.norms.model import CohortModel, GroupModel, people_ages
 from zserver.norms.screening import TOO_LITTLE, screen
 from zserver.norms.select import shipped_table
-from zserver.norms.summary import moments, summarise
+from zserver.norms.summary import summarise
 from zserver.norms.table import Group, Table, load_table
-from zserver.norms.trend import AgeShift, Trend, read_trend
+from zserver.norms.trend import Trend, read_trend
 from zserver.norms.validation import LARGE_FOLDS, deal_people, fits_without
 from zserver.settings import EYES, FILTERS
 from zserver.signal_path import SignalPath, Taps
 from zserver.sites import every_channel
 from zserver.version import __version__
 
-TREND_FILE = "age-trend.csv"
 STEADY_BASELINE_S = 90
 
 
 def trend_for(cohort: Path) -> Trend | None:
-    """The age curves that lie with the cohort, or else those in the shipped table."""
-    own = (cohort if cohort.is_dir() else cohort.parent) / TREND_FILE
-    return read_trend(own) if own.is_file() else load_table(shipped_table()).trend
+    """The published curves that lie with the cohort, or else those in the shipped table."""
+    return read_trend(cohort if cohort.is_dir() else cohort.parent, load_table(shipped_table()).trend)
 
 
 def build_table(
     gathered: Gathered, trend: Trend | None, name: str, credit: str = "", progress: Progress = no_progress
 ) -> Table:
-    kind = gathered.options.kind
+    cohort, kind = CohortModel(gathered, trend), gathered.options.kind
     filter = gathered.options.filter if kind.instantaneous else None
-    anchors = [anchor_ages([sample.age for sample in pool.samples]) for pool in gathered.pools]
+    total = sum(len(anchor_ages([sample.age for sample in pool.samples])) for pool in gathered.pools)
     done, groups = 0, []
-    for pool, own_anchors in zip(gathered.pools, anchors, strict=True):
-        shift, (_, families) = AgeShift(trend, pool.eyes, pool.montage, pool.ids), families_of(pool.ids)
-        fits = []
-        for anchor in own_anchors:
-            fits.append(fit_age(pool.samples, anchor, shift, families, kind.instantaneous))
+    for pool in gathered.pools:
+        model, fits = GroupModel(cohort, pool), []
+        for index in range(len(model.anchors)):
+            fits.append(model.at_anchor(index).transformed)
             done += 1
-            progress(done, sum(map(len, anchors)))
-        ages = tuple(sorted({sample.person: sample.age for sample in pool.samples}.values()))
-        path = SignalPath(pool.montage, pool.channels, filter=filter)
-        distances = _distances(pool, kind, shift)
-        spread = fit_level_spread(pool.ids, _deviations(pool, own_anchors, fits, shift))
-        transformed = tuple(fit.transformed for fit in fits)
-        groups.append(Group(pool.eyes, path, pool.ids, ages, own_anchors, transformed, distances, spread))
+            progress(done, total)
+        group = Group(
+            pool.eyes,
+            SignalPath(pool.montage, pool.channels, filter=filter),
+            pool.ids,
+            people_ages(pool.samples),
+            model.anchors,
+            tuple(fits),
+            _distances(cohort, pool),
+            model.level_spread(),
+            tuple(anchor for anchor in model.anchors if model.borrows_at(anchor)),
+        )
+        groups.append(group)
+    gains = cohort.site_gains()
     provenance = {
         "zserver": __version__,
         "credit": credit,
         "recordings": gathered.recordings,
         "left_out": gathered.left_out,
-        "notes": gathered.notes,
+        "notes": [*gathered.notes, *gains.notes()],
+        "site_gains": gains.describe(),
     }
     return Table(name, kind.name, kind.version, False, tuple(groups), trend, provenance)
 
 
-def _deviations(
-    pool: Pool, anchors: Sequence[float], fits: Sequence[Fits], shift: AgeShift
-) -> Iterator[tuple[Array, float]]:
-    for sample, share in zip(pool.samples, person_shares(pool.samples), strict=True):
-        parts = [(fits[i].plain, anchors[i], part) for i, part in neighbours(anchors, sample.age).items()]
-        yield moments(sample.load())[0] - blend(parts, sample.age, shift).centre, share
-
-
-def _distances(pool: Pool, kind: Kind, shift: AgeShift) -> Distances | None:
+def _distances(cohort: CohortModel, pool: Pool) -> Distances | None:
     """Each person counts once, and is scored by norms without them, as a new person will be."""
-    splits = deal_people(pool, LARGE_FOLDS)
+    kind, splits = cohort.kind, deal_people(pool, LARGE_FOLDS)
     if kind.features is None or sum(map(len, splits)) < MIN_PEOPLE:
         return None
     features, people = kind.features(pool.channels), {}
     for left_out in splits:
-        for sample, fits in fits_without(pool, left_out, shift, kind.instantaneous):
+        for sample, fits in fits_without(cohort, pool, left_out):
             z = kind.with_tails(fits.transformed.zmap(), pool.ids)(sample.load())[0]
             values = feature_values(features, dict(zip(pool.ids, z.tolist(), strict=True)))
             if np.isfinite(values).all():

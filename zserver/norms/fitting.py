@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,12 @@ class Fits(NamedTuple):
     transformed: Fit
 
 
-def person_shares(samples: Sequence[Sample]) -> Array:
+class OfPerson(Protocol):
+    @property
+    def person(self) -> str: ...
+
+
+def person_shares(samples: Sequence[OfPerson]) -> Array:
     """Each person weighs 1, however many recordings they have."""
     recordings = Counter(sample.person for sample in samples)
     return np.array([1 / recordings[sample.person] for sample in samples])

@@ -1,7 +1,7 @@
 """Choosing the norm for one person: the table, its eyes condition and montage, and the age."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from zserver.errors import ZServerError
 from zserver.folders import shipped
 from zserver.norms import ages
 from zserver.norms.ages import Coverage
+from zserver.norms.basis import basis_patterns, basis_sentences, family_bases
 from zserver.norms.distance import Distances
 from zserver.norms.family import table_for
 from zserver.norms.instantaneous import INSTANTANEOUS
@@ -55,6 +56,8 @@ class Norm:
     distances: Distances | None = None
     #: Present where the overall gain is to be removed.
     level: Level | None = None
+    #: By measure/band, one of `basis.BASES`. Empty without population norms.
+    bases: dict[str, str] = field(default_factory=dict)
 
     @property
     def meaning(self) -> dict[str, Any]:
@@ -102,9 +105,14 @@ class Norm:
         )
         return self.kind.with_tails(zmap, ids)
 
+    def basis_of(self, score_id: str) -> str | None:
+        """One of `basis.BASES`; None where no population norm has such a score."""
+        return self.bases.get(score_id.rpartition("/")[0])
+
     def describe(self) -> dict[str, Any]:
         """What to show and record beside every score, as JSON values."""
-        return {**self.about, "montage": self.montage, "coverage": self.coverage._asdict()}
+        coverage = self.coverage._asdict() | {"scores": basis_patterns(self.bases)}
+        return {**self.about, "montage": self.montage, "coverage": coverage}
 
 
 def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTANEOUS) -> Norm:
@@ -119,7 +127,7 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
     if table.baseline:
         group = _baseline_group(path, table, scoring)
         _check_signal_path(path, group, kind, scoring.montage or group.montage, scoring.filter)
-        fit, coverage = group.fits[0], _BASELINE
+        fit, coverage, bases = group.fits[0], _BASELINE, dict[str, str]()
     else:
         if scoring.age is None or scoring.eyes is None:
             own = ", or a personal baseline with `norms`" if kind is INSTANTANEOUS else ""
@@ -133,9 +141,7 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         group = _population_group(path, table, scoring.eyes, montage)
         _check_signal_path(path, group, kind, montage, scoring.filter)
         coverage = _checked_coverage(group, kind, scoring.age, scoring.extrapolate)
-        near = ages.neighbours(group.anchors, scoring.age)
-        parts = [(group.fits[index], group.anchors[index], share) for index, share in near.items()]
-        fit = ages.blend(parts, scoring.age, AgeShift(table.trend, group.eyes, montage, group.ids))
+        fit, coverage, bases = _at_age(table, group, scoring.age, coverage)
 
     covered = tuple(channel for channel in group.channels if channel in channels)
     if not covered:
@@ -166,9 +172,7 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         "gain_removed": level is not None,
     }
     signal_path = replace(group.signal_path, channels=covered)
-    return Norm(
-        path, signal_path, group.ids, fit, coverage, about, kind=kind, distances=distances, level=level
-    )
+    return Norm(path, signal_path, group.ids, fit, coverage, about, None, kind, distances, level, bases)
 
 
 def select_norm_if_any(scoring: Scoring, channels: Sequence[str]) -> Norm:
@@ -250,6 +254,20 @@ def _check_baseline_reference(path: Path, table: Table, reference: str) -> None:
             f"{in_words(reference)}. Make a new baseline, or correct the signal's with `reference`.",
             code="reference-mismatch",
         )
+
+
+def _at_age(
+    table: Table, group: Group, age: float, coverage: Coverage
+) -> tuple[Fit, Coverage, dict[str, str]]:
+    """The norm, the coverage with what is modelled added to its words, and each measure/band's basis."""
+    shift, near = (
+        AgeShift(table.trend, group.eyes, group.montage, group.ids),
+        ages.neighbours(group.anchors, age),
+    )
+    fit = ages.blend([(group.fits[n], group.anchors[n], share) for n, share in near.items()], age, shift)
+    bases = family_bases(group, fit, coverage, shift)
+    added = basis_sentences(bases, any(group.anchors[n] in group.borrowing for n in near))
+    return fit, coverage._replace(text=" ".join([coverage.text, *added])), bases
 
 
 def _without_level(path: Path, table: Table, group: Group, fit: Fit, channels: Sequence[str]) -> Fit:

@@ -1,7 +1,7 @@
 """The norm table, and its file: a ZIP of NumPy arrays with one JSON description, and no pickle."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from zserver.archives import open_arrays, read_description
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.norms.distance import Distances
 from zserver.norms.level import LevelSpread, is_power, level_parts
-from zserver.norms.trend import Trend
+from zserver.norms.trend import Curves, Trend
 from zserver.saving import atomic_write
 from zserver.signal_path import SignalPath
 
@@ -53,6 +53,11 @@ class Fit:
     def zmap(self) -> ZMap:
         return ZMap(self.centre, self.gain, self.shape / self.sd())
 
+    def moved(self, by: NDArray[np.floating], widening: NDArray[np.floating] | float = 1) -> "Fit":
+        """With its links higher by this, and its variance between people larger by this factor."""
+        between = (self.between * widening).astype(self.between.dtype)
+        return replace(self, centre=self.centre + by, between=between)
+
 
 FIT_ARRAYS = tuple(field.name for field in fields(Fit))
 
@@ -73,6 +78,8 @@ class Group:
     distances: Distances | None = None
     #: None where the kind has no power, in a personal baseline, and before version 4.
     level_spread: LevelSpread | None = None
+    #: The anchors whose fits lean on the eyes-closed sample.
+    borrowing: tuple[float, ...] = ()
 
     @property
     def montage(self) -> str:
@@ -99,7 +106,9 @@ class Table:
 
 
 _TABLE_FIELDS = ("name", "kind", "kind_version", "baseline", "provenance")
-_GROUP_LISTS = ("ids", "ages", "anchors")
+_GROUP_LISTS = ("ids", "ages", "anchors", "borrowing")
+#: The name under which each of a trend's curves is stored.
+_CURVES = {"power": "trend", "spread": "spread", "eyes_effect": "eyes_effect"}
 
 
 def save_table(table: Table, path: Path) -> None:
@@ -124,9 +133,10 @@ def save_table(table: Table, path: Path) -> None:
             arrays[f"{index}.distances"] = group.distances.healthy.astype(np.float32)
         if spread := group.level_spread:
             arrays[f"{index}.level"] = np.vstack([spread.variance, spread.covariance]).astype(np.float16)
-    if table.trend is not None:
-        description["trend"] = {"curves": table.trend.curves, "ages": table.trend.ages}
-        arrays["trend"] = table.trend.ln_power.astype(np.float16)
+    for field, name in _CURVES.items():
+        if table.trend and (curves := getattr(table.trend, field)):
+            description[name] = {"curves": curves.curves, "ages": curves.ages}
+            arrays[name] = curves.values.astype(np.float16)
     with atomic_write(path) as file:
         np.savez_compressed(file, description=np.frombuffer(orjson.dumps(description), np.uint8), **arrays)
 
@@ -165,9 +175,12 @@ def _description(path: Path, arrays: Any) -> dict[str, Any]:
 
 def _read(description: dict[str, Any], arrays: Any) -> Table:
     groups = tuple(_read_group(index, group, arrays) for index, group in enumerate(description["groups"]))
-    trend = None
-    if about := description.get("trend"):
-        trend = Trend(tuple(map(tuple, about["curves"])), tuple(about["ages"]), arrays["trend"].astype(float))
+    curves = {
+        field: Curves(tuple(map(tuple, about["curves"])), tuple(about["ages"]), arrays[name].astype(float))
+        for field, name in _CURVES.items()
+        if (about := description.get(name))
+    }
+    trend = Trend(**curves) if curves else None
     return Table(**{name: description[name] for name in _TABLE_FIELDS}, groups=groups, trend=trend)
 
 
@@ -178,6 +191,7 @@ def _read_group(index: int, about: dict[str, Any], arrays: Any) -> Group:
         if stack.shape != ((n_fits, DEGREE + 1, n_scores) if name == "shape" else (n_fits, n_scores)):
             raise ValueError(f"its array {name!r} has the wrong shape")
     fits = tuple(Fit(**{name: stack[row] for name, stack in stacks.items()}) for row in range(n_fits))
+    about.setdefault("borrowing", ())
     lists = {name: tuple(about[name]) for name in _GROUP_LISTS}
     distances = _read_distances(index, about["features"], arrays) if "features" in about else None
     spread = _read_level(about["ids"], arrays[f"{index}.level"]) if f"{index}.level" in arrays else None

@@ -9,11 +9,11 @@ from scipy.special import ndtr
 
 from zserver.errors import ZServerError
 from zserver.norms import ages
-from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, fit_age, person_shares
+from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, person_shares
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
-from zserver.norms.kinds import Kind
+from zserver.norms.model import CohortModel, GroupModel, people_ages
 from zserver.norms.summary import node_weights
-from zserver.norms.trend import AgeShift, Trend
+from zserver.norms.trend import Trend
 
 #: Up to this many people are left out one at a time; more are left out in `LARGE_FOLDS` groups.
 MAX_SINGLY, LARGE_FOLDS = 100, 10
@@ -49,9 +49,15 @@ class Figures(NamedTuple):
 class Trial:
     """The held-out Z scores of one eyes condition and montage, tallied by measure and band."""
 
-    def __init__(self, pool: Pool, held_out: str | None, people: int) -> None:
-        """`held_out` is a site, or None where everyone is left out in turn."""
+    def __init__(
+        self, pool: Pool, held_out: str | None, people: int, modelled_from: tuple[str, ...] = ()
+    ) -> None:
+        """`held_out` is a site, or None where everyone is left out in turn.
+
+        `modelled_from` says what the norm rests on where nobody like that site's people remains.
+        """
         self.eyes, self.montage, self.held_out, self.people = pool.eyes, pool.montage, held_out, people
+        self.modelled_from = modelled_from
         self.families, self._family = families_of(pool.ids)
         self.measures = list(dict.fromkeys(family.partition("/")[0] for family in self.families))
         self._counts = np.zeros((2, len(self.families), len(CENTRES)))
@@ -59,7 +65,8 @@ class Trial:
     @property
     def title(self) -> str:
         who = "each left out" if self.held_out is None else f"of site {self.held_out}, left out together"
-        return f"Eyes {self.eyes}, {self.montage}: {self.people} people {who}"
+        how = f", and modelled from {' and '.join(self.modelled_from)}" if self.modelled_from else ""
+        return f"Eyes {self.eyes}, {self.montage}: {self.people} people {who}{how}"
 
     def add(self, z: NDArray[np.floating], share: float, transformed: bool) -> None:
         """Tally one recording's (nodes, scores) quantiles of Z."""
@@ -85,7 +92,11 @@ class Trial:
             return {name: {k: self.figures(name, v)._asdict() for k, v in stages.items()} for name in names}
 
         about = {"eyes": self.eyes, "montage": self.montage, "site": self.held_out, "people": self.people}
-        return about | {"measures": both(self.measures), "bands": both(self.families)}
+        return about | {
+            "modelled_from": list(self.modelled_from),
+            "measures": both(self.measures),
+            "bands": both(self.families),
+        }
 
 
 def cross_validate(
@@ -93,14 +104,14 @@ def cross_validate(
 ) -> list[Trial]:
     if folds is not None and folds < 2:
         raise ZServerError(f"`folds` is {folds}; give 2 or more.")
-    plan = [(pool, trial, splits) for pool in gathered.pools for trial, splits in _plan(pool, folds)]
+    cohort = CohortModel(gathered, trend)
+    plan = [(pool, trial, splits) for pool in gathered.pools for trial, splits in _plan(cohort, pool, folds)]
     if not plan:
         raise ZServerError(f"Too few people to validate: {MIN_PEOPLE} must remain when some are left out.")
     done, total = 0, sum(len(splits) for _, _, splits in plan)
     for pool, trial, splits in plan:
-        shift = AgeShift(trend, pool.eyes, pool.montage, pool.ids)
         for left_out in splits:
-            _score_left_out(pool, left_out, shift, gathered.options.kind, trial)
+            _score_left_out(cohort, pool, left_out, trial)
             done += 1
             progress(done, total)
     return [trial for _, trial, _ in plan]
@@ -114,44 +125,43 @@ def deal_people(pool: Pool, folds: int | None = None) -> list[set[str]]:
     return [set(people[fold::count]) for fold in range(count)]
 
 
-def fits_without(
-    pool: Pool, left_out: set[str], shift: AgeShift, instantaneous: bool
-) -> Iterator[tuple[Sample, Fits]]:
-    """Each recording of these people, with the norm for its age that the other people give."""
-    training = [sample for sample in pool.samples if sample.person not in left_out]
-    anchors, (_, families) = ages.anchor_ages([sample.age for sample in training]), families_of(pool.ids)
-    fits: dict[int, Fits] = {}
+def fits_without(cohort: CohortModel, pool: Pool, left_out: set[str]) -> Iterator[tuple[Sample, Fits]]:
+    """Each recording of these people, with the norm for its age that the other people give.
+
+    A recording loses its site's gain only if the other people show that gain.
+    """
+    model = GroupModel(cohort, pool, left_out)
     for sample in pool.samples:
         if sample.person in left_out:
-            near = ages.neighbours(anchors, sample.age)
-            for index in near.keys() - fits.keys():
-                fits[index] = fit_age(training, anchors[index], shift, families, instantaneous)
-            stages = ([(fits[i][stage], anchors[i], part) for i, part in near.items()] for stage in (0, 1))
-            yield sample, Fits(*(ages.blend(parts, sample.age, shift) for parts in stages))
+            yield model.matched(sample), model.at_age(sample.age)
 
 
-def _plan(pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]]]:
+def _plan(cohort: CohortModel, pool: Pool, folds: int | None) -> Iterator[tuple[Trial, list[set[str]]]]:
     """Each trial, with the sets of people that it leaves out."""
     splits = deal_people(pool, folds)
     people = sum(map(len, splits))
     if people - len(splits[0]) >= MIN_PEOPLE:
         yield Trial(pool, None, people), splits
 
+    lender = cohort.lender(pool)
+    lending = lender.samples if lender else []
     for site in dict.fromkeys(sample.site for sample in pool.samples):
-        own = {sample.person: sample.age for sample in pool.samples if sample.site == site}
-        others = list({s.person: s.age for s in pool.samples if s.person not in own}.values())
-        # Otherwise the trial would test the age curves and not the site.
-        if others and ages.coverage(others, float(np.median(list(own.values())))).people >= MIN_PEOPLE:
-            yield Trial(pool, site, len(own)), [set(own)]
+        own = [sample for sample in pool.samples if sample.site == site]
+        gone = {sample.person for sample in (*pool.samples, *lending) if sample.site == site}
+        others, closed = ([one for one in some if one.person not in gone] for some in (pool.samples, lending))
+        if len(other_ages := people_ages(others or closed)) < MIN_PEOPLE:
+            continue
+        near = ages.coverage(other_ages, float(np.median(people_ages(own)))).people
+        tested = ["the published age curves"] * (near < MIN_PEOPLE) + ["the eyes-closed norms"] * (not others)
+        yield Trial(pool, site, len(people_ages(own)), tuple(tested)), [gone]
 
 
-def _score_left_out(pool: Pool, left_out: set[str], shift: AgeShift, kind: Kind, trial: Trial) -> None:
+def _score_left_out(cohort: CohortModel, pool: Pool, left_out: set[str], trial: Trial) -> None:
     shares = person_shares([sample for sample in pool.samples if sample.person in left_out])
-    tested = fits_without(pool, left_out, shift, kind.instantaneous)
-    for (sample, fits), share in zip(tested, shares, strict=True):
+    for (sample, fits), share in zip(fits_without(cohort, pool, left_out), shares, strict=True):
         links = _refined(sample)
         trial.add(fits.plain.zmap()(links), share, transformed=False)
-        trial.add(kind.with_tails(fits.transformed.zmap(), pool.ids)(links), share, transformed=True)
+        trial.add(cohort.kind.with_tails(fits.transformed.zmap(), pool.ids)(links), share, transformed=True)
 
 
 def _refined(sample: Sample) -> NDArray[np.floating]:

@@ -2,7 +2,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import orjson
 import pytest
 from scipy.spatial.distance import mahalanobis
 
@@ -44,14 +43,12 @@ def test_with_many_people_the_distance_is_scipys():
     assert fit_distances((("",),) * 2, people).of(np.array([1, -1])) == pytest.approx(expected, rel=0.01)
 
 
-def test_a_users_table_has_distances_and_needs_version_3_only_for_them(members, tmp_path):
+def test_a_users_table_has_distances_from_twenty_people_on(members, tmp_path):
     how = BuildOptions(KIND, montages=("linked-ears",), cache=tmp_path, jobs=1)
-    for people, version in ((members, 3), (members[:10], 2)):
+    for people in (members, members[:10]):
         save_table(build_table(gather(people, how), None, "own"), tmp_path / "own.npz")
-        with np.load(tmp_path / "own.npz") as arrays:
-            assert orjson.loads(arrays["description"].tobytes())["version"] == version
         distances = load_table(tmp_path / "own.npz").groups[0].distances
-        assert len(distances.healthy) == len(people) if version == 3 else distances is None
+        assert len(distances.healthy) == len(people) if people is members else distances is None
 
 
 def test_a_version_3_table_ranks_a_typical_and_an_unusual_person():

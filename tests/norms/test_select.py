@@ -136,8 +136,8 @@ def rewritten(path, description=None, **arrays):
 
 
 def test_a_newer_table_is_refused_by_name(tmp_path):
-    with pytest.raises(ZServerError, match=r"version 4.*Upgrade"):
-        load_table(rewritten(tmp_path / "new.npz", {"version": 4}))
+    with pytest.raises(ZServerError, match=r"version 5.*Upgrade"):
+        load_table(rewritten(tmp_path / "new.npz", {"version": 5}))
 
 
 def test_damaged_and_pickled_files_are_refused(tmp_path):

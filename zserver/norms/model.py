@@ -62,7 +62,7 @@ class GroupModel:
         if not (self.samples and self._closed):
             return False
         own, closed = (ages.coverage(people_ages(some), age) for some in (self.samples, self._closed))
-        return own.people < min(ages.MEASURED_PEOPLE, closed.people) and closed.status == "measured"
+        return own.people < min(ages.MEASURED_PEOPLE, closed.people) and closed.status != "extrapolated"
 
     def at_anchor(self, index: int) -> Fits:
         if index not in self._fits:

@@ -18,6 +18,7 @@ ORDER = [
     "sessions",
     "live",
     "analysis",
+    "fetch",
     "server",
     "bench",
     "warm_up",

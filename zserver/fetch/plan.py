@@ -1,0 +1,129 @@
+"""What a fetch will download and needs, to be stated before anything goes online."""
+
+import math
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from zserver.errors import ZServerError, check_choice
+from zserver.fetch.catalogue import MAX_P_FACTOR, SETS, PublicSet
+from zserver.fetch.sample import Person, in_sample_order
+
+MIN_PEOPLE_A_SET = 10
+#: The most that downloads take on disk at once. The largest recording has 262 MB.
+DOWNLOAD_BYTES = 600_000_000
+#: One recording's summaries for every kind of table, in one eyes condition.
+SUMMARY_BYTES = 2_600_000
+#: A family of tables for all ages, in the work folder and in two more places.
+TABLES_BYTES = 150_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    sets: tuple[PublicSet, ...]
+    #: The size of the sample. None takes everybody.
+    sample: int | None
+    max_p_factor: float
+    #: By set: about how many people it gives. Their real ages are only known once online.
+    shares: dict[str, int]
+
+    @property
+    def people(self) -> int:
+        return sum(self.shares.values())
+
+    @property
+    def bytes(self) -> int:
+        return sum(one.bytes * self.shares[one.id] // one.people for one in self.sets)
+
+    @property
+    def disk_bytes(self) -> int:
+        summaries = sum(len(one.tasks) * self.shares[one.id] for one in self.sets)
+        return min(self.bytes, DOWNLOAD_BYTES) + summaries * SUMMARY_BYTES + TABLES_BYTES
+
+    @property
+    def licence(self) -> str:
+        """That of the tables."""
+        return next((one.licence for one in self.sets if one.licence != "CC0"), "CC0")
+
+    @property
+    def terms(self) -> str:
+        if self.licence == "CC0":
+            return "The data are CC0, so the tables may be used and shared freely."
+        return (
+            f"The tables inherit the licence {self.licence}: anyone may use them, in paid practice too, "
+            "but whoever shares them must keep their credits and that licence."
+        )
+
+    @property
+    def credit(self) -> str:
+        sets = (
+            f"{one.name} ({one.licence}), doi:{one.describe()['doi']}: {one.credit}." for one in self.sets
+        )
+        return " ".join(["EEG from OpenNeuro.", *sets, "Age curves: Bosch-Bayard et al. 2020.", self.terms])
+
+    def statement(self) -> list[str]:
+        """What the user agrees to, a paragraph an item."""
+        lines = [
+            f"This downloads about {in_gb(self.bytes)} from OpenNeuro: the resting EEG of about "
+            f"{self.people} people. Each recording is summarised and deleted, so it needs "
+            f"{in_gb(self.disk_bytes)} of disk. Nothing about you or your trainees is sent."
+        ]
+        for one in self.sets:
+            ages = f"aged {one.youngest} to {one.ages[-1]}"
+            lines.append(
+                f"{one.name} ({one.id}), licence {one.licence}: {self.shares[one.id]} of its {one.people} "
+                f"people {ages}. {one.note}"
+            )
+        return [*lines, self.terms]
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON values."""
+        fields = ("people", "bytes", "disk_bytes", "licence", "max_p_factor")
+        return {name: getattr(self, name) for name in fields} | {
+            "sets": [one.describe() | {"taken": self.shares[one.id]} for one in self.sets],
+            "statement": self.statement(),
+        }
+
+
+def plan_fetch(sets: Sequence[str], people: int | None = None, max_p_factor: float = MAX_P_FACTOR) -> Plan:
+    """This goes nowhere online. `sets` are ids, or "all"."""
+    if not sets:
+        raise ZServerError(f"Name the sets to fetch: all, or some of {', '.join(SETS)}.", parameter="sets")
+    for name in sets:
+        check_choice("The set", name, (*SETS, "all"))
+    chosen = tuple(one for one in SETS.values() if one.id in sets or "all" in sets)
+    if people is not None and people < (least := MIN_PEOPLE_A_SET * len(chosen)):
+        raise ZServerError(f"`people` is {people}; give {least} or more, or choose fewer sets.")
+    if not math.isfinite(max_p_factor):
+        raise ZServerError(f"`max_p_factor` is {max_p_factor}; give a number, such as {MAX_P_FACTOR}.")
+    expected = []
+    for one in chosen:
+        ages = one.ages
+        count = one.people if max_p_factor > MAX_P_FACTOR and one.id == "ds005505" else one.usable
+        expected += [Person(one.id, str(n), ages[-1 - n * len(ages) // count] + 0.5) for n in range(count)]
+    shares = Counter(person.set_id for person in in_sample_order(expected)[:people])
+    return Plan(chosen, people, max_p_factor, {one.id: shares[one.id] for one in chosen})
+
+
+def work_folder(cache: Path | None = None) -> Path:
+    """Where downloads and summaries are kept. It is a folder of its own, so that it can be deleted whole."""
+    return (cache or platformdirs.user_cache_path("zserver", appauthor=False)).absolute() / "openneuro-work"
+
+
+def check_disk(folder: Path, needed_bytes: int) -> None:
+    free = shutil.disk_usage(next(one for one in (folder, *folder.parents) if one.exists())).free
+    if free < needed_bytes:
+        raise ZServerError(
+            f"This needs {in_gb(needed_bytes)} of disk, and {in_gb(free)} is free at {folder}. "
+            "Free some space, or take fewer `people`.",
+            code="disk-full",
+        )
+
+
+def in_gb(n_bytes: int) -> str:
+    return f"{n_bytes / 1e9:.1f} GB"

@@ -9,6 +9,7 @@ import typer
 from zserver.cli import (
     assessment,
     bench,
+    fetch,
     info,
     norms,
     records,
@@ -47,6 +48,7 @@ for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(with_groups(command))
 app.add_typer(sessions.app, name="sessions", rich_help_panel="Training")
+norms.app.command()(fetch.fetch)
 app.add_typer(norms.app, name="norms", rich_help_panel="Norms and equipment")
 
 

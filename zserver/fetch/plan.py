@@ -1,14 +1,10 @@
 """What a fetch will download and needs, to be stated before anything goes online."""
 
 import math
-import shutil
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-
-import platformdirs
 
 from zserver.errors import ZServerError, check_choice
 from zserver.fetch.catalogue import MAX_P_FACTOR, SETS, PublicSet
@@ -18,7 +14,7 @@ MIN_PEOPLE_A_SET = 10
 #: The most that downloads take on disk at once. The largest recording has 262 MB.
 DOWNLOAD_BYTES = 600_000_000
 #: One recording's summaries for every kind of table, in one eyes condition.
-SUMMARY_BYTES = 2_600_000
+SUMMARY_BYTES = 4_700_000
 #: A family of tables for all ages, in the work folder and in two more places.
 TABLES_BYTES = 150_000_000
 
@@ -42,8 +38,7 @@ class Plan:
 
     @property
     def disk_bytes(self) -> int:
-        summaries = sum(len(one.tasks) * self.shares[one.id] for one in self.sets)
-        return min(self.bytes, DOWNLOAD_BYTES) + summaries * SUMMARY_BYTES + TABLES_BYTES
+        return disk_needed(self.bytes, sum(len(one.tasks) * self.shares[one.id] for one in self.sets))
 
     @property
     def licence(self) -> str:
@@ -110,19 +105,8 @@ def plan_fetch(sets: Sequence[str], people: int | None = None, max_p_factor: flo
     return Plan(chosen, people, max_p_factor, {one.id: shares[one.id] for one in chosen})
 
 
-def work_folder(cache: Path | None = None) -> Path:
-    """Where downloads and summaries are kept. It is a folder of its own, so that it can be deleted whole."""
-    return (cache or platformdirs.user_cache_path("zserver", appauthor=False)).absolute() / "openneuro-work"
-
-
-def check_disk(folder: Path, needed_bytes: int) -> None:
-    free = shutil.disk_usage(next(one for one in (folder, *folder.parents) if one.exists())).free
-    if free < needed_bytes:
-        raise ZServerError(
-            f"This needs {in_gb(needed_bytes)} of disk, and {in_gb(free)} is free at {folder}. "
-            "Free some space, or take fewer `people`.",
-            code="disk-full",
-        )
+def disk_needed(download_bytes: int, summaries: int) -> int:
+    return min(download_bytes, DOWNLOAD_BYTES) + summaries * SUMMARY_BYTES + TABLES_BYTES
 
 
 def in_gb(n_bytes: int) -> str:

@@ -47,6 +47,10 @@ class BuildOptions:
         for montage in self.montages:
             check_choice("`montage`", montage, self.kind.montages)
 
+    @property
+    def chosen_montages(self) -> tuple[str, ...]:
+        return tuple(m for m in self.kind.montages if not self.montages or m in self.montages)
+
 
 class Pool(NamedTuple):
     """The recordings of one eyes condition and montage."""
@@ -69,9 +73,16 @@ class Gathered(NamedTuple):
 
 def gather(members: Sequence[Member], options: BuildOptions, progress: Progress = no_progress) -> Gathered:
     cache = Cache(options.cache)
-    montages = tuple(m for m in options.kind.montages if m in (options.montages or options.kind.montages))
-    entries = _measure_all(members, montages, options, cache, progress)
-    faults = faults_in_company([member.path.name for member in members], [entry.screen for entry in entries])
+    return pool_entries(members, _measure_all(members, options, cache, progress), options, cache)
+
+
+def pool_entries(
+    members: Sequence[Member], entries: Sequence[Entry], options: BuildOptions, cache: Cache
+) -> Gathered:
+    """From each member's entry in the cache. The recordings themselves are no longer needed."""
+    montages = options.chosen_montages
+    names, sites = [member.path.name for member in members], [member.site for member in members]
+    faults = faults_in_company(names, [entry.screen for entry in entries], sites)
 
     used, left_out = [], []
     for member, entry, reasons in zip(members, entries, faults, strict=True):
@@ -113,11 +124,7 @@ def gather(members: Sequence[Member], options: BuildOptions, progress: Progress 
 
 
 def _measure_all(
-    members: Sequence[Member],
-    montages: tuple[str, ...],
-    options: BuildOptions,
-    cache: Cache,
-    progress: Progress,
+    members: Sequence[Member], options: BuildOptions, cache: Cache, progress: Progress
 ) -> list[Entry]:
     equalisers = {path: load_equaliser(path) for path in {member.amplifier for member in members}}
     # Absolute paths, because workers have other working folders.
@@ -126,7 +133,7 @@ def _measure_all(
             m._replace(path=m.path.absolute()),
             options.kind,
             options.filter,
-            montages,
+            options.chosen_montages,
             options.input,
             equalisers[m.amplifier],
         )

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import EegFile, Json, ProtocolName, check_not_input
 from zserver.cli.output import print_json, progress, say, warn
 from zserver.settings import InputOptions, Scoring
@@ -34,6 +35,7 @@ def score(
 
     check_not_input(out, file, scoring.norms)
     recording, rule = open_recording(file, options), load_protocol(protocol)
+    offer_better_norms(scoring, channels=recording.channels)
     with progress("Scoring") as advance:
         summary = score_file(recording, out, scoring, rule, select, every, advance)
     warn(summary["warnings"])

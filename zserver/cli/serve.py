@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import DataDir, ProtocolName
 from zserver.cli.output import say
 from zserver.errors import ZServerError
@@ -90,6 +91,7 @@ def serve(
         osc_scores=osc_scores or (),
         tablet_address=tablet_address,
     )
+    offer_better_norms(scoring, data_dir=data_dir)
     run.serve(setup, say)
 
 

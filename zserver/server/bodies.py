@@ -47,6 +47,7 @@ class ScoringBody(Body):
     extrapolate: bool = False
     amplifier: Name | None = None
     artifacts: str = ARTIFACTS[0]
+    remove_gain: bool = False
 
     def resolve(self, data_dir: Path) -> Scoring:
         norms = None if self.norms is None else NORMS.find(data_dir, self.norms)

@@ -242,7 +242,8 @@ class Merge:
         source_folder, target_folder = (store.folder / named.folder for store in (self._source, self._target))
         here, coming = archive.files_in(target_folder), archive.files_in(source_folder)
         taken = {_name_key(path) for path in here}
-        for path in coming:
+        members = {path: named.members(path) for path in coming}
+        for path in sorted(set(coming).difference(*members.values())):
             owner = re.fullmatch(r"person-(\d+)", path.parent.name)
             if owner and int(owner[1]) not in self.people:
                 self.warnings.append("A baseline of someone who had been deleted is left out.")
@@ -252,7 +253,11 @@ class Merge:
                 target = named.folder_of(self._target.folder, self.people[int(owner[1])]) / path.name
             same = next((one for one in here if _is_copy(one, path, target.parent)), None)
             if self._count("baselines" if owner and named is NORMS else named.folder, is_new=not same):
-                if _name_key(target) in taken:
+                strangers = (
+                    place.exists() and not filecmp.cmp(place, member, shallow=False)
+                    for place, member in _beside(target, members[path]).items()
+                )
+                if _name_key(target) in taken or any(strangers):
                     avoided = taken | set(map(_name_key, coming))
                     target = next(one for one in _numbered(target) if _name_key(one) not in avoided)
                     self.warnings.append(
@@ -260,6 +265,8 @@ class Merge:
                     )
                 taken.add(_name_key(target))
                 self._moves[target] = path
+            places = _beside(same or target, members[path])
+            self._moves |= {place: member for place, member in places.items() if not place.exists()}
             self._renamed[named.folder, name_of(path)] = name_of(same or target)
 
     def _add_items(self, connection: sqlite3.Connection, items: Items) -> None:
@@ -347,6 +354,11 @@ def _is_intact(kept: Path) -> bool:
 
 def _name_key(path: Path) -> tuple[str, str]:
     return name_of(path).casefold(), path.suffix
+
+
+def _beside(main: Path, members: list[Path]) -> dict[Path, Path]:
+    """The members of a family, by their places beside a main table that may have another name now."""
+    return {main.with_stem(main.stem + Path(member.stem).suffix): member for member in members}
 
 
 def _numbered(path: Path) -> Iterator[Path]:

@@ -9,7 +9,9 @@ from zserver.errors import ZServerError
 from zserver.settings import Scoring
 
 MAX_FILE_NAME = 200
-_SCORING_FIELDS = ("age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier", "artifacts")
+_SCORING_FIELDS = (
+    "age", "eyes", "montage", "filter", "norms", "extrapolate", "amplifier", "artifacts", "remove_gain",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,18 @@ class NamedFiles:
     def contents(self, data_dir: Path) -> list[dict[str, str | int | None]]:
         files = sorted(self._files(data_dir).items())
         return [{"name": name, "person_id": self.owner(data_dir, path)} for name, path in files]
+
+    def shared(self, data_dir: Path) -> list[Path]:
+        """Those that are no one person's."""
+        return [path for _, path in sorted(self._files(data_dir).items()) if not self.owner(data_dir, path)]
+
+    def members(self, path: Path) -> list[Path]:
+        """The files that belong with this one. They have no name of their own, and go wherever it goes."""
+        return []
+
+    def delete(self, path: Path) -> None:
+        for part in (*self.members(path), path):
+            part.unlink()
 
     def owner(self, data_dir: Path, path: Path) -> int | None:
         """The person among whose files this one lies, if any."""
@@ -36,7 +50,7 @@ class NamedFiles:
         files = self._files(data_dir)
         if name not in files:
             # The name of a person's own file may hold their name.
-            shared = [known for known in sorted(files) if self.owner(data_dir, files[known]) is None]
+            shared = map(name_of, self.shared(data_dir))
             raise ZServerError(
                 f"The data folder's {self.folder} have no {name!r}. "
                 f"Those for everyone are: {', '.join(shared) or 'none yet'}."
@@ -45,7 +59,7 @@ class NamedFiles:
 
     def new_path(self, data_dir: Path, name: str, person_id: int | None) -> Path:
         """Where a file of this name goes. Percent-encoding keeps any name inside the folder."""
-        if name.casefold() in map(str.casefold, self._files(data_dir)):
+        if name.casefold() in (name_of(path).casefold() for path in self._paths(data_dir)):
             raise ZServerError(
                 f"The name {name!r} is taken; choose another, or delete that one first.",
                 code="name-taken",
@@ -59,14 +73,29 @@ class NamedFiles:
         return self.folder_of(data_dir, person_id) / (stem + self.suffix)
 
     def _files(self, data_dir: Path) -> dict[str, Path]:
-        return {name_of(path): path for path in (data_dir / self.folder).rglob(f"*{self.suffix}")}
+        paths = self._paths(data_dir)
+        members = {member for path in paths for member in self.members(path)}
+        return {name_of(path): path for path in paths if path not in members}
+
+    def _paths(self, data_dir: Path) -> list[Path]:
+        return list((data_dir / self.folder).rglob(f"*{self.suffix}"))
+
+
+class NormFiles(NamedFiles):
+    """A family of tables counts as one, under the name of its main table."""
+
+    def members(self, path: Path) -> list[Path]:
+        # This brings in the engine, which commands that only list sessions should not wait for.
+        from zserver.norms.outline import members_of
+
+        return members_of(path)
 
 
 def name_of(path: Path) -> str:
     return unquote(path.stem)
 
 
-NORMS = NamedFiles("norms", ".npz")
+NORMS = NormFiles("norms", ".npz")
 AMPLIFIERS = NamedFiles("amplifiers", ".json")
 PROTOCOLS = NamedFiles("protocols", ".toml")
 

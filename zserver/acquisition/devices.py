@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from zserver.acquisition.labels import UNKNOWN
+from zserver.acquisition.nets import NETS
 
 
 class Preset(NamedTuple):
@@ -15,6 +16,12 @@ class Preset(NamedTuple):
 
 def _preset(names: str, widths: range | tuple[int, ...], reference: str = UNKNOWN) -> Preset:
     return Preset(tuple(names.split()), widths, reference)
+
+
+def _hydrocel(size: int) -> Preset:
+    """Some programs store the reference as one more column."""
+    labels = (f"E{number}" for number in range(1, size + 2))
+    return Preset(tuple(NETS[size].get(label, label) for label in labels), (size, size + 1), "Cz")
 
 
 #: BioSemi subtracts no reference: its samples are relative to the common mode sense electrode.
@@ -43,4 +50,5 @@ PRESETS = {
         range(64, 73),
         BIOSEMI_REFERENCE,
     ),
+    **{f"hydrocel{size}": _hydrocel(size) for size in NETS},
 }

@@ -15,20 +15,27 @@ NOT_SUBTRACTED = "not subtracted"
 
 _EAR_NAMES = {"a1": "A1", "m1": "A1", "a2": "A2", "m2": "A2"}
 _EAR = r"(ear(lobe)?|mastoid)"
-_BOTH_EARS = rf"([am]1[am]2|[am]2[am]1|[am]12|(leftright|rightleft){_EAR}s?|{_EAR}s)"
-_JOINED = r"(link(ed)?|av(g|erage|eraged)?|mean|both|two|bilateral|joined)"
+_LEFT, _RIGHT = rf"([am]1|tp9|e57|lm|left{_EAR}?)", rf"([am]2|tp10|e100|rm|right{_EAR}?)"
+_BOTH_EARS = rf"({_LEFT}{_RIGHT}|{_RIGHT}{_LEFT}|[am]12|{_EAR}s)"
+_JOINED = r"(link(ed)?|av(g|erage|eraged)?|mean|both|two|bilateral|joined|connected|combined)"
 #: Matched against a reference's letters and digits, once the `_FILLER` words are gone.
 _REFERENCE_NAMES = {
-    LINKED_EARS: rf"le|lm|aa|linked|{_JOINED}+{_EAR}|{_JOINED}*{_BOTH_EARS}+{_JOINED}?",
-    AVERAGE: r"av|ave|avg|avr|averef|avgref|ar|car|(common)?averaged?(all)?(eeg)?(channels)?",
+    LINKED_EARS: rf"le|lm|aa|linked|{_JOINED}+{_EAR}{_BOTH_EARS}?"
+    rf"|{_JOINED}*{_BOTH_EARS}{{1,3}}{_EAR}?{_JOINED}?",
+    AVERAGE: r"av|ave|avg|avr|averef|avgref|ar|car"
+    r"|(car)?(common|global|grand)?(averaged?|avg)(all)?(eeg|scalp)?(channels)?(car)?",
     UNKNOWN: r"|ref\d?|rf|common|unknown|na|nan|none|gnd|\d+|ch\d+|eeg|raw|filtered|[umn]?v",
     MIXED: r"mixed.*|(ipsi|contra)lateral.*",
-    "A1": rf"left{_EAR}([am]1)?|[am]1left{_EAR}",
-    "A2": rf"right{_EAR}([am]2)?|[am]2right{_EAR}",
-    "Cz": r"vertex(cz)?|czvertex",
+    "A1": rf"left{_EAR}([am]1|tp9)?|([am]1|tp9)left{_EAR}",
+    "A2": rf"right{_EAR}([am]2|tp10)?|([am]2|tp10)right{_EAR}",
+    # EGI calls the vertex VREF, or numbers it after the net's last electrode.
+    "Cz": r"(vertex|vref|e129|e257|cz(?=.))(vertex|vref|e?(33|65|129|257)|cz){0,2}",
+    "CMS": r"(biosemi)?(cms|commonmodesense)(cms|active|passive|drl|drivenrightleg|biosemi)*",
+    "nose": r"(tip)?nose(tip)?",
 }
 _FILLER = re.compile(
     r"/\s*2|\b(ref(erenced?)?|electrodes?|placed|located|site|position|single|online|digitally|physically"
+    r"|offline|algebraically|mathematically|re-referenced|rereferenced|channel|sensor|was|is|over|from"
     r"|against|on|at|to|of|the|and)\b"
 )
 #: What makers put before an electrode's name: the kind of signal, or the number of the input.

@@ -1,13 +1,14 @@
 """Which columns of a stream or file are EEG, at which electrodes, in what unit and against what reference."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition import nets
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.devices import BIOSEMI_REFERENCE, PRESETS
 from zserver.acquisition.labels import (
@@ -24,9 +25,10 @@ from zserver.acquisition.labels import (
     plain_name,
     reference_named,
 )
-from zserver.acquisition.reference import in_words
+from zserver.acquisition.mastoids import MASTOIDS, names_mastoid, stand_ins
+from zserver.acquisition.reference import in_words, stated_reference
 from zserver.acquisition.units import could_be_garbled_volts, could_be_volts, decide_unit
-from zserver.acquisition.wiring import Input, wire
+from zserver.acquisition.wiring import Input, Wiring, wire
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 from zserver.sites import EARS, SITES
@@ -64,6 +66,8 @@ class Layout:
     reference_note: str = ""
     #: How many samples it takes to tell whether a flat channel is the reference; 0 if none is in question.
     samples_needed: int = 0
+    #: Those of the warnings that say which electrodes stand in for others. Tables of norms keep them.
+    stand_ins: tuple[str, ...] = ()
 
     def to_microvolts(self, samples: NDArray[Any]) -> NDArray[np.float64]:
         """(samples, all columns) as sent, to (samples, channels) in microvolts."""
@@ -115,12 +119,14 @@ def decide_layout(
     reference: str = "",
     device: str = "",
     gains: Sequence[float] | None = None,
+    mastoids: bool = False,
 ) -> Layout:
     """Decide from what the source declares for each column ("" where it is silent) and what the user says.
 
     `samples` (samples, all columns), a second or more as sent, let the unit be checked. `reference` and
     `device` are the source's own words for its reference and its maker, and `gains` its units per count.
     Channels that have no name are called Ch1, Ch2 and so on: enough to describe them, but not to score them.
+    With `mastoids`, TP9 and TP10 stand in for ears that are lacking.
     """
     if len(labels) > MAX_COLUMNS:
         raise ZServerError(f"There are {len(labels)} channels; send or export at most {MAX_COLUMNS}.")
@@ -130,6 +136,7 @@ def decide_layout(
     labels = [label.strip() or f"Ch{column + 1}" for column, label in enumerate(labels)]
     candidates, differences = _eeg_columns(labels, types, units, bool(options.unit or options.scale))
     found = _read_labels(labels, candidates, device)
+    found, net, net_warnings = _with_net(found, options.channels or (), device)
     named, preset_reference = _apply_names(options.channels or (), labels, candidates, found, differences)
     if all(label.is_ear_difference for label in named.values()):
         raise ZServerError(f"No column holds EEG; the labels are {_some(labels)}. {_HOW_TO_NAME}")
@@ -141,19 +148,37 @@ def decide_layout(
         probe = None if samples is None else np.asarray(samples[:, columns], dtype=np.float64) * gain
         unit = decide_unit([units[column] for column in columns], options, probe, rate_hz)
         probe_uv = [None] * len(columns) if probe is None else (probe * unit.uv_per_count).T
-    restated = {parse_label(name.partition("=")[2]).name for name in options.channels or ()}
-    inputs = [
-        Input(named[c], c, float(factor), trace_uv, types[c] == BAD and named[c].name not in restated)
-        for c, factor, trace_uv in zip(columns, unit.uv_per_count * gain, probe_uv, strict=True)
-    ]
-    declared = reference_named(reference)
-    for other in (preset_reference, BIOSEMI_REFERENCE if "biosemi" in device.lower() else UNKNOWN):
+    declared, chosen = reference_named(reference), reference_named(options.reference or "")
+    own_reference = "Cz" if net else BIOSEMI_REFERENCE if "biosemi" in device.lower() else UNKNOWN
+    for other in (preset_reference, own_reference):
         declared = other if declared == UNKNOWN else declared
+    if net:
+        declared, chosen = (nets.site_of(name, net) or name for name in (declared, chosen))
     # The source's words for its reference are in its own names, which the user may have changed.
     renamed = {parse_label(labels[column]).name: label.name for column, label in named.items()}
     skipped = {label.name for column, label in found.items() if column not in named}
-    chosen = reference_named(options.reference or "")
-    wiring = wire(inputs, chosen, renamed.get(declared, declared), skipped, rate_hz or 0)
+    declared = renamed.get(declared, declared)
+    restated = {parse_label(name.partition("=")[2]).name for name in options.channels or ()}
+    bad = {c for c in columns if types[c] == BAD and named[c].name not in restated}
+    ears = (
+        _mastoids_as_ears([named[c] for c in columns if c not in bad], chosen, declared) if mastoids else {}
+    )
+
+    def as_ear(name: str) -> str:
+        return ears.get(name, name)
+
+    def relabelled(label: Label) -> Label:
+        return label._replace(name=as_ear(label.name), reference=as_ear(label.reference))
+
+    inputs = [
+        Input(relabelled(named[c]), c, float(factor), trace_uv, c in bad)
+        for c, factor, trace_uv in zip(columns, unit.uv_per_count * gain, probe_uv, strict=True)
+    ]
+    wiring = wire(inputs, as_ear(chosen), as_ear(declared), skipped, rate_hz or 0)
+    notes = [nets.net_note(net)] if net else []
+    words = [f"{label} {found[c].name if net and c in found else ''}" for c, label in enumerate(labels)]
+    if ears or _uses_mastoids(wiring, words, (options.reference or "", reference)):
+        notes.append(MASTOIDS)
     used = {one.column for one in wiring.inputs}
     return Layout(
         channels=wiring.channels,
@@ -164,10 +189,11 @@ def decide_layout(
         unit_certain=unit.certain,
         reference=wiring.channels.reference,
         left_out=tuple(label for column, label in enumerate(labels) if column not in used),
-        warnings=(*wiring.warnings, *unit.warnings),
+        warnings=(*net_warnings, *notes, *wiring.warnings, *unit.warnings),
         rate_hz=rate_hz,
         reference_note=wiring.reference_note,
         samples_needed=wiring.samples_needed,
+        stand_ins=tuple(notes),
     )
 
 
@@ -225,6 +251,49 @@ def _read_labels(labels: Sequence[str], candidates: list[int], device: str) -> d
     return electrodes if 2 * len(electrodes) >= len(found) else found
 
 
+def _with_net(
+    found: dict[int, Label], given: Collection[str], device: str
+) -> tuple[dict[int, Label], int | None, list[str]]:
+    """The labels with the sites of an EGI net named; the net's size; and warnings."""
+    if lists := [name.lower() for name in given if "=" not in name]:
+        return found, next((size for size in nets.NETS if lists == [f"hydrocel{size}"]), None), []
+    names = [label.name for label in found.values()]
+    renames = [[parse_label(part).name for part in name.split("=", 1)] for name in given]
+    # What the user puts at a site goes before the net's own choice.
+    taken = {*names, *(new for old, new in renames if old.upper() in map(str.upper, names))}
+    if not (net := nets.net_size(names, device)):
+        size = None if given else nets.likely_size(names)
+        hint = f"If this is an EGI HydroCel net, give hydrocel{size} as `channels` to name its 10-20 sites."
+        return found, None, [hint] if size else []
+    named = dict(found)
+    for column, label in found.items():
+        if (site := nets.site_of(label.name, net)) and site not in taken:
+            named[column] = Label(site, UNKNOWN, True)
+            taken.add(site)
+    return named, net, []
+
+
+def _mastoids_as_ears(labels: Sequence[Label], chosen: str, declared: str) -> dict[str, str]:
+    reference, _ = stated_reference(labels, chosen, declared)
+    return stand_ins([label.name for label in labels], reference.name)
+
+
+def _uses_mastoids(wiring: Wiring, labels: Sequence[str], statements: Sequence[str]) -> bool:
+    """Whether linked ears would rest on a mastoid, by the columns' labels or the words for the reference."""
+    channels = wiring.channels
+    if channels.reference != LINKED_EARS and not set(EARS) <= set(channels):
+        return False
+    ears = [
+        labels[one.column]
+        for name, one in zip(channels, wiring.inputs, strict=True)
+        if name in EARS and one.uv_per_count
+    ]
+    if channels.reference in (LINKED_EARS, *EARS):
+        ears += [text for text in statements if reference_named(text) == channels.reference]
+        ears += [labels[one.column] for one in wiring.inputs if one.label.reference == channels.reference]
+    return any(map(names_mastoid, ears))
+
+
 def _apply_names(
     given: Sequence[str],
     labels: Sequence[str],
@@ -260,6 +329,7 @@ def _apply_names(
     for old, _, new in (name.partition("=") for name in given if "=" in name):
         spelling = parse_label(old).name.lower()
         matches = [c for c, label in enumerate(labels) if parse_label(label).name.lower() == spelling]
+        matches = matches or [c for c, label in found.items() if label.name.lower() == spelling]
         if not matches:
             raise ZServerError(f"`channels` renames {old!r}, but the labels are {_some(labels, 80)}.")
         named.pop(matches[0], None)

@@ -1,13 +1,15 @@
 """`zserver report`, `zserver compare` and `zserver batch`."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from zserver.cli.cohorts import EyesClosed, EyesOpen, Mastoids, Where, tasks_of
+from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError, check_choice
@@ -107,6 +109,7 @@ def report(
     for path in (out, *companions(out).values()) if out else ():
         check_not_input(path, file, flags.selections)
     method, recording = flags.method(scoring, options), open_recording(file, options)
+    offer_better_norms(scoring, kind="fft", channels=recording.channels)
     named = None if sites is None else tuple(site.strip() for site in sites.split(","))
     assessment = assess(
         recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms, complaints)
@@ -225,15 +228,16 @@ def batch(
     recordings: Annotated[
         Path,
         typer.Argument(
-            metavar="FOLDER_OR_CSV", help="A folder, a table with a file column, or one recording."
+            metavar="FOLDER_OR_CSV",
+            help="A folder, a BIDS folder, a table with a file column, or one recording.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="GROUP.npz", help="The group file; its means go beside it.")],
     options: InputOptions,
     flags: FftFlags,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Only these rows.")] = None,
+    where: Where = None,
     eyes: Annotated[
-        str | None, typer.Option(metavar="|".join(EYES), help="Short for --where eyes=...")
+        str | None, typer.Option(metavar="|".join(EYES), help="Only this eyes condition.")
     ] = None,
     montage: Annotated[str, typer.Option(metavar="|".join(MONTAGES), help="The montage.")] = MONTAGES[0],
     amplifier: Annotated[Path | None, typer.Option(help="A profile from `zserver calibrate`.")] = None,
@@ -244,6 +248,9 @@ def batch(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     json: Json = False,
+    eyes_closed: EyesClosed = None,
+    eyes_open: EyesOpen = None,
+    mastoids: Mastoids = False,
 ) -> None:
     """Analyse many recordings into a file each and a group file, for `zserver compare`."""
     from zserver.analysis.comparison.batch import Entry, analysis_of, is_cohort, list_entries, run_batch
@@ -254,11 +261,9 @@ def batch(
 
     _check_analysis_out("--out", out)
     plan = Plan(bins=bins, sources=method if sources else None, root=root)
-    how = flags.method(Scoring(montage=montage, amplifier=amplifier), options)
-    if not all("=" in item for item in where or ()):
-        raise ZServerError("Write --where as COLUMN=VALUE, such as site=north.")
-    rows = dict(item.split("=", 1) for item in where or ()) | ({"eyes": eyes} if eyes else {})
-    if not is_cohort(recordings) and not rows:
+    how = replace(flags.method(Scoring(montage=montage, amplifier=amplifier), options), mastoids=mastoids)
+    tasks = tasks_of(eyes_closed, eyes_open)
+    if not is_cohort(recordings) and not (where or eyes or tasks):
         analysis = analysis_of(Entry(recordings, recordings.stem, how))
         save_analysis(analysis, out)
         warn(analysis.warnings)
@@ -269,7 +274,7 @@ def batch(
     folder, means = out.with_name(f"{out.stem}-recordings"), out.with_name(f"{out.stem}-means.tsv")
     with progress("Analysing") as advance:
         group, failed = run_batch(
-            out.stem, list_entries(recordings, how, rows), folder, jobs, scheduler, advance
+            out.stem, list_entries(recordings, how, where, tasks, eyes), folder, jobs, scheduler, advance
         )
     save_analysis(group, out)
     with atomic_write(means) as file:

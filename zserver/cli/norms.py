@@ -1,13 +1,13 @@
 """`zserver norms`: make and check norm tables."""
 
-import functools
-import pkgutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from zserver.analysis.norm_kinds import KINDS, kind_named
+from zserver.cli.cohorts import EyesClosed, EyesOpen, Mastoids, Where, cohort_option, tasks_of
 from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, with_groups
 from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.errors import ZServerError, check_choice
@@ -15,16 +15,6 @@ from zserver.settings import EYES, FILTERS, MONTAGES, InputOptions
 
 if TYPE_CHECKING:
     from zserver.norms.gather import Gathered
-    from zserver.norms.kinds import Kind
-
-#: Where each kind is defined. Some lie in layers above the norms, so only the command line can list them.
-KINDS = {
-    "instantaneous": "zserver.norms.instantaneous:INSTANTANEOUS",
-    "source": "zserver.norms.sources:SOURCE",
-    "voxel": "zserver.analysis.sources.maps:KIND",
-    "phase-reset": "zserver.analysis.phase_reset:KIND",
-    "fft": "zserver.analysis.fft.kind:KIND",
-}
 
 app = typer.Typer(no_args_is_help=True, help="Make and check norm tables.")
 
@@ -32,8 +22,6 @@ Cohort = Annotated[Path, typer.Argument(metavar="COHORT", help="A cohort CSV fil
 TableOut = Annotated[Path, typer.Option("--out", metavar="FILE", help="The table to write (.npz).")]
 KindName = Annotated[str, typer.Option("--kind", metavar="|".join(KINDS), help="The kind of scores.")]
 Filter = Annotated[str, typer.Option(metavar="|".join(FILTERS), help="The band filters.")]
-
-_cohort = functools.partial(typer.Option, rich_help_panel="Cohort")
 
 
 @dataclass(frozen=True)
@@ -46,13 +34,13 @@ class CohortFlags:
     montage: Annotated[
         list[str] | None, typer.Option(metavar="|".join(MONTAGES), help="Only these.", show_default="all")
     ] = None
-    eyes_closed: Annotated[list[str] | None, _cohort(metavar="TASK", help="A BIDS task, eyes closed.")] = None
-    eyes_open: Annotated[list[str] | None, _cohort(metavar="TASK", help="A BIDS task, eyes open.")] = None
-    where: Annotated[
-        list[str] | None, _cohort(metavar="COLUMN=VALUE", help="Only these people, such as group=control.")
-    ] = None
+    eyes_closed: EyesClosed = None
+    eyes_open: EyesOpen = None
+    where: Where = None
+    mastoids: Mastoids = False
     amplifier: Annotated[
-        list[str] | None, _cohort(metavar="SITE=PROFILE", help="A site's profile from `zserver calibrate`.")
+        list[str] | None,
+        cohort_option(metavar="SITE=PROFILE", help="A site's profile from `zserver calibrate`."),
     ] = None
     cache: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where measured recordings are kept, to resume from.")
@@ -73,7 +61,7 @@ def build(
     from zserver.norms.build import build_table, trend_for
     from zserver.norms.table import save_table
 
-    _check_out(out, ".npz")
+    check_out(out, ".npz")
     gathered = _gather(flags, options)
     with progress("Fitting") as report:
         table = build_table(gathered, trend_for(flags.cohort), name or out.stem, credit, report)
@@ -98,7 +86,7 @@ def validate(
     from zserver.norms.validation_page import COLUMNS, cells, write_page
 
     if out is not None:
-        _check_out(out, ".html")
+        check_out(out, ".html")
     gathered = _gather(flags, options)
     with progress("Cross-validating") as report:
         trials = cross_validate(gathered, trend_for(flags.cohort), folds, report)
@@ -125,7 +113,7 @@ def show(
     from zserver.norms.select import shipped_table
 
     check_choice("--filter", filter, FILTERS)
-    about = describe_table(table or shipped_table(_kind(kind), filter))
+    about = describe_table(table or shipped_table(kind_named(kind), filter))
     if json:
         print_json(about)
         return
@@ -165,7 +153,7 @@ def baseline(
     from zserver.norms.build import build_baseline
     from zserver.norms.table import save_table
 
-    _check_out(out, ".npz")
+    check_out(out, ".npz")
     recording = open_recording(file, options)
     warn(recording.warnings)
     save_table(build_baseline(recording, out.stem, montage, eyes, filter, load_equaliser(amplifier)), out)
@@ -173,12 +161,7 @@ def baseline(
     say(f"Wrote {out}. With --norms, scores are relative to this recording and not to other people.")
 
 
-def _kind(name: str) -> "Kind":
-    check_choice("--kind", name, KINDS)
-    return pkgutil.resolve_name(KINDS[name])
-
-
-def _check_out(out: Path, suffix: str) -> None:
+def check_out(out: Path, suffix: str) -> None:
     """Before the long work, and so that a slip of the hand cannot replace a recording or the cohort file."""
     if out.is_dir() or (out.is_file() and out.suffix.lower() != suffix and out.stat().st_size):
         raise ZServerError(f"--out {out} exists and would be lost; give a file name that ends in {suffix}.")
@@ -195,16 +178,14 @@ def _gather(flags: CohortFlags, options: InputOptions) -> "Gathered":
     from zserver.norms.cohort import CohortOptions, read_cohort
     from zserver.norms.gather import BuildOptions, gather
 
-    if both := set(flags.eyes_closed or ()) & set(flags.eyes_open or ()):
-        raise ZServerError(f"The task {min(both)} is given as both eyes closed and eyes open; choose one.")
-    tasks = dict.fromkeys(flags.eyes_closed or (), "closed") | dict.fromkeys(flags.eyes_open or (), "open")
+    tasks = tasks_of(flags.eyes_closed, flags.eyes_open)
     amplifiers = {site: Path(path) for site, path in _pairs("--amplifier", flags.amplifier).items()}
     members = read_cohort(
-        flags.cohort, CohortOptions(tasks, _pairs("--where", flags.where), options.reference, amplifiers)
+        flags.cohort, CohortOptions(tasks, flags.where or (), options.reference, amplifiers, flags.mastoids)
     )
     montages = tuple(flags.montage or ())
     how = BuildOptions(
-        _kind(flags.kind), flags.filter, montages, options, flags.cache, flags.jobs, flags.scheduler
+        kind_named(flags.kind), flags.filter, montages, options, flags.cache, flags.jobs, flags.scheduler
     )
     with progress("Measuring recordings") as report:
         return gather(members, how, report)

@@ -1,17 +1,17 @@
 """EEG files of every supported format, opened as a `Recording`."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from zserver.acquisition.files import clinical
 from zserver.acquisition.files.bids import with_sidecars
 from zserver.acquisition.files.brainvision import read_brainvision
-from zserver.acquisition.files.contents import Annotation, Contents, companion
+from zserver.acquisition.files.contents import Annotation, Contents, Span, companion
 from zserver.acquisition.files.edf import read_edf
 from zserver.acquisition.files.eeglab import read_eeglab
 from zserver.acquisition.files.fif import read_fif
-from zserver.acquisition.files.gaps import with_counted_gaps, with_marked_gaps
+from zserver.acquisition.files.gaps import marked_outside, with_counted_gaps, with_marked_gaps
 from zserver.acquisition.files.lexicor import read_lexicor
 from zserver.acquisition.files.recording import MAX_RATE_HZ, MIN_RATE_HZ, Recording
 from zserver.acquisition.files.text import read_text_eeg
@@ -69,11 +69,33 @@ RECORDING_SUFFIXES = (*_BY_SUFFIX, *_BINARY_BY_SUFFIX, ".gdf", ".eeg", ".easy")
 
 def open_recording(path: Path | str, options: InputOptions | None = None) -> Recording:
     """Open a file of any format that docs/files.md lists. `options` supply what is unstated."""
-    try:
-        return _open(Path(path), options or InputOptions())
-    except ZServerError as error:
-        error.code = "bad-file"
-        raise
+    return open_stretches(Path(path), options or InputOptions())
+
+
+def open_stretches(
+    path: Path, options: InputOptions, spans: Sequence[Span] | None = None, mastoids: bool = False
+) -> Recording:
+    """Only these spans of the file, with a gap at each join. `mastoids` is as in `decide_layout`."""
+    with _as_bad_file():
+        path, reader = _find_reader(path)
+        contents = with_sidecars(reader(path, options), path)
+        given_hz = options.rate_hz if reader in _MARK_SAMPLES or not contents.rate_hz else None
+        rate_hz = given_hz or contents.rate_hz or 0
+        if contents.n_samples and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            contents = contents if spans is None else marked_outside(contents, spans)
+            # A table's counters have been read already, since its rate can depend on them.
+            counted = contents if reader is read_text_eeg else with_counted_gaps(contents, rate_hz)
+            contents = with_marked_gaps(counted, rate_hz)
+            if spans is not None and not contents.n_samples:
+                raise ZServerError(f"The events of {path.name} lie beyond its end. Check their onsets' unit.")
+        return Recording(contents, options, path.name, mastoids=mastoids, in_stretches=spans is not None)
+
+
+def read_annotations(path: Path) -> list[Annotation]:
+    """The file's own, on the clock of the spans that `open_stretches` takes."""
+    with _as_bad_file():
+        path, reader = _find_reader(path)
+        return reader(path, InputOptions()).annotations
 
 
 def main_file(path: Path) -> Path:
@@ -84,20 +106,22 @@ def main_file(path: Path) -> Path:
     return path
 
 
-def _open(path: Path, options: InputOptions) -> Recording:
+@contextmanager
+def _as_bad_file() -> Iterator[None]:
+    try:
+        yield
+    except ZServerError as error:
+        error.code = "bad-file"
+        raise
+
+
+def _find_reader(path: Path) -> tuple[Path, Reader]:
+    """The recording's main file, and its reader."""
     check_is_file(path)
     if not path.stat().st_size:
         raise ZServerError(f"{path.name} is empty. Export or copy the recording again.")
     path = main_file(path)
-    reader = _reader_for(path)
-    contents = with_sidecars(reader(path, options), path)
-    given_hz = options.rate_hz if reader in _MARK_SAMPLES or not contents.rate_hz else None
-    rate_hz = given_hz or contents.rate_hz or 0
-    if contents.n_samples and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        # A table's counters have been read already, since its rate can depend on them.
-        counted = contents if reader is read_text_eeg else with_counted_gaps(contents, rate_hz)
-        contents = with_marked_gaps(counted, rate_hz)
-    return Recording(contents, options, path.name)
+    return path, _reader_for(path)
 
 
 def _reader_for(path: Path) -> Reader:

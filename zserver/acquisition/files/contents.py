@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from zserver.errors import ZServerError
 
+#: A start and an end, in seconds from the first sample.
+Span = tuple[float, float]
+
 
 class Annotation(NamedTuple):
     #: On the clock of Chunk.times_s: seconds from the first sample, gaps included.

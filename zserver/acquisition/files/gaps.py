@@ -1,20 +1,33 @@
 """Gaps that a file of any format shows: by a column that counts its samples, or by its annotations."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.acquisition.counters import PROBE_ROWS, may_count, read_counter
-from zserver.acquisition.files.contents import Annotation, Contents, times_of
+from zserver.acquisition.files.contents import Annotation, Contents, Span, times_of
 
 #: Annotations over rows that only fill the place of missing signal. Without a duration they mark a joint.
 _FILLED = ("bad_gap", "bad_acq_skip")
 #: Joints, as MNE, EEGLAB and BrainVision name them. A duration is that of the signal which was cut out.
-_JOINTS = ("edge boundary", "bad boundary", "boundary", "new segment")
+JOINTS = ("edge boundary", "bad boundary", "boundary", "new segment")
 #: Where zserver's exports repeat a channel's last good value.
 _HELD = "bad_missing"
 _READ_VALUES = 2**20
+
+
+def marked_outside(contents: Contents, spans: Sequence[Span]) -> Contents:
+    """With all but these spans, which are in order, marked for `with_marked_gaps` to leave out."""
+    edges = [0.0, *(edge for span in spans for edge in span), math.inf]
+    outside = [
+        Annotation(start, end - start, _FILLED[0])
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+        if start < math.inf
+    ]
+    return replace(contents, annotations=[*contents.annotations, *outside])
 
 
 def with_counted_gaps(contents: Contents, rate_hz: float) -> Contents:
@@ -51,7 +64,7 @@ def with_marked_gaps(contents: Contents, rate_hz: float) -> Contents:
     """Split at the joints that annotations mark, and leave out the rows that they mark as filling."""
     contents = _without_held_values(contents, _marked_rows(contents, rate_hz, _HELD))
     filled = _marked_rows(contents, rate_hz, *_FILLED)
-    joints = [*_marked_rows(contents, rate_hz, *_JOINTS)[:, 0].tolist(), *filled.ravel().tolist()]
+    joints = [*_marked_rows(contents, rate_hz, *JOINTS)[:, 0].tolist(), *filled.ravel().tolist()]
     gaps_s = dict.fromkeys(joints, 0.0) | contents.gaps_s
     starts, stops = _between(filled, contents.n_samples)
     # Where each kept stretch starts once the others are gone, and then the end.

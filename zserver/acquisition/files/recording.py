@@ -1,6 +1,8 @@
 """A recording: EEG in microvolts on named channels, read piece by piece."""
 
-from collections.abc import Iterator, Sequence
+import copy
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ MAX_RATE_HZ = 100_000
 
 #: Bounds the memory of one read, whatever the rate and the number of columns.
 _MAX_READ_VALUES = 2**22
+_MAX_HELD_VALUES = 2**24
 _PROBE_S = 20
 
 
@@ -33,7 +36,15 @@ class Segment(NamedTuple):
 class Recording:
     """Made by `open_recording` or `Recording.from_array`."""
 
-    def __init__(self, contents: Contents, options: InputOptions, name: str) -> None:
+    def __init__(
+        self,
+        contents: Contents,
+        options: InputOptions,
+        name: str,
+        *,
+        mastoids: bool = False,
+        in_stretches: bool = False,
+    ) -> None:
         self.name = name
         self.n_samples = contents.n_samples
         if not self.n_samples:
@@ -50,6 +61,7 @@ class Recording:
             rate_hz=self.rate_hz,
             reference=contents.reference,
             device=contents.device,
+            mastoids=mastoids,
         )
         self.channels = self.layout.channels
         self.reference = self.layout.reference
@@ -65,7 +77,7 @@ class Recording:
             warnings.append(
                 f"`rate_hz` is {self.rate_hz:g}, and replaces the file's own {contents.rate_hz:g} Hz."
             )
-        if len(self.segments) > 1:
+        if len(self.segments) > 1 and not in_stretches:
             missing_s = self.segments[-1].onset_s - self.segments[-1].start / self.rate_hz
             share = missing_s / (missing_s + self.duration_s)
             warnings.append(
@@ -113,6 +125,23 @@ class Recording:
             samples_uv[row : row + len(chunk.times_s)] = chunk.samples_uv
             row += len(chunk.times_s)
         return samples_uv
+
+    def in_memory(self, names: Collection[str]) -> "Recording":
+        """Those of its channels that have these names, for many passes. Itself, if they are too large."""
+        kept = [index for index, name in enumerate(self.channels) if name in names]
+        if not 0 < len(kept) * self.n_samples <= _MAX_HELD_VALUES:
+            return self
+        samples_uv = np.concatenate([chunk.samples_uv[:, kept] for chunk in self.chunks()])
+        held = copy.copy(self)
+        held.channels = self.channels.only(self.channels[index] for index in kept)
+        held.layout = replace(
+            self.layout,
+            channels=held.channels,
+            columns=tuple(range(len(kept))),
+            uv_per_count=(1.0,) * len(kept),
+        )
+        held._read = lambda start, stop: samples_uv[start:stop]
+        return held
 
     def _probe(self) -> NDArray[np.float64]:
         """Seconds from all over the recording for the unit check, since the first ones are often bad."""

@@ -1,12 +1,12 @@
 """Many recordings into analysis files and one group."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from zserver.acquisition.files import RECORDING_SUFFIXES, main_file, open_recording
+from zserver.acquisition.files import RECORDING_SUFFIXES, main_file, open_stretches
 from zserver.analysis.comparison.files import (
     Analysis,
     check_alike,
@@ -20,7 +20,11 @@ from zserver.analysis.fft.analyse import analyse
 from zserver.analysis.fft.selections import Choice
 from zserver.analysis.fft.spectra import FftOptions
 from zserver.errors import ZServerError
+from zserver.norms.bids_cohort import is_bids, only_task
+from zserver.norms.cohort import CohortOptions, Member, read_cohort
+from zserver.norms.measuring import open_member
 from zserver.norms.parallel import map_in_order
+from zserver.norms.where import Where, conditions_of, keep
 from zserver.settings import EYES, InputOptions, Scoring
 from zserver.textfiles import is_text, read_table
 
@@ -38,6 +42,8 @@ class Method:
     options: InputOptions = field(default_factory=InputOptions)
     choice: Choice = field(default_factory=Choice)
     fft: FftOptions = field(default_factory=FftOptions)
+    #: Whether the mastoid sites TP9 and TP10 stand in for ears that a recording lacks.
+    mastoids: bool = False
 
 
 class Entry(NamedTuple):
@@ -47,6 +53,12 @@ class Entry(NamedTuple):
     #: In a cohort's own words; empty where only the file can tell.
     reference: str = ""
     eyes: str = ""
+    #: From a BIDS folder, with the stretches to take.
+    member: Member | None = None
+
+    @property
+    def name(self) -> str:
+        return self.member.name if self.member else self.path.name
 
 
 class Batch(NamedTuple):
@@ -67,9 +79,13 @@ def analysis_of(entry: Entry) -> Analysis:
             )
         return stored
     reference = method.options.reference or entry.reference.strip() or None
-    recording = open_recording(entry.path, replace(method.options, reference=reference))
+    options = replace(method.options, reference=reference)
+    if entry.member:
+        recording = open_member(entry.member, options)
+    else:
+        recording = open_stretches(entry.path, options, mastoids=method.mastoids)
     done = analyse(recording, method.scoring, method.choice, method.fft)
-    return Analysis.of_recording(recording.name, done, method.fft)
+    return Analysis.of_recording(entry.name if entry.member else recording.name, done, method.fft)
 
 
 def is_cohort(path: Path) -> bool:
@@ -82,24 +98,33 @@ def is_cohort(path: Path) -> bool:
         return False
 
 
-def list_entries(path: Path, method: Method, where: dict[str, str] | None = None) -> list[Entry]:
-    """A folder's recordings, each named for its file; or the rows of a table that match `where`."""
+def list_entries(
+    path: Path,
+    method: Method,
+    where: Where | None = None,
+    tasks: Mapping[str, str] | None = None,
+    eyes: str | None = None,
+) -> list[Entry]:
+    """A folder's recordings, each named for its file; or those of a table or BIDS folder that match `where`.
+
+    `tasks` are as in `CohortOptions`, and `eyes` keeps one condition.
+    """
     where = where or {}
-    if path.is_dir():
-        if where:
-            raise ZServerError("`where` and `eyes` choose rows of a cohort CSV file; give one, not a folder.")
-        if (path / "participants.tsv").is_file() and any(path.glob("sub-*/")):
-            raise ZServerError(f"{path} is a BIDS folder. List its recordings in a CSV with a file column.")
+    if is_bids(path) and any(path.glob("sub-*/")):
+        entries = _bids_entries(path, method, where, tasks or only_task(path), eyes)
+    elif tasks:
+        raise ZServerError(f"`eyes_closed` and `eyes_open` are for BIDS folders, and {path} is not one.")
+    elif path.is_dir():
+        if where or eyes:
+            raise ZServerError("`where` and `eyes` choose from a cohort CSV file or a BIDS folder; give one.")
         files = [
             file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and file.name[0] != "."
         ]
         entries = [Entry(file, file.stem, method) for file in files if not _is_side_file(file)]
     else:
-        entries = [
-            _entry(path.parent, row, method)
-            for row in read_table(path, ["file", *where])
-            if all(row[column.lower()].lower() == value.lower() for column, value in where.items())
-        ]
+        rows = read_table(path, ["file"])
+        conditions = conditions_of(where) + conditions_of({"eyes": eyes} if eyes else {})
+        entries = [_entry(path.parent, rows[index], method) for index in keep(rows, conditions)]
     if not 0 < len(entries) <= MAX_RECORDINGS:
         raise ZServerError(f"{path} gives {len(entries)} recordings; a group has from 1 to {MAX_RECORDINGS}.")
     return entries
@@ -128,12 +153,13 @@ def run_batch(
             except ZServerError as error:
                 result = str(error)
         if isinstance(result, str):
-            failed.append({"file": entry.path.name, "error": result})
+            failed.append({"file": entry.name, "error": result})
             continue
         members.append(result.as_member(entry.person))
         if folder is not None:
-            stems[stem := entry.path.stem.casefold()] += 1
-            save_analysis(result, folder / f"{entry.path.stem}{f' ({stems[stem]})' * (stems[stem] > 1)}.npz")
+            own = entry.path.stem + (f"_eyes-{entry.eyes}" if entry.member and entry.member.event else "")
+            stems[stem := own.casefold()] += 1
+            save_analysis(result, folder / f"{own}{f' ({stems[stem]})' * (stems[stem] > 1)}.npz")
     if not members:
         raise ZServerError(
             f"No recording could be analysed. The first, {failed[0]['file']}: {failed[0]['error']}"
@@ -144,6 +170,17 @@ def run_batch(
     if {entry.eyes for entry in entries} >= set(EYES):
         mixed.append(f"{name} pools eyes closed and eyes open. Choose one with `eyes`.")
     return Batch(replace(group, warnings=(*mixed, *left_out, *group.warnings)), failed)
+
+
+def _bids_entries(
+    root: Path, method: Method, where: Where, tasks: Mapping[str, str], eyes: str | None
+) -> list[Entry]:
+    members = read_cohort(root, CohortOptions(tasks, where, mastoids=method.mastoids))
+    if method.choice != Choice() and any(member.spans for member in members):
+        raise ZServerError("Events already choose the stretches, so leave out `selections` and `annotation`.")
+    if eyes and eyes not in tasks.values():
+        raise ZServerError(f"`eyes` is {eyes}, and no task is. Name it with `eyes_closed` or `eyes_open`.")
+    return [Entry(m.path, m.person, method, eyes=m.eyes, member=m) for m in members if eyes in (None, m.eyes)]
 
 
 def _entry(folder: Path, row: dict[str, str], method: Method) -> Entry:

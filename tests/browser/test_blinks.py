@@ -9,15 +9,24 @@ from tests.spoilers import BLINK, pulses
 from zserver.bench.common import simulated_eeg
 from zserver.sites import SITES
 
-# Notes whether a message is ever shown, and counts the frames that are withheld.
+# Notes any message, and counts the frames that are withheld. A stall of the player, the server or the page
+# rightly brings a message, so the count starts afresh once the display is back. If blinks themselves held up
+# the frames, it would never be reached.
 WATCH = """async () => {
   const {Feed} = await import("/clients/js/zserver.js");
-  window.seen = {message: false, withheld: 0, valid: false};
+  const {STALE_S} = await import("/clients/web/display/feedback.js");
+  window.seen = {message: null, withheld: 0, valid: false};
+  let [lastAt, watching] = [performance.now(), false];
   const feed = new Feed(location.origin);
   feed.subscribe({select: [], rate: 16});
   feed.on("frame", ({valid}) => {
-    Object.assign(seen, {valid, withheld: seen.withheld + !valid});
-    seen.message ||= document.body.dataset.neutral === "true";
+    const isShown = document.body.dataset.neutral === "true";
+    const message = isShown && document.getElementById("message").textContent;
+    const stalled = performance.now() - lastAt > 1000 * STALE_S || message === "Waiting for the EEG signal…";
+    lastAt = performance.now();
+    watching = !stalled && (watching || (valid && !message));
+    Object.assign(seen, {valid, withheld: watching ? seen.withheld + !valid : 0});
+    if (watching) seen.message ||= message;
   });
 }"""
 
@@ -51,5 +60,7 @@ def test_blinks_show_in_the_traces_or_hold_the_display_without_a_message(
     page.goto(server.url + "/display")
     expect(page.locator("body")).to_have_attribute("data-neutral", "false")
     page.evaluate(WATCH)
-    live.until(lambda: page.evaluate("seen.withheld > 20 && seen.valid"), "a blink to come and go")
+    live.until(
+        lambda: page.evaluate("seen.message || (seen.withheld > 20 && seen.valid)"), "a blink to come and go"
+    )
     assert not page.evaluate("seen.message")

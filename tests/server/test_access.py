@@ -104,6 +104,11 @@ def test_its_own_pages_and_an_allowed_game_are_let_in(server):
     )
 
 
+def test_an_allowed_game_cannot_start_a_download_even_with_the_control_token(server):
+    assert server.http.post("/v1/fetch", json={}, headers={"Origin": GAME}).status_code == 403
+    assert server.call("GET", "/v1/fetch")["state"] == "idle"
+
+
 def test_the_terminal_names_a_refused_origin_once(tmp_path, caplog):
     access = Access.decide(tmp_path, "127.0.0.1", False, [], [])
     for origin in (GAME, GAME, "http://a.invalid; echo"):

@@ -74,7 +74,7 @@ class Access:
                 403,
                 "This Host is not the server's; use its address, or add it to `allow_host`.",
             )
-        if self._is_foreign(connection) and connection.headers["origin"].lower() not in self.origins:
+        if is_foreign(connection) and connection.headers["origin"].lower() not in self.origins:
             self._report(connection.headers["origin"])
             raise HTTPException(
                 403, "Pages of this Origin may not connect; start the server with it as `allow_origin`."
@@ -84,7 +84,7 @@ class Access:
         if self.tokens is None:
             # An <img> or a link on another site sends no Origin, but the browser still says where it is.
             embedded = connection.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-            return Role.DISPLAY if embedded or self._is_foreign(connection) else Role.CONTROL
+            return Role.DISPLAY if embedded or is_foreign(connection) else Role.CONTROL
         scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
         given = bearer.strip() if scheme.lower() == "bearer" else connection.query_params.get("token", "")
         for role, token in zip(Role, self.tokens, strict=True):
@@ -107,14 +107,15 @@ class Access:
         elif re.fullmatch(r"[a-z-]+://[\w.:\[\]-]{1,260}", origin, re.ASCII):
             _log.warning("A page was refused. If it is yours, start again with --allow-origin %s", origin)
 
-    @staticmethod
-    def _is_foreign(connection: HTTPConnection) -> bool:
-        origin = connection.headers.get("origin")
-        if origin is None:
-            return False
-        name, port = _split_host(origin.lower().partition("://")[2])
-        own_name, own_port = _split_host(connection.headers.get("host", "").lower())
-        return port != own_port or not (name == own_name or {name, own_name} == {"localhost", "127.0.0.1"})
+
+def is_foreign(connection: HTTPConnection) -> bool:
+    """Whether it comes from a page of another site."""
+    origin = connection.headers.get("origin")
+    if origin is None:
+        return False
+    name, port = _split_host(origin.lower().partition("://")[2])
+    own_name, own_port = _split_host(connection.headers.get("host", "").lower())
+    return port != own_port or not (name == own_name or {name, own_name} == {"localhost", "127.0.0.1"})
 
 
 def is_loopback(name: str) -> bool:

@@ -20,7 +20,9 @@ from zserver.server import (
     course_routes,
     display_routes,
     feed,
+    fetch_routes,
     library_routes,
+    norm_routes,
     record_routes,
     recordings,
     session_routes,
@@ -30,6 +32,7 @@ from zserver.server import (
 )
 from zserver.server.access import Access
 from zserver.server.bodies import refusal
+from zserver.server.fetch_job import FetchJob
 from zserver.server.guard import Guard, http_refusal
 from zserver.server.hub import Hub
 from zserver.sessions.store import NotFoundError, Store
@@ -47,13 +50,14 @@ def create_app(live: LiveLoop, store: Store, access: Access, network: tablets.Ta
         lifespan=_lifespan,
     )
     app.state.live, app.state.store, app.state.tablets = live, store, network
+    app.state.fetch = FetchJob(store.folder)
 
     @app.get("/v1/health")
     async def health() -> dict[str, str]:
         return {"status": "ok", "version": __version__}
 
     routes = setup_routes, session_routes, display_routes, record_routes, recordings, assessments, tablets
-    for part in (feed, course_routes, library_routes, transfer_routes, *routes):
+    for part in (feed, course_routes, library_routes, norm_routes, fetch_routes, transfer_routes, *routes):
         app.include_router(part.router, prefix="/v1")
     _add_pages(app)
     for kind in (ZServerError, RequestValidationError, HTTPException, OSError):
@@ -91,6 +95,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
     finally:
         informing.cancel()
+        app.state.fetch.close()
         await asyncio.to_thread(live.close)
         await app.state.tablets.close()
 

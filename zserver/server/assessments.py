@@ -12,6 +12,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import Field
 
+from zserver.acquisition.layout import Layout
 from zserver.analysis.assessment import live as recorded
 from zserver.analysis.assessment.heading import Heading, with_heading
 from zserver.bands import RATE_HZ
@@ -19,12 +20,14 @@ from zserver.errors import ZServerError
 from zserver.scores import MAX_PATTERNS
 from zserver.server.bodies import Body, FilingBody, InputBody, Name, Practitioner, ScoringBody
 from zserver.server.context import DataDir, Live, Records, run_in_worker
+from zserver.server.norm_routes import offering
 from zserver.server.status import Message, status
 from zserver.sessions import assessments
 from zserver.sessions.filing import ASSESSMENTS
 from zserver.sessions.store import NotFoundError, Store
 from zserver.sessions.uploads import upload_path
 from zserver.settings import Scoring
+from zserver.sites import SITES
 
 router = APIRouter(prefix="/assessments", tags=["assessments"])
 
@@ -98,12 +101,12 @@ async def record(body: RecordBody, live: Live, data_dir: DataDir) -> Message:
     request = recorded.Request(
         body.person_id, body.scoring.resolve(data_dir), body.clean_s, body.practitioner
     )
-    await run_in_worker(recorded.check_can_assess, live.layout, request.scoring)
+    better = await run_in_worker(_check_can_assess, data_dir, live.layout, request.scoring)
 
     def start() -> Message:
         live.choose_person(body.person_id)
         live.start_capture(partial(recorded.LiveAssessment, data_dir, request))
-        return status(live)
+        return status(live) | better
 
     return await asyncio.to_thread(start)
 
@@ -225,8 +228,15 @@ def _assess(data_dir: Path, scoring: Scoring, body: AssessBody) -> bytes:
     fft = FftOptions(body.overlap, body.splice_correction)
     options = AssessmentOptions(Choice(body.selections, body.annotation), fft, body.sites)
     store, given = Store(data_dir), (body.input.options(), body.name, body.practitioner, body.recorded_on)
-    assessment_id = keep_assessment(store, body.recording, scoring, options, *given)
-    return orjson.dumps(assessments.assessment_summary(store, assessment_id))
+    with offering(data_dir, scoring, "fft", SITES) as better:
+        assessment_id = keep_assessment(store, body.recording, scoring, options, *given)
+    return orjson.dumps(assessments.assessment_summary(store, assessment_id) | better)
+
+
+def _check_can_assess(data_dir: Path, layout: Layout, scoring: Scoring) -> Message:
+    with offering(data_dir, scoring, "fft", layout.channels) as better:
+        recorded.check_can_assess(layout, scoring)
+    return better
 
 
 def _change(data_dir: Path, body: ChangeBody) -> bytes:

@@ -1,16 +1,20 @@
 """Routes for one person's course: choosing them, their ratings, repeating a session, and the outcome."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
+from zserver.errors import ZServerError
 from zserver.live.repeat import repeat_last_session
 from zserver.server.bodies import Body, Name, Practitioner
 from zserver.server.context import DataDir, Live, Records, run_in_worker
 from zserver.server.status import Message, status
 from zserver.sessions import ratings
+from zserver.sessions.assessments import assessment_summary, list_assessments
 from zserver.sessions.last_session import last_session
+from zserver.sessions.named_files import describe_scoring
 from zserver.sessions.store import Store
 
 router = APIRouter(tags=["a person's course"])
@@ -39,6 +43,18 @@ def get_last_session(person_id: int, store: Records) -> Message | None:
     """Its id, start, protocol's name and timetable."""
     last = last_session(store, person_id)
     return last.describe() if last else None
+
+
+@router.get("/people/{person_id}/last-scoring")
+def get_last_scoring(person_id: int, store: Records) -> Message:
+    """The norms' settings at the end of their last session, and in their last assessment."""
+    last, session, assessment = last_session(store, person_id), None, None
+    with suppress(ZServerError):
+        if last and (scoring := last.scoring()):
+            session = describe_scoring(scoring)
+    for newest in list_assessments(store, person_id)[:1]:
+        assessment = (assessment_summary(store, newest["id"]).get("source") or {}).get("scoring")
+    return {"session": session, "assessment": assessment}
 
 
 @router.post("/people/{person_id}/repeat")

@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -24,6 +25,7 @@ from zserver.server import status
 from zserver.server.bodies import Body, InputBody, Name, ScoringBody
 from zserver.server.context import DataDir, Live, Records
 from zserver.server.frames import REASONS
+from zserver.server.norm_routes import offering
 from zserver.server.status import Message
 from zserver.sessions.named_files import AMPLIFIERS, NORMS
 from zserver.sessions.ratings import USUAL_EFFECTS
@@ -107,7 +109,9 @@ def leave_stream(live: Live) -> Message:
 @router.put("/scoring")
 def choose_norms(body: ScoringBody, live: Live, data_dir: DataDir, person_id: ForPerson = None) -> Message:
     """Answers with the norms and their coverage. If the settings are refused, the old ones stay."""
-    return live.set_scoring(body.resolve(data_dir), person_id)
+    scoring = body.resolve(data_dir)
+    with offering(data_dir, scoring, "instantaneous", _channels(live)) as better:
+        return live.set_scoring(scoring, person_id) | better
 
 
 @router.delete("/scoring")
@@ -120,20 +124,9 @@ def use_no_norms(live: Live) -> Message:
 @router.post("/scoring/preview")
 def preview_norms(body: ScoringBody, live: Live, data_dir: DataDir) -> Message:
     """The norms and coverage that these settings would give."""
-    return live.preview_scoring(body.resolve(data_dir))
-
-
-@router.get("/norms")
-def list_norms(data_dir: DataDir) -> list[Message]:
-    return NORMS.contents(data_dir)
-
-
-@router.delete("/norms/{name:path}", status_code=204)
-def delete_norms(name: str, live: Live, data_dir: DataDir) -> None:
-    path = NORMS.find(data_dir, name)
-    if live.uses_norms(path):
-        raise ZServerError(f"The norms {name!r} are in use. Choose others first.", code="busy")
-    path.unlink()
+    scoring = body.resolve(data_dir)
+    with offering(data_dir, scoring, "instantaneous", _channels(live)) as better:
+        return live.preview_scoring(scoring) | better
 
 
 @router.get("/amplifiers")
@@ -208,6 +201,13 @@ def try_selection(body: SelectionBody, live: Live) -> Message:
     """The scores that these patterns select."""
     ids = live.select(body.select).selection.ids
     return {"count": len(ids), "ids": ids}
+
+
+def _channels(live: LiveLoop) -> Sequence[str]:
+    try:
+        return live.layout.channels
+    except ZServerError:
+        return SITES
 
 
 def _set_protocol_file(content: bytes, live: LiveLoop, person_id: int | None) -> Protocol:

@@ -5,6 +5,8 @@ import { button, card, clock, confirm, h, more, notice, show, table } from "../l
 import { ageDoubt, ageOf, ageSince, scoreName, signed, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
 import { assessmentMaps } from "./assess-maps.js";
+import { isUnmatched, unmatchedNotice } from "./gain.js";
+import { askOffer, betterNotice, coverageNotice } from "./norms-choice.js";
 import { openReport } from "./report.js";
 import { sessionRuns } from "./session.js";
 
@@ -14,17 +16,56 @@ const OLD_RULE =
   "An earlier version made this assessment. It suggested protocols for chance findings too, and overstated " +
   "phase and coherence near zero. Assess the recording again before training from it.";
 
+/** The name, if the data folder still has those norms. @param {?string} [wanted] */
+const stillThere = async (wanted) =>
+  wanted && (await api.get("/norms")).some(({ name }) => name === wanted) ? wanted : null;
+
+/** Assesses the same stretches with other scoring. The first result stays. @param {any} assessment @param {object} changes */
+async function assessAgain({ name, taken, practitioner, selections, source }, changes) {
+  const { recording, input, scoring, from_amplifier } = source;
+  const recorded_on = from_amplifier ? null : new Date(taken).toLocaleDateString("sv");
+  const body = { recording, input, name, practitioner, selections, recorded_on };
+  const { id } = await api.post("/assessments", { ...body, scoring: { ...scoring, ...changes } });
+  location.hash = `#/assess?id=${id}`;
+}
+
+/** The warnings about its norms, with the ways to mend them. @param {any} assessment */
+function normsCautions(assessment) {
+  const { norms, source } = assessment;
+  const element = h("div", { class: "stack" });
+  /** @param {import("./norms-choice.js").Better | null} better */
+  const draw = (better) =>
+    show(
+      element,
+      ["thin", "extrapolated"].includes(norms.coverage.status) && coverageNotice(norms.coverage, better),
+      better &&
+        betterNotice(better, "Assess again with them", () => assessAgain(assessment, { norms: better.name })),
+    );
+  draw(null);
+  async function offer() {
+    const tables = await api.get("/norms");
+    const isThere = !source.scoring.norms || tables.some(({ name }) => name === source.scoring.norms);
+    if (tables.length && isThere) draw((await askOffer("fft", source.scoring)).better_norms);
+  }
+  // The result is worth showing without it.
+  if (source) offer().catch(() => {});
+  return element;
+}
+
 /** @param {App} app @param {any} assessment */
 function useButton(app, { id, name, taken, person_id, protocol, source, norms }) {
   /** @param {number | null} personId */
   async function train(personId) {
     if (personId && !sessionRuns(app.status)) {
-      // The findings hold for the eyes and montage that they were found in. An FFT table cannot score live.
+      // The findings hold for the norms, eyes and montage that they were found in. A lone FFT table cannot score live.
       const { birth_year } = await api.get(`/people/${personId}`);
       const [since, { eyes, montage }] = [ageSince(norms.age, taken), norms];
       const age = ageDoubt(birth_year, since) ? ageOf(birth_year) : since;
-      const { extrapolate, amplifier } = source?.scoring ?? {};
-      await api.put(forPerson("/scoring", personId), { age, eyes, montage, extrapolate, amplifier });
+      const { extrapolate, amplifier, remove_gain } = source?.scoring ?? {};
+      const scoring = { age, eyes, montage, extrapolate, amplifier, remove_gain };
+      const table = await stillThere(source?.scoring.norms);
+      const servesLive = table && (await askOffer("instantaneous", { ...scoring, norms: table })).coverage;
+      await api.put(forPerson("/scoring", personId), { ...scoring, norms: servesLive ? table : null });
     }
     await api.put(forPerson("/protocol", personId), protocol);
     location.hash = personId ? "#/setup?step=start" : "#/setup?step=person";
@@ -117,9 +158,14 @@ export async function showAssessment(root, app, id) {
           "None. You can still choose a protocol yourself when you set up a session.",
         ),
   );
+  const tableName = assessment.source?.scoring.norms;
   const report = card(
     "Report",
-    h("p", null, `${clock(clean_s)} of ${clock(seconds)} was analysed. ${norms.coverage.text}`),
+    h(
+      "p",
+      null,
+      `${clock(clean_s)} of ${clock(seconds)} was analysed. ${tableName ? `${tableName}: ` : ""}${norms.coverage.text}`,
+    ),
     h(
       "div",
       { class: "row" },
@@ -140,10 +186,13 @@ export async function showAssessment(root, app, id) {
         ),
         h("a", { href: `#/assess?at=${Date.now()}` }, "All assessments"),
       ];
-  const extrapolated = norms.coverage.status === "extrapolated" && norms.coverage.text;
-  const cautions = [ageDoubt(person?.birth_year, norms.age, taken), extrapolated, ...warnings].filter(
-    Boolean,
-  );
+  const cautions = [ageDoubt(person?.birth_year, norms.age, taken), ...warnings].filter(Boolean);
+  const caution = (/** @type {string} */ warning) =>
+    isUnmatched(warning) && assessment.source && !norms.gain_removed
+      ? unmatchedNotice(warning, "Assess again without the gain", () =>
+          assessAgain(assessment, { remove_gain: true }),
+        )
+      : notice("warn", warning);
   show(
     root,
     h(
@@ -153,10 +202,17 @@ export async function showAssessment(root, app, id) {
         "div",
         { class: "row" },
         h("h1", null, name),
-        h("span", { class: "muted" }, person && `${person.name} · `, `Eyes ${norms.eyes} · ${when(taken)}`),
+        h(
+          "span",
+          { class: "muted" },
+          person && `${person.name} · `,
+          `Eyes ${norms.eyes} · ${when(taken)}`,
+          norms.gain_removed && " · Overall gain removed",
+        ),
         back,
       ),
-      cautions.map((warning) => notice("warn", warning)),
+      normsCautions(assessment),
+      cautions.map(caution),
       h("section", { class: "card" }, assessmentMaps([["Maps", id]])),
       h("div", { class: "columns" }, summary, h("div", { class: "stack" }, training, report)),
     ),

@@ -33,7 +33,10 @@ async function overview(root, app) {
         "Those that are filed, or were recorded from the amplifier, are on their person's page.",
       ),
   );
-  const cards = [await recordingCard(app, person, (source) => prepare(root, source, person), reload), kept];
+  const cards = [
+    await recordingCard(app, person, "fft", (source) => prepare(root, source, person), reload),
+    kept,
+  ];
   const compare = assessments.length > 1 && compareCard(assessments);
   show(
     root,

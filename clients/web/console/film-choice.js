@@ -16,6 +16,8 @@ import {
 } from "../lib/dom.js";
 import { ageOf, capital, when } from "../lib/names.js";
 import { askWhose } from "./assess-list.js";
+import { gainTick } from "./gain.js";
+import { lastScoring, normsChoice } from "./norms-choice.js";
 import { confirmDelete } from "./person/confirm-delete.js";
 import { referenceChoice } from "./reference.js";
 import { uploadRecording } from "./upload.js";
@@ -28,51 +30,53 @@ const named = (names) => names.map((name) => [name, capital(name)]);
 export const personOf = async ({ params }) =>
   params.has("person") ? api.get(`/people/${Number(params.get("person"))}`) : null;
 
-/** A person's recordings, or with null the unfiled ones. `filed` is called when one has been moved. */
-export async function recordingCard(app, person, open, filed) {
+/**
+ * A person's recordings, or with null the unfiled ones. `kind` is that of the norms which `open` needs, and
+ * `filed` is called when one has been moved.
+ */
+export async function recordingCard(app, person, kind, open, filed) {
   const personId = person?.id ?? null;
-  const [tables, profiles] = await Promise.all([api.get("/norms"), api.get("/amplifiers")]);
+  const [last, profiles] = await Promise.all([person && lastScoring(person.id), api.get("/amplifiers")]);
+  const course = last?.assessment ?? last?.session;
   const byName = (items) => items.map(({ name }) => [name, name]);
   const age = numberInput(person?.birth_year && ageOf(person.birth_year), { min: 0, max: 120 });
   const eyes = choice([["", "Choose…"], ...named(app.options.eyes)], "");
-  const norms = choice(
-    [
-      ["", "People of this age"],
-      ...byName(tables.filter(({ person_id }) => [null, personId].includes(person_id))),
-    ],
-    "",
-  );
   const montage = choice([["", "As the norms have it"], ...named(app.options.montages)], "");
   const amplifier = choice([["", "None"], ...byName(profiles)], "");
   const extrapolate = h("input", { type: "checkbox" });
+  const removeGain = h("input", { type: "checkbox", checked: course?.remove_gain });
   const channels = h("input", { type: "text", placeholder: "C3,C4,-,Pz" });
   const rate = numberInput(null, { min: 1 });
   const unit = choice([["", "As in the file"], ...["uV", "mV", "V", "nV"].map((name) => [name, name])], "");
   const reference = referenceChoice(app.options.sites, null);
 
-  /** What the amplifier recorded here is scored as it was then, unless the eyes are chosen. */
-  function settings(recorded) {
-    const asRecorded = recorded && !eyes.value && !norms.value;
-    if (asRecorded && tables.some(({ name }) => name === recorded.baseline))
+  const typed = () => ({
+    age: age.value === "" ? null : age.valueAsNumber,
+    eyes: eyes.value || null,
+    montage: montage.value || null,
+    amplifier: amplifier.value || null,
+    extrapolate: extrapolate.checked,
+    remove_gain: removeGain.checked,
+  });
+  const norms = await normsChoice({ kind, settings: typed, owner: () => personId });
+  // A film is not compared with earlier ones.
+  if (kind === "fft") norms.carryOn(course);
+  for (const control of [age, eyes, montage, extrapolate, removeGain])
+    control.addEventListener("input", norms.refresh);
+
+  /** What the amplifier recorded here is scored as it was then, unless the eyes or the norms are chosen. */
+  async function settings(recorded) {
+    const asRecorded = recorded && !eyes.value && !norms.isChosen();
+    if (asRecorded && recorded.baseline && norms.has(recorded.baseline))
       return { scoring: { norms: recorded.baseline } };
-    const [ageGiven, eyesGiven] = asRecorded
-      ? [recorded.age ?? readNumber(age), recorded.eyes]
-      : [readNumber(age), eyes.value];
-    if (!norms.value && (ageGiven == null || !eyesGiven)) {
+    const scoring = { ...typed(), age: readNumber(age) };
+    if (asRecorded) Object.assign(scoring, { age: recorded.age ?? scoring.age, eyes: recorded.eyes });
+    if (!(norms.isChosen() && norms.name()) && (scoring.age == null || !scoring.eyes)) {
       throw new Error("Give the age, and whether the eyes were closed or open.");
     }
-    const picked = Object.entries({ norms, montage, amplifier }).map(([name, { value }]) => [
-      name,
-      value || null,
-    ]);
     const names = channels.value.trim() ? channels.value.split(",").map((name) => name.trim() || "-") : null;
     return {
-      scoring: {
-        ...Object.fromEntries(picked),
-        age: ageGiven,
-        eyes: eyesGiven || null,
-        extrapolate: extrapolate.checked,
-      },
+      scoring: { ...scoring, norms: await norms.nameFor(scoring) },
       input: {
         channels: names,
         rate_hz: readNumber(rate),
@@ -88,7 +92,7 @@ export async function recordingCard(app, person, open, filed) {
       .filter(({ person_id }) => person_id === personId)
       .map(({ id, name, uploaded, recorded }) => {
         const path = `/recordings/${id}`;
-        const watch = button("Open", () => open({ recording: id, ...settings(recorded) }));
+        const watch = button("Open", async () => open({ recording: id, ...(await settings(recorded)) }));
         const move = button(
           person ? "Move" : "File",
           () => askWhose(path, name, filed ?? listUploads),
@@ -139,13 +143,9 @@ export async function recordingCard(app, person, open, filed) {
       "EDF, BDF, GDF, Neuroscan, XDF, FIF or text. For BrainVision, EEGLAB, Nihon Kohden, Persyst, Nicolet and Enobio, choose all of its files.",
     ),
     progress,
-    h(
-      "div",
-      { class: "fields" },
-      field("Age in years", age),
-      field("Eyes", eyes),
-      field("Compare with", norms),
-    ),
+    h("div", { class: "fields" }, field("Age in years", age), field("Eyes", eyes), norms.field),
+    norms.panel,
+    gainTick(removeGain),
     more(
       "More settings",
       h("div", { class: "fields" }, unusual),
@@ -174,7 +174,10 @@ async function sessionCard(person, open) {
 /** The page on which to pick what to review. `open` takes the body of a film request. */
 export async function chooseFilm(app, open) {
   const person = await personOf(app);
-  const cards = await Promise.all([recordingCard(app, person, open), sessionCard(person, open)]);
+  const cards = await Promise.all([
+    recordingCard(app, person, "instantaneous", open),
+    sessionCard(person, open),
+  ]);
   return h(
     "div",
     { class: "stack" },

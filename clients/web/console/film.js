@@ -108,7 +108,7 @@ function showFilm(root, source, film, leave) {
     h(
       "div",
       { class: "stack film" },
-      h("div", { class: "row" }, h("h1", null, film.name), h("small", null, coverage.text), button("Open another", leave, "push")),
+      h("div", { class: "row" }, h("h1", null, film.name), h("small", null, coverage.text, film.norms.gain_removed && " The overall gain is removed."), button("Open another", leave, "push")),
       film.warnings.map((warning) => notice("warn", warning)),
       trouble,
       mapsCard,

@@ -4,6 +4,7 @@ import { MapPanel } from "../draw/maps.js";
 import { choice, empty, h, setText, show, whenChanged } from "../lib/dom.js";
 import { SITE_MEASURES, bandName, normsName } from "../lib/names.js";
 import { liveTraces } from "./eeg.js";
+import { HIDES } from "./gain.js";
 import { RewardPanel } from "./reward.js";
 import { sessionCard } from "./session.js";
 import { LiveSpectrum } from "./spectrum.js";
@@ -22,6 +23,7 @@ function smooth(mean, z, share) {
 
 function timing(app) {
   const [norms, filter, transport] = [h("span"), h("span"), h("span")];
+  const gain = h("strong", { hidden: true }, `The overall gain is removed. ${HIDES}`);
   let [server_ms, network_ms] = [null, null];
   app.on("frame", ({ latency_s }) => (server_ms = Math.max(server_ms ?? 0, 1000 * latency_s)));
   app.on("pong", ({ id }) => (network_ms = (performance.now() - id) / 2));
@@ -40,6 +42,7 @@ function timing(app) {
     filter.title = delays.map(([name, ms]) => `${bandName(name)} ${ms} ms`).join(", ");
     setText(norms, `Norms: ${normsName(used)}`);
     norms.title = used.coverage.text;
+    gain.hidden = !used.gain_removed;
   });
   transport.title = "From the newest sample's time stamp to this page: the slowest frame of the last second";
   const timer = setInterval(() => {
@@ -48,7 +51,7 @@ function timing(app) {
     server_ms = null;
     app.ping(performance.now());
   }, PING_EVERY_MS);
-  return { parts: [norms, filter, transport], stop: () => clearInterval(timer) };
+  return { parts: [norms, filter, transport, gain], stop: () => clearInterval(timer) };
 }
 
 export function mount(root, app) {

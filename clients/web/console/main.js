@@ -1,7 +1,7 @@
 // The console's frame: the connection, the notices that every view shares, and the choice of view.
 
 import { Feed } from "../../js/zserver.js";
-import { api, token } from "../lib/api.js";
+import { api, forPerson, token } from "../lib/api.js";
 import {
   button,
   clearFailure,
@@ -16,10 +16,11 @@ import {
   whenChanged,
 } from "../lib/dom.js";
 import { count } from "../lib/names.js";
+import { isUnmatched, unmatchedNotice } from "./gain.js";
 import { sessionRuns } from "./session.js";
 import { shareDisplay } from "./share.js";
 
-const VIEWS = ["setup", "live", "people", "record", "film", "assess"];
+const VIEWS = ["setup", "live", "people", "record", "film", "assess", "norms"];
 const RETRY_MS = 1000;
 
 const byId = (id) => document.getElementById(id);
@@ -28,9 +29,16 @@ const state = { connected: false, hello: null, status: null, options: null };
 let [feed, hasPeople] = [null, false];
 let view = { listeners: [] };
 
+function removeGain() {
+  const { scoring, person } = state.status;
+  return api.put(forPerson("/scoring", person?.id), { ...scoring, remove_gain: true });
+}
+
 // The gravest come first, and a long list must not push the work off the screen.
 const showNotices = whenChanged((parts) => {
-  const [first, second, ...rest] = parts.map(([kind, text]) => notice(kind, text));
+  const [first, second, ...rest] = parts.map(([kind, text]) =>
+    kind === "unmatched" ? unmatchedNotice(text, "Remove the overall gain", removeGain) : notice(kind, text),
+  );
   const open = byId("notices").querySelector("details")?.open;
   show(
     byId("notices"),
@@ -77,7 +85,9 @@ function showConnection() {
     const trouble = status.state === "waiting" ? [[kind, status.message]] : [];
     // Set-up shows the protocol's warnings in its own steps.
     const warnings = [...status.warnings, ...(view.name === "live" ? state.hello.protocol_warnings : [])];
-    showNotices([...trouble, ...warnings.map((warning) => ["warn", warning])]);
+    const canRemoveGain = status.scoring && !status.scoring.remove_gain && !state.hello.norms?.baseline;
+    const kindOf = (warning) => (canRemoveGain && isUnmatched(warning) ? "unmatched" : "warn");
+    showNotices([...trouble, ...warnings.map((warning) => [kindOf(warning), warning])]);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { api } from "../lib/api.js";
 import { button, card, dialog, field, h, notice, show } from "../lib/dom.js";
-import { count } from "../lib/names.js";
+import { count, size } from "../lib/names.js";
 
 /**
  * What a restore or an import did, counted by kind.
@@ -24,9 +24,6 @@ const KINDS = {
 
 /** @param {string[]} warnings */
 const cautions = (warnings) => warnings.map((warning) => notice("warn", warning));
-
-/** @param {number} bytes */
-const size = (bytes) => (bytes < 1e9 ? `${Math.ceil(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`);
 
 /** @param {Record<string, number>} counts */
 const inWords = (counts) =>

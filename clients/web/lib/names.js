@@ -84,6 +84,10 @@ export const ruleDemand = (rule) =>
 
 export const count = (n, one, many = `${one}s`) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 
+/** @param {number} bytes */
+export const size = (bytes) =>
+  bytes < 1e9 ? `${Math.ceil(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`;
+
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)} %`);
 
 export const signed = (z) => `${z <= -0.05 ? "−" : "+"}${Math.abs(z).toFixed(1)}`;
@@ -100,6 +104,21 @@ export const normsName = ({ coverage, age, eyes, montage }) =>
     : [coverage.status, age != null && `age ${age}`, eyes && `eyes ${eyes}`, montage]
         .filter(Boolean)
         .join(", ");
+
+const NOT_MEASURED = { modelled: "modelled from published age curves", unadjusted: "not adjusted for age" };
+
+/** Which of these scores have norms that were not measured at this age, in a sentence. Null if none. */
+export function basisWords(ids, { norms, source_norms }) {
+  const parts = Object.entries(NOT_MEASURED).flatMap(([basis, words]) => {
+    const patterns = [norms, source_norms].flatMap((one) => one?.coverage.scores?.[basis] ?? []);
+    const own = ids.filter((id) => patterns.some((pattern) => id.startsWith(pattern.slice(0, -1))));
+    if (!own.length) return [];
+    if (own.length === ids.length) return [`They are all ${words}.`];
+    const which = own.length > 3 ? count(own.length, "score") : listed(own.map(scoreName));
+    return [`For ${which} they are ${words}.`];
+  });
+  return parts.length ? ["These norms were not measured at this age.", ...parts].join(" ") : null;
+}
 
 export const ageOf = (born) => new Date().getFullYear() - born;
 

@@ -8,6 +8,8 @@ const LABELS = {
   norms: "Compare with",
   amplifier: "Amplifier profile",
   extrapolate: "Allow ages 5 to 15",
+  remove_gain: "Unknown amplifier",
+  people: "How many people",
   artifacts: "Blinks",
   stream: "Amplifier",
   sites: "Sites to train",

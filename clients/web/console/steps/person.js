@@ -8,12 +8,13 @@ import {
   notice,
   numberInput,
   readNumber,
-  setOptions,
   show,
   tick,
   whenChanged,
 } from "../../lib/dom.js";
 import { ageDoubt, ageOf, capital, inMicrovolts } from "../../lib/names.js";
+import { gainTick } from "../gain.js";
+import { lastScoring, normsChoice } from "../norms-choice.js";
 import { sessionRuns } from "../session.js";
 import { baselineRecorder } from "./baseline.js";
 import { personChooser } from "./person-chooser.js";
@@ -31,32 +32,31 @@ export async function personStep(app, setup) {
   const controls = {
     age: numberInput(null, { min: 0, max: 120, oninput: update }),
     eyes: choice([["", "Choose…"], ...named(app.options.eyes)], ""),
-    norms: choice([], ""),
     montage: choice([["", "As the norms have it"], ...named(app.options.montages)], ""),
     filter: choice(named(app.options.filters)),
     amplifier: choice([["", "None"], ...amplifiers.map(({ name }) => [name, name])], ""),
     artifacts: choice(ARTIFACTS),
     extrapolate: h("input", { type: "checkbox" }),
+    remove_gain: h("input", { type: "checkbox" }),
   };
-  const settings = () => ({
+  const besideNorms = () => ({
     ...Object.fromEntries(Object.entries(controls).map(([name, control]) => [name, control.value || null])),
     age: controls.age.value === "" ? null : controls.age.valueAsNumber,
     extrapolate: controls.extrapolate.checked,
+    remove_gain: controls.remove_gain.checked,
   });
+  const norms = await normsChoice({
+    kind: "instantaneous",
+    settings: besideNorms,
+    owner: () => setup.person?.id,
+    channels: () => app.status.stream?.channels,
+    changed: update,
+    accepted: applySettings,
+  });
+  const settings = () => ({ ...besideNorms(), norms: norms.name() });
   const isChosen = () => app.status.person?.id === setup.person?.id;
   const applied = () =>
     isChosen() && Object.entries(settings()).every(([name, value]) => app.status.scoring?.[name] === value);
-
-  let tables = await api.get("/norms");
-  function listNorms(chosen) {
-    // A table named on the command line is not in the data folder.
-    const unlisted = chosen && !tables.some(({ name }) => name === chosen) ? [{ name: chosen }] : [];
-    const own = [...tables, ...unlisted].filter(
-      ({ person_id }) => person_id == null || person_id === setup.person?.id,
-    );
-    const options = [["", "People of this age"], ...own.map(({ name }) => [name, name])];
-    setOptions(controls.norms, options, own.some(({ name }) => name === chosen) ? chosen : "");
-  }
 
   const ownAge = () => setup.person?.birth_year && ageOf(setup.person.birth_year);
   function showSettings(used) {
@@ -65,43 +65,53 @@ export async function personStep(app, setup) {
     controls.filter.value = used.filter ?? app.options.filters[0];
     controls.artifacts.value = used.artifacts ?? "correct";
     controls.extrapolate.checked = Boolean(used.extrapolate);
-    listNorms(used.norms);
+    controls.remove_gain.checked = Boolean(used.remove_gain);
+    if (used.norms === undefined) norms.preselect();
+    else norms.keep(used.norms);
   }
+
+  /** A course goes on with its norms, and with or without the gain, until someone decides otherwise. */
+  async function carryOn(isSetUp) {
+    const { person } = setup;
+    if (!person || sessionRuns(app.status)) return;
+    const { session, assessment } = await lastScoring(person.id);
+    if (person !== setup.person) return;
+    norms.carryOn(session);
+    if (!isSetUp && (session ?? assessment)?.remove_gain) controls.remove_gain.checked = true;
+    update();
+  }
+  let carrying;
 
   let skipsNorms = false;
   const chooser = await personChooser(app, setup, (hadPerson) => {
     // Of settings that were for nobody, the age is still asked for. Of another person's, only the equipment stays.
-    const { filter, amplifier, ...others } = settings();
-    showSettings({ filter, amplifier, ...(hadPerson ? {} : { ...others, norms: null }), age: ownAge() });
+    const { filter, amplifier, ...others } = besideNorms();
+    showSettings({ filter, amplifier, ...(hadPerson ? {} : others), age: ownAge() });
+    carrying = carryOn(false).catch(app.fail);
     skipsNorms = false;
     if (hadPerson) setup.steps.protocol.dropEdits();
     setup.steps.start.takeUp(setup.person).catch(app.fail);
     update();
   });
 
-  const coverage = h("div");
-  const showCoverage = whenChanged((norms, misfit) => {
-    const kind = ["measured", "baseline"].includes(norms?.coverage.status) ? "info" : "warn";
-    show(coverage, misfit ? notice("error", misfit) : norms && notice(kind, norms.coverage.text));
-  });
-  const doubt = h("div");
+  const misfit = h("div", { class: "stack" });
+  const showMisfit = whenChanged((text) => show(misfit, text && notice("error", text)));
+  const doubt = h("div", { class: "stack" });
   const doubtful = () => ageDoubt(setup.person?.birth_year, settings().age);
   const showDoubt = whenChanged((text) => show(doubt, text && notice("warn", text)));
-  const apply = button(
-    "Use these norms",
-    async () => {
-      const { eyes, norms } = settings();
-      if (!norms && (readNumber(controls.age) == null || !eyes))
-        throw new Error("Give the age, and whether the eyes are closed or open.");
-      await api.put(forPerson("/scoring", setup.person?.id), settings()).catch((error) => {
-        if (error.code !== "age-not-covered") throw error;
-        throw new Error(
-          "These norms do not cover this age. Train without norms, or record a personal baseline. For ages 5 to 15, see also More settings.",
-        );
-      });
-    },
-    "primary",
-  );
+  async function applySettings() {
+    await carrying;
+    await norms.settled();
+    if (!norms.name() && (readNumber(controls.age) == null || !controls.eyes.value))
+      throw new Error("Give the age, and whether the eyes are closed or open.");
+    await api.put(forPerson("/scoring", setup.person?.id), settings()).catch((error) => {
+      if (error.code !== "age-not-covered" || norms.hasBetter()) throw error;
+      throw new Error(
+        "These norms do not cover this age. Get more norms, train without norms, or record a personal baseline. For ages 5 to 15, see also More settings.",
+      );
+    });
+  }
+  const apply = button("Use these norms", applySettings, "primary");
   const withoutNorms = () =>
     isChosen() &&
     !app.status.scoring &&
@@ -119,10 +129,10 @@ export async function personStep(app, setup) {
   const next = button("Choose the protocol", () => setup.open("protocol"), "primary");
   function update() {
     const [ready, hadFocus] = [applied(), document.activeElement === apply];
-    showCoverage(
-      (ready && app.hello.norms) || null,
-      ready && app.status.state === "no-norms" && app.status.message,
-    );
+    const problem = ready && app.status.state === "no-norms" && app.status.message;
+    showMisfit(problem);
+    norms.showInForce((ready && !problem && app.hello.norms?.coverage) || null);
+    norms.refresh();
     showDoubt(doubtful());
     [apply.hidden, next.hidden] = [ready, !ready];
     if (ready && hadFocus) next.focus();
@@ -131,10 +141,12 @@ export async function personStep(app, setup) {
   }
 
   showSettings(app.status.scoring ?? { age: ownAge() });
+  carrying = carryOn(Boolean(app.status.scoring)).catch(app.fail);
   app.watch(update);
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
-    tables = await api.get("/norms");
-    listNorms(name);
+    await norms.choose(name);
+    // A baseline has this amplifier's gain in it already.
+    controls.remove_gain.checked = false;
     await api.put(forPerson("/scoring", setup.person?.id), settings());
   });
   const advanced = [
@@ -154,10 +166,12 @@ export async function personStep(app, setup) {
         { class: "fields" },
         field("Age in years", controls.age),
         field("Eyes", controls.eyes),
-        field("Compare with", controls.norms),
+        norms.field,
       ),
       doubt,
-      coverage,
+      misfit,
+      norms.panel,
+      gainTick(controls.remove_gain),
       recorder,
       more(
         "More settings",
@@ -174,15 +188,16 @@ export async function personStep(app, setup) {
       ),
     ),
     doubtful,
+    betterNorms: norms.reminder,
     done: () => Boolean(setup.person) && (applied() || withoutNorms()),
     summary() {
-      const { age, eyes, norms } = settings();
+      const { age, eyes, remove_gain } = settings();
       const against =
         app.hello.norms?.coverage.status === "none"
           ? "no norms"
-          : norms
+          : app.hello.norms?.baseline
             ? "own norms"
-            : `${Number(age?.toFixed(1))} years, eyes ${eyes}`;
+            : `${Number(age?.toFixed(1))} years, eyes ${eyes}${remove_gain ? ", gain removed" : ""}`;
       if (!setup.person) return "Not chosen";
       return `${setup.person.name}, ${applied() ? against : withoutNorms() ? "no norms" : "norms not set"}`;
     },

@@ -13,7 +13,7 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { count, inMicrovolts, parseScore, protocolName } from "../../lib/names.js";
+import { basisWords, count, inMicrovolts, parseScore, protocolName } from "../../lib/names.js";
 import { Selector } from "../selector.js";
 import { sessionRuns } from "../session.js";
 import { libraryPanel } from "./library.js";
@@ -133,7 +133,7 @@ export async function protocolStep(app, setup) {
       show(
         tally,
         notice("info", selected, " An artifact at any of their sites pauses the reward."),
-        warnings.map((warning) => notice("warn", warning)),
+        [...warnings, basisWords(ids, app.hello)].map((warning) => warning && notice("warn", warning)),
       );
     } catch (error) {
       if (mine === asked) show(tally, notice("warn", error.message));
@@ -201,7 +201,7 @@ export async function protocolStep(app, setup) {
   });
   selector.aside.append(numbers.usual);
   app.watch(() =>
-    follow(app.hello.protocol, app.hello.channels, app.hello.norms?.baseline, app.status.stream?.channels),
+    follow(app.hello.protocol, app.hello.channels, app.hello.norms?.coverage, app.status.stream?.channels),
   );
 
   return {

@@ -21,6 +21,8 @@ import {
 import { ageOf, ageSince, capital } from "../../lib/names.js";
 import { assessmentMaps } from "../assess-maps.js";
 import { liveTraces, signalArrives } from "../eeg.js";
+import { gainTick } from "../gain.js";
+import { lastScoring, normsChoice } from "../norms-choice.js";
 import { practitioner, practitionerField } from "../report.js";
 
 /** @import {App, Listed, Person, Step} from "../types.js" */
@@ -37,8 +39,9 @@ const VISIT_MS = 4 * 3600 * 1000;
 /**
  * One eyes condition: its prompt and button, then its count, then its result.
  * @param {App} app @param {Person} person @param {string} eyes @param {() => Promise<unknown>} start
+ * @param {any[]} norms What is shown of its norms.
  */
-function condition(app, person, eyes, start) {
+function condition(app, person, eyes, start, norms) {
   const record = button(`Record eyes ${eyes}`, start);
   const [progress, result] = [h("div", { class: "stack" }), h("div", { class: "stack" })];
   const [bar, counted] = [h("progress", { "aria-label": "Clean seconds" }), h("strong", { role: "timer" })];
@@ -95,6 +98,7 @@ function condition(app, person, eyes, start) {
     { class: "card", "aria-label": `Eyes ${eyes}` },
     h("h2", null, `Eyes ${eyes}`),
     h("p", null, h("span", { class: "muted" }, "Say: "), `“${PROMPTS[eyes]}”`),
+    norms,
     record,
     progress,
     result,
@@ -110,6 +114,7 @@ export async function recordStep(app, setup, person) {
   // Made as the last one was, it can be compared with it.
   const last = assessments[0] && (await api.get(`/assessments/${assessments[0].id}`));
   const lastAge = last && ageSince(last.norms.age, last.taken);
+  const course = last ? last.source?.scoring : (await lastScoring(person.id)).session;
   const used = last?.source?.scoring ?? {};
   const age = numberInput(person.birth_year ? ageOf(person.birth_year) : lastAge, {
     min: 0,
@@ -128,25 +133,44 @@ export async function recordStep(app, setup, person) {
   );
   const amplifier = choice([["", "None"], ...profiles.map(({ name }) => [name, name])], used.amplifier ?? "");
   const extrapolate = h("input", { type: "checkbox", checked: used.extrapolate });
+  const removeGain = h("input", { type: "checkbox", checked: course?.remove_gain });
 
-  const start = (/** @type {string} */ eyes) => async () => {
-    const scoring = {
-      age: readNumber(age),
+  /** The tables may cover one eyes condition and not the other, so each has its own choice. @param {string} eyes */
+  async function conditionWithNorms(eyes) {
+    const settings = () => ({
+      age: age.value === "" ? null : age.valueAsNumber,
       eyes,
       montage: montage.value,
       amplifier: amplifier.value || null,
       extrapolate: extrapolate.checked,
-    };
-    const body = { person_id: person.id, scoring, clean_s: readNumber(wanted), practitioner: practitioner() };
-    await api.post("/assessments/recording", body).catch((error) => {
-      if (error.code !== "age-not-covered") throw error;
-      throw new Error(
-        "The norms do not cover this age, so there can be no assessment. For ages 5 to 15, see More settings.",
-      );
+      remove_gain: removeGain.checked,
     });
-    localStorage.setItem("clean-seconds", wanted.value);
-  };
-  const conditions = Object.keys(PROMPTS).map((eyes) => condition(app, person, eyes, start(eyes)));
+    const norms = await normsChoice({ kind: "fft", settings, channels: () => app.status.stream?.channels });
+    norms.carryOn(course);
+    async function start() {
+      await norms.settled();
+      const scoring = { ...settings(), age: readNumber(age), norms: norms.name() };
+      const body = {
+        person_id: person.id,
+        scoring,
+        clean_s: readNumber(wanted),
+        practitioner: practitioner(),
+      };
+      await api.post("/assessments/recording", body).catch((error) => {
+        if (error.code !== "age-not-covered" || norms.hasBetter()) throw error;
+        throw new Error(
+          "The norms do not cover this age, so there can be no assessment. Get more norms. For ages 5 to 15, see also More settings.",
+        );
+      });
+      localStorage.setItem("clean-seconds", wanted.value);
+    }
+    return {
+      ...condition(app, person, eyes, start, [norms.hasChoices() && norms.field, norms.panel]),
+      norms,
+    };
+  }
+  const conditions = await Promise.all(Object.keys(PROMPTS).map(conditionWithNorms));
+  for (const control of [age, montage, extrapolate, removeGain]) control.addEventListener("input", update);
   const keptOf = (/** @type {string} */ eyes) =>
     assessments.find(
       (one) => one.from_amplifier && one.eyes === eyes && Date.now() - Date.parse(one.taken) < VISIT_MS,
@@ -166,6 +190,7 @@ export async function recordStep(app, setup, person) {
       ["recording", "building"].includes(own()?.state);
     const next = conditions.find((one) => !keptOf(one.eyes) && !isUnderWay(one));
     for (const one of conditions) {
+      one.norms.refresh();
       one.update(one === next);
       one.showResult(isUnderWay(one) || one.own()?.state === "failed" ? undefined : keptOf(one.eyes));
     }
@@ -190,6 +215,7 @@ export async function recordStep(app, setup, person) {
         field("Clean seconds wanted", wanted),
         practitionerField(),
       ),
+      gainTick(removeGain),
       more(
         "More settings",
         h("div", { class: "fields" }, field("Montage", montage), field("Amplifier profile", amplifier)),

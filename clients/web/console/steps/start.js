@@ -10,7 +10,7 @@ import {
   show,
   whenChanged,
 } from "../../lib/dom.js";
-import { count, protocolName, ruleDemand, scoreName } from "../../lib/names.js";
+import { basisWords, count, protocolName, ruleDemand, scoreName } from "../../lib/names.js";
 import { displayPicker } from "../display-picker.js";
 import { takeRepeatWarnings } from "../person/next-visit.js";
 import { sessionRuns } from "../session.js";
@@ -64,7 +64,8 @@ export function startStep(app, setup) {
   });
   function follow() {
     const { protocol, protocol_ids, protocol_warnings } = app.hello;
-    describe(protocol, protocol_ids, protocol_warnings);
+    const basis = basisWords(protocol_ids, app.hello);
+    describe(protocol, protocol_ids, [...protocol_warnings, ...(basis ? [basis] : [])]);
     fitBaseline(protocol.baseline ?? 0, last.baseline_s, last.protocol === protocol.name);
   }
   function showPlan(plan) {
@@ -84,7 +85,14 @@ export function startStep(app, setup) {
   }
   showPlan(USUAL_PLAN);
   app.watch(follow);
-  const [who, cautions] = [h("p"), h("div", { class: "stack" })];
+  const [who, cautions, betterNorms] = [h("strong"), h("div", { class: "stack" }), h("div")];
+  const table = h("span", { class: "muted" });
+  function showWho() {
+    const { scoring } = app.status;
+    setText(who, setup.person ? (setup.steps.person?.summary() ?? "") : "");
+    setText(table, scoring?.norms && !app.hello.norms?.baseline ? ` · ${app.hello.norms?.name}` : "");
+  }
+  app.watch(showWho);
   const carryOn = carryOnPanel(setup);
   // After a repeat, the amplifier may connect only once this step is showing.
   const offerAgain = whenChanged(carryOn.refresh);
@@ -135,8 +143,9 @@ export function startStep(app, setup) {
   return {
     element: [
       h("h1", null, "Plan the session"),
-      who,
+      h("p", null, who, table),
       cautions,
+      betterNorms,
       h(
         "div",
         { class: "fields", oninput: addUp },
@@ -159,7 +168,9 @@ export function startStep(app, setup) {
     ],
     enter() {
       carryOn.refresh();
-      show(who, setup.person && h("strong", null, setup.steps.person.summary()));
+      showWho();
+      // A repeated session comes straight here, past the person's step.
+      show(betterNorms, setup.steps.person.betterNorms);
       show(
         cautions,
         [setup.steps.person.doubtful(), ...takeRepeatWarnings()]

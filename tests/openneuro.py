@@ -65,6 +65,12 @@ def true_level(age, eyes):
     return true_ln_power(age) + EYES_LN_POWER[eyes]
 
 
+def resting_uv(ln_power, n_channels, seconds, seed):
+    """(samples, channels) at 128 Hz. Without the low-pass, a child's fast activity would pass for muscle."""
+    low_pass = signal.butter(1, 15, fs=RATE_HZ)
+    return signal.lfilter(*low_pass, simulated_eeg(ln_power, n_channels, seconds, seed), axis=0)
+
+
 def person_id(set_id, number):
     return f"sub-NDAR{number + 1:08d}" if set_id == "ds005505" else f"sub-{number + 1:03d}"
 
@@ -105,7 +111,7 @@ def _write_recording(path, set_id, levels, seconds, rate_hz):
 
     def eeg(ln_power, length_s, part):
         """With one more electrode, which is the reference where that is not recorded."""
-        return simulated_eeg(ln_power, len(labels) + 1, length_s, _seed(path.name, part))
+        return resting_uv(ln_power, len(labels) + 1, length_s, _seed(path.name, part))
 
     if set_id == "ds005505":
         # The conditions alternate, and what comes before and after them is much larger.

@@ -50,7 +50,7 @@ def fetch(
     json: Json = False,
 ) -> None:
     """Download public resting EEG from OpenNeuro, and build norms for ages 5 to 71. It resumes."""
-    from zserver.fetch.plan import in_gb, plan_fetch
+    from zserver.fetch.plan import plan_fetch, size_text
     from zserver.fetch.work import clear_work, kept_bytes
     from zserver.folders import default_data_dir
 
@@ -62,7 +62,7 @@ def fetch(
             raise ZServerError("--clear deletes the summaries and fetches nothing; give it without a set.")
         freed = kept_bytes(cache)
         clear_work(cache)
-        say(f"Deleted {in_gb(freed)} of summaries and downloads.")
+        say(f"Deleted {size_text(freed)} of summaries and downloads.")
         if json:
             print_json({"freed_bytes": freed})
         return
@@ -70,7 +70,7 @@ def fetch(
     plan = plan_fetch(sets or (), people, max_p_factor)
     say("\n\n".join(plan.statement()) + "\n")
     if kept := kept_bytes(cache):
-        say(f"An earlier fetch left {in_gb(kept)} of work. What it summarised is not downloaded again.\n")
+        say(f"An earlier fetch left {size_text(kept)} of work. What it summarised is not downloaded again.\n")
     if not yes and sys.stdin and sys.stdin.isatty() and not typer.confirm("Download?", err=True):
         raise ZServerError("Nothing was downloaded. For a smaller download, give --people, such as 120.")
 
@@ -94,18 +94,20 @@ def fetch(
         "The console now offers them, and so does --norms. `zserver norms show FILE` lists what was left out."
     )
     if fetched.kept_bytes:
-        say(f"{in_gb(fetched.kept_bytes)} of summaries are kept for a larger fetch; --clear deletes them.")
+        say(
+            f"{size_text(fetched.kept_bytes)} of summaries are kept for a larger fetch; --clear deletes them."
+        )
 
 
 def _print_sets(json: bool) -> None:
-    from zserver.fetch.plan import in_gb
+    from zserver.fetch.plan import size_text
 
     if json:
         print_json(list_sets())
         return
     rows = (
         (one["id"], one["name"], one["people"], "{} to {}".format(*one["ages"]), ", ".join(one["eyes"]),
-         in_gb(one["bytes"]), one["licence"])
+         size_text(one["bytes"]), one["licence"])
         for one in list_sets()
     )  # fmt: skip
     print_table(("Set", "Name", "People", "Ages", "Eyes", "Size", "Licence"), rows)

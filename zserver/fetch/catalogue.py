@@ -28,6 +28,9 @@ class PublicSet:
     #: By eyes condition: its task, or TASK:EVENT, as `CohortOptions` has them.
     tasks: Mapping[str, str]
     note: str
+    #: Whether it has mastoid electrodes, which stand in for the ears that none of the sets has.
+    mastoids: bool = True
+    has_p_factor: bool = False
 
     @property
     def ages(self) -> list[int]:
@@ -63,6 +66,7 @@ _SETS = (
         },
         note="A community sample with many diagnoses, not screened as healthy. Those with the most "
         "psychiatric symptoms are left out. Mastoids stand in for ears.",
+        has_p_factor=True,
     ),
     PublicSet(
         "ds003775", "1.2.1", "SRM Resting-state EEG", "CC0",
@@ -77,6 +81,7 @@ _SETS = (
         recordings={"{person}/ses-t1/eeg/{person}_ses-t1_task-resteyesc_eeg.edf": ("closed",)},
         tasks={"closed": "resteyesc"},
         note="Eyes closed only. It has no ears or mastoids, so it adds nothing to linked-ears norms.",
+        mastoids=False,
     ),
     PublicSet(
         "ds005385", "1.0.3", "Dortmund Vital Study", "CC0",

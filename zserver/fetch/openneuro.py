@@ -175,6 +175,7 @@ class OpenNeuro:
                     if self._closed.is_set():
                         raise NoAnswer("stopped")
                     out.write(piece)
+                    out.flush()
                     self.trouble = ""
                     if out.tell() > file.size:
                         return

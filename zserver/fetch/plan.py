@@ -15,6 +15,8 @@ MIN_PEOPLE_A_SET = 10
 DOWNLOAD_BYTES = 600_000_000
 #: One recording's summaries for every kind of table, in one eyes condition.
 SUMMARY_BYTES = 4_700_000
+#: The time that one core takes to make them.
+SUMMARY_S = 16
 #: A family of tables for all ages, in the work folder and in two more places.
 TABLES_BYTES = 150_000_000
 
@@ -37,8 +39,12 @@ class Plan:
         return sum(one.bytes * self.shares[one.id] // one.people for one in self.sets)
 
     @property
+    def summaries(self) -> int:
+        return sum(len(one.tasks) * self.shares[one.id] for one in self.sets)
+
+    @property
     def disk_bytes(self) -> int:
-        return disk_needed(self.bytes, sum(len(one.tasks) * self.shares[one.id] for one in self.sets))
+        return disk_needed(self.bytes, self.summaries)
 
     @property
     def licence(self) -> str:
@@ -64,15 +70,17 @@ class Plan:
     def statement(self) -> list[str]:
         """What the user agrees to, a paragraph an item."""
         lines = [
-            f"This downloads about {in_gb(self.bytes)} from OpenNeuro: the resting EEG of about "
+            f"This downloads about {size_text(self.bytes)} from OpenNeuro: the resting EEG of about "
             f"{self.people} people. Each recording is summarised and deleted, so it needs "
-            f"{in_gb(self.disk_bytes)} of disk. Nothing about you or your trainees is sent."
+            f"{size_text(self.disk_bytes)} of disk, and about {self.summaries * SUMMARY_S / 3600:.1f} hours "
+            "of one processor core. Nothing about you or your trainees is sent."
         ]
         for one in self.sets:
             ages = f"aged {one.youngest} to {one.ages[-1]}"
             lines.append(
                 f"{one.name} ({one.id}), licence {one.licence}: {self.shares[one.id]} of its {one.people} "
                 f"people {ages}. {one.note}"
+                + (f" The highest p-factor taken is {self.max_p_factor:g}." if one.has_p_factor else "")
             )
         return [*lines, self.terms]
 
@@ -99,7 +107,7 @@ def plan_fetch(sets: Sequence[str], people: int | None = None, max_p_factor: flo
     expected = []
     for one in chosen:
         ages = one.ages
-        count = one.people if max_p_factor > MAX_P_FACTOR and one.id == "ds005505" else one.usable
+        count = one.people if max_p_factor > MAX_P_FACTOR and one.has_p_factor else one.usable
         expected += [Person(one.id, str(n), ages[-1 - n * len(ages) // count] + 0.5) for n in range(count)]
     shares = Counter(person.set_id for person in in_sample_order(expected)[:people])
     return Plan(chosen, people, max_p_factor, {one.id: shares[one.id] for one in chosen})
@@ -109,5 +117,5 @@ def disk_needed(download_bytes: int, summaries: int) -> int:
     return min(download_bytes, DOWNLOAD_BYTES) + summaries * SUMMARY_BYTES + TABLES_BYTES
 
 
-def in_gb(n_bytes: int) -> str:
-    return f"{n_bytes / 1e9:.1f} GB"
+def size_text(n_bytes: int) -> str:
+    return f"{n_bytes / 1e9:.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"

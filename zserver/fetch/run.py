@@ -90,7 +90,7 @@ def fetch_norms(
         with holding_work(cache) as work, wakefulness.running(on_fail="pass"):
             summaries = Cache(work / "summaries", compact=True)
             with closing(OpenNeuro()) as server:
-                cohort = _summarise(plan, server, work, summaries, jobs, tell)
+                cohort = summarise_sets(plan, server, work, summaries, jobs, tell)
             main, warnings = fit_family(cohort, summaries, work / "tables", tell)
             tables = [folder / f"{cohort.name}{NORMS.suffix}", *([out] if out else [])]
             for table in tables:
@@ -123,7 +123,7 @@ def _check_writable(folder: Path) -> None:
     check_disk(folder, TABLES_BYTES)
 
 
-def _summarise(plan: Plan, server: OpenNeuro, work: Path, cache: Cache, jobs: int, tell: Tell) -> Cohort:
+def summarise_sets(plan: Plan, server: OpenNeuro, work: Path, cache: Cache, jobs: int, tell: Tell) -> Cohort:
     listings, people, notes = {}, [], []
     for number, public_set in enumerate(plan.sets):
         set_id, listing = public_set.id, in_background(_list, server, public_set, work)

@@ -17,16 +17,18 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+from zserver.acquisition.labels import LINKED_EARS
 from zserver.analysis.norm_kinds import family_kinds
 from zserver.errors import ZServerError
 from zserver.fetch import plan
+from zserver.fetch.catalogue import SETS
 from zserver.fetch.openneuro import NoAnswer, OpenNeuro, Unavailable, bytes_received
 from zserver.fetch.progress import RESUMES, TICK_S, Progress, Tell, in_background, with_trouble
 from zserver.fetch.selection import PARTICIPANTS, Listing, Wanted
 from zserver.live.worker import _prepare
 from zserver.norms.cache import Cache
 from zserver.norms.cohort import CohortOptions, read_cohort
-from zserver.norms.measuring import Measured, Task, measure
+from zserver.norms.measuring import Measured, Task, measure_all
 from zserver.settings import InputOptions
 
 #: Recordings that are downloaded beyond those being summarised, so that neither waits for the other.
@@ -42,19 +44,20 @@ def summary_keys(wanted: Wanted) -> Iterator[str]:
 
 def summarise_recording(wanted: Wanted, root: Path) -> list[Measured] | str:
     """In the order of `summary_keys`, or why it cannot be read. `root` holds just this recording."""
+    mastoids = SETS[wanted.person.set_id].mastoids
     summaries: list[Measured] = []
     for eyes, task in wanted.tasks.items():
         try:
-            (member,) = read_cohort(root, CohortOptions({task: eyes}))
+            member = read_cohort(root, CohortOptions({task: eyes}, mastoids=mastoids))[0]
         except ZServerError as error:
             return str(error).replace(str(root), root.name)
-        tasks = [
-            Task(member, kind, filter, kind.montages, InputOptions(), None) for kind, filter in family_kinds()
-        ]
-        for measured in map(measure, tasks):
-            if isinstance(measured, str):
-                return measured
-            summaries.append(measured)
+        tasks = []
+        for kind, filter in family_kinds():
+            montages = tuple(montage for montage in kind.montages if mastoids or montage != LINKED_EARS)
+            tasks.append(Task(member, kind, filter, montages, InputOptions(), None))
+        if isinstance(measured := measure_all(tasks), str):
+            return measured
+        summaries += measured
     return summaries
 
 
@@ -153,7 +156,7 @@ class Summariser:
         done = total - len(waiting) - len(held)
         received = total_bytes - sum(one.size for one in (*waiting, *held))
         received += sum(bytes_received(file, self._root(one)) for one in held for file in one.files)
-        text = f"{done} of {total} recordings, {plan.in_gb(received)} of {plan.in_gb(total_bytes)}."
+        text = f"{done} of {total} recordings, {plan.size_text(received)} of {plan.size_text(total_bytes)}."
         return Progress(
             "downloading", done, total, with_trouble(text, self._server.trouble), received, total_bytes
         )

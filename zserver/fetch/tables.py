@@ -55,7 +55,7 @@ def fit_family(cohort: Cohort, cache: Cache, folder: Path, tell: Tell) -> tuple[
             tell(Progress("fitting", number + done / total, len(kinds), text))
 
         report(0, 1)
-        if isinstance(gathered := _gather(cohort, cache, kind, filter), ZServerError):
+        if isinstance(gathered := gather_kind(cohort, cache, kind, filter), ZServerError):
             if path == main:
                 raise gathered
             warnings.append(f"There are no {kind.name} norms. {gathered}")
@@ -79,16 +79,17 @@ def install(main: Path, target: Path) -> None:
         target.resolve().unlink(missing_ok=True)
 
 
-def _gather(cohort: Cohort, cache: Cache, kind: Kind, filter: str) -> Gathered | ZServerError:
+def gather_kind(cohort: Cohort, cache: Cache, kind: Kind, filter: str) -> Gathered | ZServerError:
     """The error, if too few recordings serve this kind."""
     members, entries = [], []
     for one in cohort.recordings:
         set_id, person, age = one.person
-        for eyes in one.tasks:
+        for eyes, task in one.tasks.items():
             if not (entry := cache.entry(one.summary_key(eyes, kind, filter))):
                 raise ZServerError(f"The summary of {one.name} was deleted meanwhile. Try again. {RESUMES}")
             # Two sets may both have a sub-001.
-            members.append(Member(Path(one.name), f"{set_id}/{person}", age, eyes, "", set_id, None))
+            member = Member(Path(one.name), f"{set_id}/{person}", age, eyes, "", set_id, None)
+            members.append(member._replace(event=task.partition(":")[2]))
             entries.append(entry)
     try:
         gathered = pool_entries(members, entries, BuildOptions(kind, filter), cache)

@@ -10,7 +10,7 @@ import platformdirs
 from filelock import FileLock, Timeout
 
 from zserver.errors import ZServerError
-from zserver.fetch.plan import in_gb
+from zserver.fetch.plan import size_text
 
 
 def work_folder(cache: Path | None = None) -> Path:
@@ -52,7 +52,7 @@ def clear_work(cache: Path | None = None) -> None:
 def check_disk(folder: Path, needed_bytes: int) -> None:
     if (free := shutil.disk_usage(folder).free) < needed_bytes:
         raise ZServerError(
-            f"This needs {in_gb(needed_bytes)} of disk, and {in_gb(free)} is free at {folder}. "
+            f"This needs {size_text(needed_bytes)} of disk, and {size_text(free)} is free at {folder}. "
             "Free some space, or take fewer `people`.",
             code="disk-full",
         )

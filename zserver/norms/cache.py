@@ -18,7 +18,7 @@ from zserver.saving import atomic_write
 from zserver.version import __version__
 
 #: Raised whenever screening or summaries change.
-CACHE_VERSION = 3
+CACHE_VERSION = 4
 #: Formats that keep their samples or markers in a second file.
 _COMPANIONS = (".eeg", ".dat", ".vmrk", ".fdt")
 
@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     #: By montage: the key of its list of ids and channels, which most recordings share.
     layouts: dict[str, str]
     unserved: dict[str, str]
+    notes: tuple[str, ...] = ()
 
 
 class Cache:
@@ -46,16 +47,16 @@ class Cache:
     def entry(self, key: str) -> Entry | None:
         """None if any part of it is missing or damaged."""
         try:
-            screen, layouts, unserved = orjson.loads((self._folder / f"{key}.json").read_bytes())
+            screen, layouts, unserved, notes = orjson.loads((self._folder / f"{key}.json").read_bytes())
             for montage, layout in layouts.items():
                 self.quantiles(key, montage)
                 (self._folder / f"ids-{layout}.json").stat()
-            return Entry(key, Screen(*screen), layouts, unserved)
+            return Entry(key, Screen(*screen), layouts, unserved, tuple(notes))
         except (OSError, EOFError, TypeError, ValueError):
             return None
 
     def store(self, key: str, measured: Measured) -> Entry:
-        entry = Entry(key, measured.screen, {}, measured.unserved)
+        entry = Entry(key, measured.screen, {}, measured.unserved, measured.notes)
         for montage, summary in measured.summaries.items():
             listing = orjson.dumps([summary.ids, summary.channels])
             entry.layouts[montage] = _digest(listing)
@@ -66,7 +67,7 @@ class Cache:
                 np.save(file, _packed(summary.quantiles) if self._compact else summary.quantiles)
         # Written last, so that an interrupted entry does not exist.
         with atomic_write(self._folder / f"{entry.key}.json") as file:
-            file.write(orjson.dumps([list(entry.screen), entry.layouts, entry.unserved]))
+            file.write(orjson.dumps([list(entry.screen), entry.layouts, entry.unserved, entry.notes]))
         return entry
 
     def layout(self, key: str) -> tuple[list[str], list[str]]:
@@ -93,8 +94,10 @@ def _key(task: Task) -> str:
     files = [path, *(path.with_suffix(suffix) for suffix in _COMPANIONS)] if path.name else []
     files += [*sidecars(path, "eeg.json"), *sidecars(path, "channels.tsv")]
     stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
-    settings = (task.filter, task.montages, task.options, task.member.reference, task.equaliser)
-    return key_of(str(path), stamps, __version__, method_versions(task.kind), settings)
+    # Who was recorded plays no part in measuring, so mending an age costs nothing.
+    member = task.member._replace(path=path, person="", age=None, eyes="", site="", amplifier=None)
+    settings = (task.filter, task.montages, task.options, task.equaliser)
+    return key_of(member, stamps, __version__, method_versions(task.kind), settings)
 
 
 def _packed(quantiles: NDArray[np.float32]) -> NDArray[np.float32 | np.uint16]:

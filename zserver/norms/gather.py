@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.mastoids import MASTOIDS
 from zserver.engine.amplifier import load_equaliser
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.cache import Cache, Entry
@@ -21,6 +22,7 @@ from zserver.norms.measuring import Task, measure
 from zserver.norms.parallel import map_in_order
 from zserver.norms.screening import Screen, faults_in_company
 from zserver.settings import EYES, FILTERS, InputOptions
+from zserver.wording import counted
 
 #: Called with (done, total).
 Progress = Callable[[int, int], None]
@@ -80,16 +82,14 @@ def pool_entries(
     members: Sequence[Member], entries: Sequence[Entry], options: BuildOptions, cache: Cache
 ) -> Gathered:
     """From each member's entry in the cache. The recordings themselves are no longer needed."""
-    montages = options.chosen_montages
-    names, sites = [member.path.name for member in members], [member.site for member in members]
+    names, sites = [member.name for member in members], [member.site for member in members]
     faults = faults_in_company(names, [entry.screen for entry in entries], sites)
 
     used, left_out = [], []
     for member, entry, reasons in zip(members, entries, faults, strict=True):
         if reasons or not entry.layouts:
-            left_out.append(
-                {"file": member.path.name, "reason": "; ".join(reasons) or entry.unserved[montages[0]]}
-            )
+            reason = "; ".join(reasons) or next(iter(entry.unserved.values()))
+            left_out.append({"file": member.name, "reason": reason})
         else:
             used.append((member, entry))
     unserved = Counter(pair for _, entry in used for pair in entry.unserved.items())
@@ -97,10 +97,12 @@ def pool_entries(
         f"{count} recordings do not serve the {montage} montage. {why}"
         for (montage, why), count in unserved.items()
     ]
+    stand_ins = Counter(note for _, entry in used for note in entry.notes)
+    notes += [f"{counted(count, 'recording')}: {note}" for note, count in stand_ins.items()]
 
     pools = []
     for eyes in EYES:
-        for montage in montages:
+        for montage in options.chosen_montages:
             chosen = [(m, entry) for m, entry in used if m.eyes == eyes and montage in entry.layouts]
             people = len({member.person for member, _ in chosen})
             if people >= MIN_PEOPLE:
@@ -116,8 +118,9 @@ def pool_entries(
             "\n".join([*lines, "Add or mend recordings; for one person, use `zserver norms baseline`."])
         )
     recordings = [
-        {"file": m.path.name, "person": m.person, "age": m.age, "eyes": m.eyes, "site": m.site,
-         "clean_s": round(entry.screen.clean_s), "calibrated": m.amplifier is not None}
+        {"file": m.name, "person": m.person, "age": m.age, "eyes": m.eyes, "site": m.site,
+         "clean_s": round(entry.screen.clean_s), "calibrated": m.amplifier is not None,
+         "mastoids": MASTOIDS in entry.notes}
         for m, entry in used
     ]  # fmt: skip
     return Gathered(options, pools, recordings, left_out, notes)

@@ -21,7 +21,7 @@ def _preset(names: str, widths: range | tuple[int, ...], reference: str = UNKNOW
 def _hydrocel(size: int) -> Preset:
     """Some programs store the reference as one more column."""
     labels = (f"E{number}" for number in range(1, size + 2))
-    return Preset(tuple(NETS[size].get(label, label) for label in labels), (size, size + 1), "Cz")
+    return Preset(tuple(NETS[size].get(label, label) for label in labels), (size, size + 1))
 
 
 #: BioSemi subtracts no reference: its samples are relative to the common mode sense electrode.

@@ -35,8 +35,8 @@ _REFERENCE_NAMES = {
 }
 _FILLER = re.compile(
     r"/\s*2|\b(ref(erenced?)?|electrodes?|placed|located|site|position|single|online|digitally|physically"
-    r"|offline|algebraically|mathematically|re-referenced|rereferenced|channel|sensor|was|is|over|from"
-    r"|against|on|at|to|of|the|and)\b"
+    r"|offline|algebraically|mathematically|re-referenced|rereferenced|(channel|sensor)(?! ?\d)"
+    r"|was|is|over|from|against|on|at|to|of|the|and)\b"
 )
 #: What makers put before an electrode's name: the kind of signal, or the number of the input.
 _PREFIX = re.compile(r"^(eeg|raw|pol)[ ._:-]+(?=.*[a-z])", re.I)

@@ -149,8 +149,13 @@ def decide_layout(
         unit = decide_unit([units[column] for column in columns], options, probe, rate_hz)
         probe_uv = [None] * len(columns) if probe is None else (probe * unit.uv_per_count).T
     declared, chosen = reference_named(reference), reference_named(options.reference or "")
-    own_reference = "Cz" if net else BIOSEMI_REFERENCE if "biosemi" in device.lower() else UNKNOWN
-    for other in (preset_reference, own_reference):
+    if net and declared == chosen == UNKNOWN:
+        declared = nets.own_reference(probe)
+        net_warnings.append(
+            f"The net's reference is not stated, and is taken to be {in_words(declared)}. "
+            "Set `reference` to confirm or correct this."
+        )
+    for other in (preset_reference, BIOSEMI_REFERENCE if "biosemi" in device.lower() else UNKNOWN):
         declared = other if declared == UNKNOWN else declared
     if net:
         declared, chosen = (nets.site_of(name, net) or name for name in (declared, chosen))

@@ -3,6 +3,10 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
+from zserver.acquisition.labels import AVERAGE
 from zserver.acquisition.mastoids import MASTOID_SITES
 from zserver.sites import SITES, site_named
 
@@ -22,6 +26,8 @@ NETS = {
 _PLAINLY_EGI = 128
 #: Cleaned data lack some electrodes, and infants' nets the last four, which lie on the face.
 _MIN_SHARE, _FACE = 0.75, 4
+#: Against the average, the mean of all electrodes has less than this share of a typical one's amplitude.
+_AVERAGE_SHARE = 0.05
 
 _NUMBERED = re.compile(r"E(\d{1,3})", re.I)
 _VERTEX = re.compile(r"vref|vertex( ref(erence)?)?", re.I)
@@ -53,6 +59,16 @@ def likely_size(names: Sequence[str]) -> int | None:
 
 def site_of(name: str, size: int) -> str | None:
     return "Cz" if _VERTEX.fullmatch(name) else NETS[size].get(name.upper())
+
+
+def own_reference(samples: NDArray[np.float64] | None) -> str:
+    """A net records against Cz, but cleaned data are often against the average of its electrodes."""
+    if samples is None or len(samples) < 2:
+        return "Cz"
+    with np.errstate(all="ignore"):
+        steps = np.diff(samples, axis=0)
+        common, typical = np.median(np.abs(steps.mean(axis=1))), np.median(np.abs(steps))
+    return AVERAGE if common < _AVERAGE_SHARE * typical else "Cz"
 
 
 def net_note(size: int) -> str:

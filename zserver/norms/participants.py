@@ -12,8 +12,8 @@ from zserver.textfiles import read_table
 
 #: Each unit's spellings, and how many of it make a year.
 _PER_YEAR = {
-    r"y|a|yrs?|yo|years?": 1.0,
-    r"m|mos?|mths?|mons?|months?": 12.0,
+    r"y|a|yrs?|yo|years?|jahre?|ans?": 1.0,
+    r"m|mos?|mths?|mons?|months?|monate?|mois": 12.0,
     r"w|wks?|weeks?": 365.25 / 7,
     r"d|days?": 365.25,
 }

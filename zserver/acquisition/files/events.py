@@ -28,8 +28,8 @@ _EYES = {
 _ENDS = re.compile(r"\b(end(ed|s)?|stop(ped)?|off(set)?|finish(ed)?|done)\b")
 _BEGINS = re.compile(r"\b(break|pause|start|begin|task|block|trial|run)\b")
 _HARMLESS = re.compile(
-    r"^bad\b|\b(blinks?|saccade|arti?[ef]+acts?|move(ment)?|muscle|swallow|cough|noise|sync\w*|photo\w*diode"
-    r"|response|button|key ?press|comment|note|impedance)\b"
+    r"^bad\b|\b(blinks?|saccade|arti?[ef]+acts?|(eye|head) movement|muscle|swallow|cough|sync\w*"
+    r"|response|button|key ?press)\b"
 )
 _BARE_CODE = re.compile(r"((stimulus|trigger|marker|event|din|[a-z]) )*\d+")
 
@@ -67,7 +67,8 @@ def eyes_named(name: str) -> str | None:
     """Of an event or a task: "closed" or "open", if it plainly says one of them."""
     words = _words(name)
     found = [eyes for eyes, pattern in _EYES.items() if pattern.search(words.replace(" ", ""))]
-    return found[0] if len(found) == 1 and not _ENDS.search(words) else None
+    says_both = "open" in words and "clos" in words
+    return found[0] if found and not says_both and not _ENDS.search(words) else None
 
 
 def stretches(events: Sequence[Event], own: Collection[str], other: Collection[str] = ()) -> tuple[Span, ...]:
@@ -88,7 +89,7 @@ def stretches(events: Sequence[Event], own: Collection[str], other: Collection[s
                 blocks[-1].markers.append(event)
         if mine:
             blocks.append(_Block(event, []))
-    undisturbed = [b.next_s - b.cue.onset_s for b in blocks if b.switches and not b.markers]
+    undisturbed = [b.next_s - b.cue.onset_s for b in blocks if b.next_s < math.inf and not b.markers]
     regular_s = _REGULAR * max(undisturbed, default=0)
     return without_breaks(_merged((block.cue.onset_s, block.end_s(regular_s)) for block in blocks), events)
 

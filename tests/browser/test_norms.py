@@ -51,7 +51,7 @@ def test_from_an_age_that_is_not_covered_through_a_download_to_measured_norms(
     told = server.call("POST", "/v1/scoring/preview", {"age": 8, "eyes": "closed", "extrapolate": True})
     assert (told["coverage"]["status"], told["better_norms"]["name"]) == ("extrapolated", "Children")
     set_up_child()
-    expect(page.get_by_text("Children: Measured in 22 people")).to_be_visible()
+    expect(page.get_by_text("22 people aged 7 to 9.1. Compared with “Children”")).to_be_visible()
     page.get_by_label("Unknown amplifier").check()
     press("Use these norms")
     scoring = server.wait_for(lambda status: status["scoring"])["scoring"]

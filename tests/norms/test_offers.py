@@ -39,11 +39,11 @@ def offered(folder, scoring, **given):
 
 @pytest.mark.parametrize("kind", [INSTANTANEOUS, FFT], ids=lambda kind: kind.name)
 def test_the_offer_is_what_scoring_with_it_gives(folder, kind):
-    assert table_in_use(CHILD, kind).refused
-    offer = better_table(CHILD, NORMS.shared(folder.parent), kind)
+    assert table_in_use(CHILD, kind.name).refused
+    offer = better_table(CHILD, NORMS.shared(folder.parent), kind.name)
     taken = replace(CHILD, norms=offer.path)
     assert offer.coverage[:2] == select_norm(taken, SITES, kind).coverage[:2] == ("measured", 22)
-    assert offered(folder, taken, kind=kind) is None
+    assert offered(folder, taken, kind=kind.name) is None
 
 
 def test_the_most_people_win_but_no_channel_is_given_up(folder):

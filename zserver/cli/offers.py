@@ -18,14 +18,13 @@ def offer_better_norms(
     data_dir: Path | None = None,
 ) -> None:
     """Print one line, if there is such a table. Call it before scoring, which may refuse the age."""
-    from zserver.analysis.norm_kinds import kind_named
     from zserver.folders import default_data_dir
     from zserver.norms.offers import better_table
     from zserver.sessions.named_files import NORMS
 
     if not (tables := NORMS.shared(data_dir or default_data_dir())):
         return
-    offers = [offer for one in people if (offer := better_table(one, tables, kind_named(kind), channels))]
+    offers = [offer for one in people if (offer := better_table(one, tables, kind, channels))]
     if not offers:
         return
     ((path, count),) = Counter(offer.path for offer in offers).most_common(1)

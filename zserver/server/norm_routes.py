@@ -1,6 +1,5 @@
 """Routes for the data folder's norms: what there is, and which table covers a person better."""
 
-import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
@@ -10,14 +9,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter
 from pydantic import Field
 
-from zserver.analysis.norm_kinds import kind_named
 from zserver.errors import ZServerError
 from zserver.norms.ages import coverage
 from zserver.norms.offers import better_table, table_in_use
 from zserver.norms.outline import Outline, outline_of
 from zserver.norms.select import YOUNGEST_AGE, shipped_table
 from zserver.server.bodies import Body, Name, ScoringBody
-from zserver.server.context import DataDir, Live, run_in_worker
+from zserver.server.context import DataDir, Live
 from zserver.server.status import Message
 from zserver.sessions.named_files import NORMS, name_of
 from zserver.settings import Scoring
@@ -50,11 +48,15 @@ def list_coverage(data_dir: DataDir) -> list[Message]:
 
 
 @router.post("/offer")
-async def offer(body: OfferBody, data_dir: DataDir) -> Message:
+def offer(body: OfferBody, data_dir: DataDir) -> Message:
     """How these settings' table covers the person, and which of the data folder's covers them better."""
-    # The FFT measures take a second to import, which the feed cannot spare.
-    run = run_in_worker if body.kind == "fft" else asyncio.to_thread
-    return await run(_offer, data_dir, body)
+    scoring = body.scoring.resolve(data_dir)
+    used = table_in_use(scoring, body.kind)
+    return {
+        "coverage": used and used.coverage._asdict(),
+        "refused": bool(used and used.refused),
+        "better_norms": _better(data_dir, scoring, body.kind, body.channels),
+    }
 
 
 @router.delete("/{name:path}", status_code=204)
@@ -82,18 +84,8 @@ def offering(data_dir: Path, scoring: Scoring, kind: str, channels: Sequence[str
 
 
 def _better(data_dir: Path, scoring: Scoring, kind: str, channels: Sequence[str]) -> Message | None:
-    better = better_table(scoring, NORMS.shared(data_dir), kind_named(kind), channels)
+    better = better_table(scoring, NORMS.shared(data_dir), kind, channels)
     return {"name": name_of(better.path), "coverage": better.coverage._asdict()} if better else None
-
-
-def _offer(data_dir: Path, body: OfferBody) -> Message:
-    scoring = body.scoring.resolve(data_dir)
-    used = table_in_use(scoring, kind_named(body.kind))
-    return {
-        "coverage": used and used.coverage._asdict(),
-        "refused": bool(used and used.refused),
-        "better_norms": _better(data_dir, scoring, body.kind, body.channels),
-    }
 
 
 def _covered(outline: Outline | None) -> Message:

@@ -39,7 +39,9 @@ function normsCautions(assessment) {
       element,
       ["thin", "extrapolated"].includes(norms.coverage.status) && coverageNotice(norms.coverage, better),
       better &&
-        betterNotice(better, "Assess again with them", () => assessAgain(assessment, { norms: better.name })),
+        betterNotice(better, "Assess again with these norms", () =>
+          assessAgain(assessment, { norms: better.name }),
+        ),
     );
   draw(null);
   async function offer() {
@@ -164,7 +166,8 @@ export async function showAssessment(root, app, id) {
     h(
       "p",
       null,
-      `${clock(clean_s)} of ${clock(seconds)} was analysed. ${tableName ? `${tableName}: ` : ""}${norms.coverage.text}`,
+      `${clock(clean_s)} of ${clock(seconds)} was analysed. ${norms.coverage.text}`,
+      tableName && ` Compared with “${tableName}”.`,
     ),
     h(
       "div",

@@ -85,7 +85,9 @@ function showConnection() {
     const trouble = status.state === "waiting" ? [[kind, status.message]] : [];
     // Set-up shows the protocol's warnings in its own steps.
     const warnings = [...status.warnings, ...(view.name === "live" ? state.hello.protocol_warnings : [])];
-    const canRemoveGain = status.scoring && !status.scoring.remove_gain && !state.hello.norms?.baseline;
+    // An assessment has settings of its own, which this would not change.
+    const canRemoveGain =
+      view.name !== "record" && status.scoring?.remove_gain === false && !state.hello.norms?.baseline;
     const kindOf = (warning) => (canRemoveGain && isUnmatched(warning) ? "unmatched" : "warn");
     showNotices([...trouble, ...warnings.map((warning) => [kindOf(warning), warning])]);
   }

@@ -91,7 +91,7 @@ export async function normsChoice({ kind, settings, owner, channels, changed, ac
   const render = whenChanged(({ coverage, refused, better_norms: better }, name, inForce, isCourse) => {
     const known = inForce ?? coverage;
     const lead = refused && !inForce ? "These norms do not cover this age." : known?.text;
-    const text = name && known?.status !== "baseline" ? `${name}: ${lead}` : lead;
+    const text = name && known?.status !== "baseline" ? `${lead} Compared with “${name}”.` : lead;
     const caution = isCourse
       ? "Their earlier scores came from other norms, and would not be comparable."
       : "";

@@ -142,6 +142,9 @@ export async function personStep(app, setup) {
 
   showSettings(app.status.scoring ?? { age: ownAge() });
   carrying = carryOn(Boolean(app.status.scoring)).catch(app.fail);
+  // The button beside the amplifier's warning turns it on from outside this step.
+  const followGain = whenChanged((isRemoved) => isRemoved && (controls.remove_gain.checked = true));
+  app.watch(() => followGain(app.status.scoring?.remove_gain));
   app.watch(update);
   const recorder = baselineRecorder(app, setup, settings, async (name) => {
     await norms.choose(name);

@@ -138,10 +138,10 @@ def test_a_plain_task_never_mixes_the_conditions(folder, tmp_path):
 
 def test_one_damaged_sidecar_loses_one_recording(tmp_path):
     people(tmp_path, "participant_id;age", "sub-1;9", "sub-2;9", "sub-3;9")
-    for person, row in enumerate(["0;30;EC", "soon;30;EC", "0;30;EO"], 1):
+    for person, row in enumerate(["0;30;EC", "NaN;30;EC", "0;30;EO"], 1):
         table(tmp_path / f"sub-{person}/eeg/sub-{person}_task-rest_events.tsv", "onset;duration;type", row)
     good, damaged, lacking = read_cohort(tmp_path, CohortOptions({"rest:ec": "closed"}))
-    assert not good.fault and "'soon' is not a number" in damaged.fault
+    assert not good.fault and "'NaN' is not a number" in damaged.fault
     assert measure(task(lacking, "fft")) == "No stretch begins with the event 'ec'."
 
 

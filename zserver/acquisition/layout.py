@@ -1,7 +1,7 @@
 """Which columns of a stream or file are EEG, at which electrodes, in what unit and against what reference."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,10 +25,10 @@ from zserver.acquisition.labels import (
     plain_name,
     reference_named,
 )
-from zserver.acquisition.mastoids import MASTOIDS, names_mastoid, stand_ins
-from zserver.acquisition.reference import in_words, stated_reference
+from zserver.acquisition.mastoids import MASTOIDS, as_ears, uses_mastoids
+from zserver.acquisition.reference import in_words
 from zserver.acquisition.units import could_be_garbled_volts, could_be_volts, decide_unit
-from zserver.acquisition.wiring import Input, Wiring, wire
+from zserver.acquisition.wiring import Input, wire
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions
 from zserver.sites import EARS, SITES
@@ -136,7 +136,7 @@ def decide_layout(
     labels = [label.strip() or f"Ch{column + 1}" for column, label in enumerate(labels)]
     candidates, differences = _eeg_columns(labels, types, units, bool(options.unit or options.scale))
     found = _read_labels(labels, candidates, device)
-    found, net, net_warnings = _with_net(found, options.channels or (), device)
+    found, net, net_warnings = nets.with_sites(found, options.channels or (), device)
     named, preset_reference = _apply_names(options.channels or (), labels, candidates, found, differences)
     if all(label.is_ear_difference for label in named.values()):
         raise ZServerError(f"No column holds EEG; the labels are {_some(labels)}. {_HOW_TO_NAME}")
@@ -165,9 +165,7 @@ def decide_layout(
     declared = renamed.get(declared, declared)
     restated = {parse_label(name.partition("=")[2]).name for name in options.channels or ()}
     bad = {c for c in columns if types[c] == BAD and named[c].name not in restated}
-    ears = (
-        _mastoids_as_ears([named[c] for c in columns if c not in bad], chosen, declared) if mastoids else {}
-    )
+    ears = as_ears([named[c] for c in columns if c not in bad], chosen, declared) if mastoids else {}
 
     def as_ear(name: str) -> str:
         return ears.get(name, name)
@@ -182,7 +180,7 @@ def decide_layout(
     wiring = wire(inputs, as_ear(chosen), as_ear(declared), skipped, rate_hz or 0)
     notes = [nets.net_note(net)] if net else []
     words = [f"{label} {found[c].name if net and c in found else ''}" for c, label in enumerate(labels)]
-    if ears or _uses_mastoids(wiring, words, (options.reference or "", reference)):
+    if ears or uses_mastoids(wiring, words, (options.reference or "", reference)):
         notes.append(MASTOIDS)
     used = {one.column for one in wiring.inputs}
     return Layout(
@@ -254,49 +252,6 @@ def _read_labels(labels: Sequence[str], candidates: list[int], device: str) -> d
     electrodes = {column: label for column, label in found.items() if label.is_electrode}
     # Among named electrodes, a column with any other name is a spare input.
     return electrodes if 2 * len(electrodes) >= len(found) else found
-
-
-def _with_net(
-    found: dict[int, Label], given: Collection[str], device: str
-) -> tuple[dict[int, Label], int | None, list[str]]:
-    """The labels with the sites of an EGI net named; the net's size; and warnings."""
-    if lists := [name.lower() for name in given if "=" not in name]:
-        return found, next((size for size in nets.NETS if lists == [f"hydrocel{size}"]), None), []
-    names = [label.name for label in found.values()]
-    renames = [[parse_label(part).name for part in name.split("=", 1)] for name in given]
-    # What the user puts at a site goes before the net's own choice.
-    taken = {*names, *(new for old, new in renames if old.upper() in map(str.upper, names))}
-    if not (net := nets.net_size(names, device)):
-        size = None if given else nets.likely_size(names)
-        hint = f"If this is an EGI HydroCel net, give hydrocel{size} as `channels` to name its 10-20 sites."
-        return found, None, [hint] if size else []
-    named = dict(found)
-    for column, label in found.items():
-        if (site := nets.site_of(label.name, net)) and site not in taken:
-            named[column] = Label(site, UNKNOWN, True)
-            taken.add(site)
-    return named, net, []
-
-
-def _mastoids_as_ears(labels: Sequence[Label], chosen: str, declared: str) -> dict[str, str]:
-    reference, _ = stated_reference(labels, chosen, declared)
-    return stand_ins([label.name for label in labels], reference.name)
-
-
-def _uses_mastoids(wiring: Wiring, labels: Sequence[str], statements: Sequence[str]) -> bool:
-    """Whether linked ears would rest on a mastoid, by the columns' labels or the words for the reference."""
-    channels = wiring.channels
-    if channels.reference != LINKED_EARS and not set(EARS) <= set(channels):
-        return False
-    ears = [
-        labels[one.column]
-        for name, one in zip(channels, wiring.inputs, strict=True)
-        if name in EARS and one.uv_per_count
-    ]
-    if channels.reference in (LINKED_EARS, *EARS):
-        ears += [text for text in statements if reference_named(text) == channels.reference]
-        ears += [labels[one.column] for one in wiring.inputs if one.label.reference == channels.reference]
-    return any(map(names_mastoid, ears))
 
 
 def _apply_names(

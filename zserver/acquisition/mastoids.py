@@ -1,9 +1,11 @@
 """Mastoids in place of the ears. They lie nearer to the brain, so it is always said when they stand in."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from zserver.acquisition.labels import LINKED_EARS
+from zserver.acquisition.labels import LINKED_EARS, Label, reference_named
+from zserver.acquisition.reference import stated_reference
+from zserver.acquisition.wiring import Wiring
 from zserver.sites import EARS
 
 MASTOIDS = (
@@ -22,6 +24,23 @@ def stand_ins(names: Collection[str], reference: str) -> dict[str, str]:
     return _EAR_OF if set(_EAR_OF) <= electrodes and not electrodes & {LINKED_EARS, *EARS} else {}
 
 
-def names_mastoid(text: str) -> bool:
-    """Whether a label, or the words for a reference, speak of one."""
-    return bool(_WORDS.search(text))
+def as_ears(labels: Sequence[Label], chosen: str, declared: str) -> dict[str, str]:
+    """`stand_ins`, given the user's reference and the source's."""
+    reference, _ = stated_reference(labels, chosen, declared)
+    return stand_ins([label.name for label in labels], reference.name)
+
+
+def uses_mastoids(wiring: Wiring, labels: Sequence[str], statements: Sequence[str]) -> bool:
+    """Whether linked ears would rest on a mastoid, by the columns' labels or the words for the reference."""
+    channels = wiring.channels
+    if channels.reference != LINKED_EARS and not set(EARS) <= set(channels):
+        return False
+    ears = [
+        labels[one.column]
+        for name, one in zip(channels, wiring.inputs, strict=True)
+        if name in EARS and one.uv_per_count
+    ]
+    if channels.reference in (LINKED_EARS, *EARS):
+        ears += [text for text in statements if reference_named(text) == channels.reference]
+        ears += [labels[one.column] for one in wiring.inputs if one.label.reference == channels.reference]
+    return any(map(_WORDS.search, ears))

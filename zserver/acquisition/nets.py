@@ -1,12 +1,12 @@
 """EGI's HydroCel nets, whose electrodes are numbered: which net it is, and which of them lie at the sites."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.acquisition.labels import AVERAGE
+from zserver.acquisition.labels import AVERAGE, UNKNOWN, Label, parse_label
 from zserver.acquisition.mastoids import MASTOID_SITES
 from zserver.sites import SITES, site_named
 
@@ -40,7 +40,29 @@ _OTHER_CAP = re.compile(
 _MISNAMED_HYDROCEL = "128-channel GSN 200 v.2.1"
 
 
-def net_size(names: Sequence[str], device: str = "") -> int | None:
+def with_sites(
+    found: dict[int, Label], given: Collection[str], device: str
+) -> tuple[dict[int, Label], int | None, list[str]]:
+    """The labels with the sites of an EGI net named; the net's size; and warnings."""
+    if lists := [name.lower() for name in given if "=" not in name]:
+        return found, next((size for size in NETS if lists == [f"hydrocel{size}"]), None), []
+    names = [label.name for label in found.values()]
+    renames = [[parse_label(part).name for part in name.split("=", 1)] for name in given]
+    # What the user puts at a site goes before the net's own choice.
+    taken = {*names, *(new for old, new in renames if old.upper() in map(str.upper, names))}
+    if not (net := _net_size(names, device)):
+        size = None if given else likely_size(names)
+        hint = f"If this is an EGI HydroCel net, give hydrocel{size} as `channels` to name its 10-20 sites."
+        return found, None, [hint] if size else []
+    named = dict(found)
+    for column, label in found.items():
+        if (site := site_of(label.name, net)) and site not in taken:
+            named[column] = Label(site, UNKNOWN, True)
+            taken.add(site)
+    return named, net, []
+
+
+def _net_size(names: Sequence[str], device: str = "") -> int | None:
     """The HydroCel net that these channel names and the maker's words show, if they show one."""
     size = likely_size(names)
     if size is None or _HYDROCEL.search(device) or _MISNAMED_HYDROCEL in device:

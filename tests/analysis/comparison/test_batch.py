@@ -105,7 +105,7 @@ def test_mixed_eyes_and_references_are_warned_of_until_the_montage_removes_them(
     assert references not in group("average").warnings
 
 
-def test_a_bids_folder_is_sent_to_a_cohort_list(tmp_path):
+def test_a_bids_folder_without_recordings_is_refused(tmp_path):
     (tmp_path / "participants.tsv").touch()
     (tmp_path / "sub-01").mkdir()
     with pytest.raises(ZServerError, match="BIDS"):

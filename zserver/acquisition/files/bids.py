@@ -12,7 +12,7 @@ from typing import Any
 import orjson
 
 from zserver.acquisition.files.contents import Contents
-from zserver.acquisition.files.events import Event
+from zserver.acquisition.files.events import Event, eyes_named
 from zserver.acquisition.labels import UNKNOWN, parse_label, reference_named
 from zserver.acquisition.layout import BAD
 from zserver.acquisition.nets import likely_size
@@ -129,9 +129,11 @@ def read_events(recording: Path) -> list[Event] | None:
     columns, events = list(filter(_EVENT_NAME.fullmatch, rows[0])), []
     for row in rows:
         names = tuple(dict.fromkeys(row[column] for column in columns if row[column]))
-        if names and row["onset"]:
+        # An event may lack its onset. Without that of a cue, though, the conditions cannot be told apart.
+        if names and (_has_number(row["onset"]) or any(map(eyes_named, names))):
             try:
-                onset, duration = (parse_number(_or_zero(row.get(name))) for name in ("onset", "duration"))
+                onset = parse_number(row["onset"] or "n/a")
+                duration = parse_number(row["duration"]) if _has_number(row.get("duration", "")) else 0
             except ZServerError as error:
                 raise ZServerError(f"In {tables[0].name}, {error}") from error
             events.append(Event(onset * onset_s, max(0, duration) * duration_s, names))
@@ -171,9 +173,9 @@ def with_sidecars(contents: Contents, recording: Path) -> Contents:
     return replace(contents, types=types, units=units)
 
 
-def _or_zero(cell: str | None) -> str:
+def _has_number(cell: str) -> bool:
     """MATLAB writes NaN where BIDS has n/a."""
-    return "0" if not cell or cell.lower() == "nan" else cell
+    return cell.lower() not in ("", "nan")
 
 
 def _seconds_in(unit: str, recording: Path) -> float:

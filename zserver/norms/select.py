@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.channels import Channels
-from zserver.acquisition.labels import UNKNOWN
+from zserver.acquisition.labels import UNKNOWN, reference_named
 from zserver.acquisition.reference import in_words
 from zserver.engine.measures import MAX_CHANNELS
 from zserver.engine.montage import check_reference, scored_against
@@ -247,7 +247,7 @@ def _baseline_group(path: Path, table: Table, scoring: Scoring) -> Group:
 
 def _check_baseline_reference(path: Path, table: Table, reference: str) -> None:
     """Older baselines do not say what they were made against."""
-    was = table.provenance.get("reference", UNKNOWN)
+    was = reference_named(table.provenance.get("reference", UNKNOWN))
     if was != reference and UNKNOWN not in (was, reference):
         raise ZServerError(
             f"The baseline {path.name} was made against {in_words(was)}, and this signal is against "
@@ -306,6 +306,8 @@ def _checked_coverage(group: Group, kind: Kind, age: float, extrapolate: bool) -
     if coverage.status != "extrapolated" or age >= ages.ADULT_AGE:
         return coverage
     cause = f"Age {age:g} is not covered: these norms' people are aged {ages.age_span(group.ages)}"
+    if min(group.ages) <= age <= max(group.ages):
+        cause += ", and too few of them are near it"
     others = _alternatives(kind, "this age")
     if age < YOUNGEST_AGE:
         raise ZServerError(

@@ -113,6 +113,8 @@ def test_a_course_runs_from_complaint_to_outcome_and_the_next_person_inherits_no
     server.start()
     page.goto(server.url)
     expect(page.get_by_role("button", name="Repeat last session")).to_be_visible()
+    last = server.call("GET", f"/v1/people/{first['person_id']}/last-scoring")
+    assert last["session"] == before["scoring"] and last["assessment"]["remove_gain"] is False
     press(page, "Repeat last session")
     expect(page.get_by_role("navigation", name="Steps")).to_contain_text("Ready")
     expect(page.get_by_label("Carry on from")).to_be_checked()

@@ -7,6 +7,7 @@ import pytest
 
 from tests.live import PATIENCE_S, amplifier, receive, serve, subscribe, unique_name, until
 from zserver.acquisition import lsl
+from zserver.server.status import public_status
 
 
 @pytest.fixture(scope="module")
@@ -154,3 +155,10 @@ def test_a_lost_stream_ends_the_reward_and_is_resumed_with_its_new_channels(tmp_
             assert receive(feed, "subscribed")["ids"] == ["abs_power/alpha/C3", "abs_power/alpha/C4"]
             assert len(receive(feed, "frame", lambda frame: frame["valid"])["z"]) == 2
             assert [row["state"] for row in server.call("GET", "/v1/sessions")] == ["running", "finished"]
+
+
+@pytest.mark.parametrize(("withheld", "is_fault"), [({"gain": ""}, False), ({"gain": "", "line": ""}, True)])
+def test_a_trainee_is_not_told_of_a_fault_because_the_gain_is_being_measured(withheld, is_fault):
+    status = {"state": "scoring", "session": None, "simulated": False, "display": {}, "withheld": withheld}
+    shown = public_status(status)
+    assert (shown["signal_fault"], shown["measuring_gain"]) == (is_fault, True)

@@ -5,7 +5,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from zserver.errors import ZServerError
 from zserver.norms.table import load_description
 from zserver.signal_path import SignalPath
 
@@ -60,7 +59,11 @@ def _outline(path: Path, _file_state: tuple[int, ...]) -> Outline | None:
             for one in about["groups"]
         )
         family, licence = (about["provenance"].get(key) for key in ("family", "licence"))
-    except (ZServerError, AttributeError, KeyError, TypeError, ValueError):
+    except OSError:
+        # This may pass, so it must not be cached.
+        raise
+    except Exception:
+        # A damaged zip file fails in many ways, and none may keep the other tables from being used.
         return None
     has_level = about["version"] >= _LEVEL_VERSION
     return Outline(

@@ -42,7 +42,8 @@ def public_status(message: Message) -> Message:
         "state": state,
         "message": _PUBLIC_MESSAGES[state],
         "simulated": message["simulated"],
-        "signal_fault": bool(message["withheld"]),
+        "signal_fault": bool(message["withheld"].keys() - {"gain"}),
+        "measuring_gain": "gain" in message["withheld"],
         "session": session and {key: session[key] for key in _PUBLIC_SESSION},
         "display": message["display"],
     }

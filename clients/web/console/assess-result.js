@@ -216,6 +216,7 @@ export async function showAssessment(root, app, id) {
       ),
       normsCautions(assessment),
       cautions.map(caution),
+      norms.gain && notice("info", norms.gain.text),
       h("section", { class: "card" }, assessmentMaps([["Maps", id]])),
       h("div", { class: "columns" }, summary, h("div", { class: "stack" }, training, report)),
     ),

@@ -23,7 +23,7 @@ function smooth(mean, z, share) {
 
 function timing(app) {
   const [norms, filter, transport] = [h("span"), h("span"), h("span")];
-  const gain = h("strong", { hidden: true }, `The overall gain is removed. ${HIDES}`);
+  const gain = h("strong", { hidden: true });
   let [server_ms, network_ms] = [null, null];
   app.on("frame", ({ latency_s }) => (server_ms = Math.max(server_ms ?? 0, 1000 * latency_s)));
   app.on("pong", ({ id }) => (network_ms = (performance.now() - id) / 2));
@@ -43,6 +43,8 @@ function timing(app) {
     setText(norms, `Norms: ${normsName(used)}`);
     norms.title = used.coverage.text;
     gain.hidden = !used.gain_removed;
+    const factor = used.gain?.factor ? `, ×${used.gain.factor.toFixed(2)},` : "";
+    setText(gain, `The overall gain${factor} is removed. ${HIDES}`);
   });
   transport.title = "From the newest sample's time stamp to this page: the slowest frame of the last second";
   const timer = setInterval(() => {

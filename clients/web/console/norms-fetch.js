@@ -127,7 +127,7 @@ export async function fetchCard(app, finished) {
     "div",
     { class: "stack" },
     form.element,
-    h("div", { class: "actions row" }, start, h("small", null, "It may take hours."), discard),
+    h("div", { class: "actions row" }, start, discard),
   );
   const running = h(
     "div",

@@ -16,6 +16,7 @@ const LASTING = {
   noise: "Noise in place of EEG",
   repeating: "The signal repeats itself",
   losing: "Samples are being lost",
+  gain: "Measuring the gain",
 };
 const UNCLEAN = "An artifact, or the filters are settling";
 const AUTOMATIC_RATE = 60;

@@ -42,6 +42,7 @@ export function sessionLog({ events, notes }) {
   return [
     h("small", null, settings(start)),
     moved && notice("warn", "The scores or norms changed during this session, so its rounds do not compare."),
+    ofKind("gain").map(({ time_s, factor }) => h("p", null, `From ${clock(time_s)}, an overall gain of ×${factor.toFixed(2)} was removed.`)),
     ofKind("learn-again").map(({ time_s }) => h("p", null, `A new baseline was taken at ${clock(time_s)}.`)),
     withheld.length > 0 && notice("warn", "A fault of the equipment withheld scores during this session."),
     timeline("Faults of the equipment", withheld, ({ faults }) => Object.values(faults).join(" ") || "Mended."),

@@ -78,6 +78,7 @@ export function neutralReason({ connected, refused, status, frame }, age_s, uncl
   if (status.session?.phase === "finished") return "Your session starts soon.";
   if (status.session && status.session.phase in PHASES) return PHASES[status.session.phase];
   if (!frame || age_s > STALE_S) return "Waiting for the EEG signal…";
+  if (status.measuring_gain && !status.signal_fault) return PHASES.baseline;
   if (frame.reward?.reason === "learning") return PHASES.baseline;
   if (frame.reward?.reason === "nothing-to-train")
     return "Nothing to train just now. Wait for your practitioner.";

@@ -65,6 +65,7 @@ export interface Status {
   state: string;
   simulated: boolean;
   signal_fault: boolean;
+  measuring_gain: boolean;
   session: {
     phase: string;
     paused: boolean;

@@ -1,7 +1,8 @@
 """Samples in, scores and rewards out: the one path for live input, replay and files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from zserver.acquisition.chunk import Chunk
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.amplitudes import select_amplitudes
 from zserver.engine.engine import Engine, Scored
+from zserver.engine.faults import DEAD, LASTING, Fault
 from zserver.engine.frontend import Signal
 from zserver.engine.sources.live import names_sources, select_sources
 from zserver.engine.zmap import ZMap
@@ -20,6 +22,8 @@ from zserver.feedback.cautions import protocol_warnings
 from zserver.feedback.protocol import Protocol
 from zserver.feedback.rewards import Rewarder, Rewards, RuleIds
 from zserver.feedback.rules import RuleStates
+from zserver.norms.gain import describe_with_gain
+from zserver.norms.gain_meter import GainMeter
 from zserver.norms.select import Norm, select_norm, select_norm_if_any
 from zserver.norms.sources import SourceColumns, source_norm
 from zserver.scores import Selection, check_size, names_amplitudes
@@ -44,6 +48,23 @@ class Block(NamedTuple):
     rewards: Rewards
     #: For a protocol of rules: each one's value, threshold and state.
     rules: RuleStates | None = None
+
+
+def join_blocks(blocks: Sequence[Block], offsets: Sequence[int]) -> Block:
+    """One block from those of a chunk's pieces, which began at these rows of the chunk."""
+    if len(blocks) == 1:
+        return blocks[0]
+
+    def join(parts: Sequence[Any]) -> Any:
+        if isinstance(parts[0], tuple):
+            return type(parts[0])(*map(join, zip(*parts, strict=True)))
+        if isinstance(parts[0], np.ndarray):
+            return np.concatenate(parts)
+        return parts[0]
+
+    rows = [block.signal.source_rows + offset for block, offset in zip(blocks, offsets, strict=True)]
+    joined = join(blocks)
+    return joined._replace(signal=joined.signal._replace(source_rows=np.concatenate(rows)))
 
 
 class PreparedScoring(NamedTuple):
@@ -76,7 +97,8 @@ class Pipeline:
     ) -> None:
         self._recorded, self._rate_hz = Channels.of(channels), rate_hz
         protocol = protocol or Protocol()
-        self.scoring, self.norm, _, self._engine, _ = self._prepare(scoring, protocol)
+        self.scoring, self.norm, self._zmap, self._engine, _ = self._prepare(scoring, protocol)
+        self._meter = self._new_meter()
         #: The channels that are scored.
         self.channels = self._engine.channels
         #: The number of the next 128 Hz sample.
@@ -100,9 +122,26 @@ class Pipeline:
         return self._engine.delays_s()
 
     @property
-    def withheld(self) -> dict[str, str]:
-        """The lasting faults that withhold scores now, such as "line": a sentence for each, by its name."""
+    def lasting_faults(self) -> dict[str, str]:
+        """Those that withhold scores now, such as "line": a sentence for each, by its name."""
         return self._engine.withheld
+
+    @property
+    def withheld(self) -> dict[str, str]:
+        """The lasting faults, and "gain" while that is being measured."""
+        meter = self._meter
+        return self.lasting_faults | ({"gain": meter.reason} if meter and meter.gain is None else {})
+
+    @property
+    def gain(self) -> float | None:
+        """With `remove_gain`, once it has been measured: the signal's amplitude over the norm's."""
+        meter = self._meter
+        return meter.gain if meter else None
+
+    @property
+    def is_measuring_gain(self) -> bool:
+        """Whether `gain` is still to come, or may yet be corrected."""
+        return self._meter is not None and self._meter.is_open
 
     @property
     def source_norm(self) -> Norm | None:
@@ -156,12 +195,22 @@ class Pipeline:
         return matched
 
     def process(self, chunk: Chunk, values: bool = False) -> Block:
+        if not self.is_measuring_gain:
+            return self._process(chunk, values)
+        blocks, offsets = zip(
+            *((self._process(part, values), at) for part, at in self._metered(chunk)), strict=True
+        )
+        return join_blocks(blocks, offsets)
+
+    def _process(self, chunk: Chunk, values: bool) -> Block:
         if chunk.after_gap:
             self._engine.reset()
             self.rewarder.reset()
             if self._sources:
                 self._sources.reset()
         scored = self._engine.process(chunk.samples_uv, values, bool(self._sources), chunk.times_s)
+        if self._meter and self._meter.gain is None:
+            _withhold(scored)
         z, value = self._with_extra_columns(scored)
         rewards = self.rewarder.process(z)
         if self._amplitude_columns:
@@ -176,9 +225,10 @@ class Pipeline:
 
     def skim(self, chunk: Chunk) -> None:
         """Learn the person's artifacts from a chunk, at a fraction of the cost of scoring it."""
-        if chunk.after_gap:
-            self._engine.reset()
-        self.sample += len(self._engine.screen(chunk.samples_uv, chunk.times_s).faults)
+        for part, _ in self._metered(chunk):
+            if part.after_gap:
+                self._engine.reset()
+            self.sample += len(self._engine.screen(part.samples_uv, part.times_s).faults)
 
     def set_protocol(self, protocol: Protocol) -> None:
         """Change from the next sample on. If the protocol is refused, the running one stays."""
@@ -201,11 +251,18 @@ class Pipeline:
         return self._with_sources(prepared)
 
     def set_scoring(self, scoring: Scoring | PreparedScoring) -> None:
-        """Change norms from the next sample on. Another montage, filter or amplifier must settle first."""
+        """Change norms from the next sample on. Another montage, filter or amplifier must settle first.
+
+        A measured gain outlasts a change of eyes. After any other change of the norms it is measured again.
+        """
         prepared = self.prepare_scoring(scoring) if isinstance(scoring, Scoring) else scoring
         prepared.engine.set_amplitudes(self.signal_path.own_bands, list(self._amplitude_columns))
         # While the path stays the same, the filters need not settle again.
         same_path = prepared.engine.path == self.signal_path
+        same_gain = same_path and prepared.norm.about | {"eyes": None} == self.norm.about | {"eyes": None}
+        if self._meter and not (same_gain and self._meter.gain):
+            # The running engine is tied to the old gain.
+            same_path = same_gain = False
         if self._sources:
             # More source scores may have been selected since it was prepared.
             if prepared.sources is None or len(prepared.sources.ids) != len(self._sources.ids):
@@ -218,8 +275,12 @@ class Pipeline:
         else:
             self._engine = prepared.engine
         same_scores = same_path and (not self.protocol.needs_norms or prepared.norm.about == self.norm.about)
-        same_meaning = prepared.norm.meaning == self.norm.meaning
-        self.scoring, self.norm = prepared.scoring, prepared.norm
+        same_meaning, old_eyes = prepared.norm.meaning == self.norm.meaning, self.norm.about["eyes"]
+        self.scoring, self.norm, self._zmap = prepared.scoring, prepared.norm, prepared.zmap
+        if not same_gain:
+            self._meter = self._new_meter()
+        elif self._meter and prepared.norm.about["eyes"] != old_eyes:
+            self._meter.close()
         self.rewarder.reset()
         if self.rewarder.learns and not same_scores:
             self.rewarder.start_afresh(keep_carried=same_meaning)
@@ -239,10 +300,44 @@ class Pipeline:
         return {
             "channels": list(self.channels),
             "bands": self.describe_bands(self.protocol),
-            "norms": self.norm.describe(),
+            "norms": describe_with_gain(self.norm, self.gain),
             "source_norms": self.source_norm.describe() if self.source_norm else None,
             "protocol": self.protocol.model_dump(mode="json"),
         }
+
+    def _new_meter(self) -> GainMeter | None:
+        new_engine = partial(Engine, self._recorded, self._rate_hz, replace(self.signal_path, own_bands=()))
+        return GainMeter(new_engine, self._rate_hz, self.norm.level) if self.norm.level else None
+
+    def _metered(self, chunk: Chunk) -> Iterator[tuple[Chunk, int]]:
+        """The chunk in parts, each with its first row. The gain is measured between them."""
+        meter, done = self._meter, 0
+        while True:
+            end = done + meter.rows_to_step if meter and meter.is_open else len(chunk.times_s)
+            part = Chunk(chunk.samples_uv[done:end], chunk.times_s[done:end], chunk.after_gap and not done)
+            yield part, done
+            if meter and meter.is_open:
+                had_gain = meter.gain is not None
+                if meter.add(part, self.lasting_faults):
+                    self._take_up_gain(meter, had_gain)
+            if (done := end) >= len(chunk.times_s):
+                return
+
+    def _take_up_gain(self, meter: GainMeter, had_gain: bool) -> None:
+        """A new engine goes over the measured signal again, so that nothing remains of another gain."""
+        engine = Engine(self._recorded, self._rate_hz, self.signal_path)
+        engine.gain = meter.gain or 1.0
+        engine.set_zmap(self._zmap)
+        engine.set_amplitudes(self.signal_path.own_bands, list(self._amplitude_columns))
+        for chunk in meter.recent():
+            if chunk.after_gap:
+                engine.reset()
+            engine.process(chunk.samples_uv, times_s=chunk.times_s)
+        self._engine = engine
+        if self._sources:
+            self._sources.reset()
+        if had_gain and self.rewarder.learns:
+            self.rewarder.start_afresh(keep_carried=True)
 
     def _with_sources(self, prepared: PreparedScoring) -> PreparedScoring:
         """Settings without source norms are refused if the protocol needs them, not if only a feed does."""
@@ -288,9 +383,8 @@ class Pipeline:
         """The Z scores and the values, with the source scores and the amplitudes in their columns."""
         extras = []
         if self._sources and scored.bands is not None:
-            extras.append(
-                (self._source_columns, *self._sources.process(scored.bands, scored.value is not None))
-            )
+            z_and_value = self._sources.process(scored.bands, scored.value is not None, self._engine.gain)
+            extras.append((self._source_columns, *z_and_value))
         if scored.amplitudes is not None:
             extras.append((self._amplitude_columns, scored.amplitudes[1], scored.amplitudes[0]))
         if not extras:
@@ -316,3 +410,13 @@ class Pipeline:
         zmap = norm.zmap_for(engine.scores.ids)
         engine.set_zmap(zmap)
         return PreparedScoring(scoring, norm, zmap, engine)
+
+
+def _withhold(scored: Scored) -> None:
+    """While the gain is unknown. So are the limits for artifacts, whose verdicts are therefore dropped."""
+    scored.z[:] = np.nan
+    if scored.bands is not None:
+        scored.bands[:] = np.nan
+    if scored.amplitudes is not None:
+        scored.amplitudes[1] = np.nan
+    scored.faults[:] = scored.faults & (DEAD | LASTING).value | Fault.SETTLING.value

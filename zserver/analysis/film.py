@@ -19,6 +19,7 @@ from zserver.acquisition.layout import reference_warning
 from zserver.bands import RATE_HZ
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, any_amplitude
+from zserver.norms.gain import describe_with_gain
 from zserver.pipeline import Pipeline
 from zserver.sessions.events import file_warnings
 from zserver.sessions.journal import Event, Stretch
@@ -50,13 +51,15 @@ class Film(ABC):
     _protocol: Protocol | None = None
 
     def describe(self) -> dict[str, Any]:
-        pipeline = Pipeline(self.channels, self.rate_hz, self._scoring_at(0), self._protocol)
+        pipeline = self._new_pipeline(0)
         opening = [
             c.samples_uv for c in self._between(0, round(_QUALITY_S * self.rate_hz)) if isinstance(c, Chunk)
         ]
         if not opening:
             raise ZServerError(f"{self.name} holds no signal, so there is nothing to show. Open another.")
-        scored_uv = np.concatenate(opening)[:, [self.channels.index(name) for name in pipeline.channels]]
+        gain = self._with_gain_at(round(_QUALITY_S * self.rate_hz)).gain if pipeline.norm.level else None
+        columns = [self.channels.index(name) for name in pipeline.channels]
+        scored_uv = np.concatenate(opening)[:, columns] / (gain or 1)
         problems = quality.summarise(
             quality.assess(scored_uv, self.rate_hz, self.channels.only(pipeline.channels))
         )
@@ -64,7 +67,7 @@ class Film(ABC):
             "name": self.name,
             "seconds": self.seconds,
             "channels": list(pipeline.channels),
-            "norms": pipeline.norm.describe(),
+            "norms": describe_with_gain(pipeline.norm, gain),
             "marks": [mark._asdict() for mark in self.marks[:MAX_MARKS]],
             "warnings": [*self._warnings(pipeline.norm.montage), *problems],
         }
@@ -75,7 +78,7 @@ class Film(ABC):
             raise ZServerError(f"start_s is {start_s}; give a time before the end, at {self.seconds:.1f} s.")
         # From an even second, so that the steps of the learning fall where they do in a run from the start.
         first = round(max(0, start_s - start_s % 2 - LEARNING_S) * self.rate_hz)
-        pipeline = Pipeline(self.channels, self.rate_hz, self._scoring_at(first), self._protocol)
+        pipeline = self._new_pipeline(first)
         ids, columns = pipeline.select(select)
         if len(ids) * seconds * FRAMES_PER_S > MAX_VIEW_SCORES:
             raise ZServerError(
@@ -104,6 +107,30 @@ class Film(ABC):
             "removed_uv": np.ascontiguousarray(removed_uv.round(1)),
             "faults": np.ascontiguousarray(faults),
         }
+
+    def _new_pipeline(self, row: int) -> Pipeline:
+        """For the signal from this row on."""
+        scoring = self._scoring_at(row)
+        if row and scoring.remove_gain:
+            return self._with_gain_at(row)
+        return Pipeline(self.channels, self.rate_hz, scoring, self._protocol)
+
+    def _with_gain_at(self, row: int) -> Pipeline:
+        """One that holds the gain which a run from the start would hold at this row."""
+        pipeline, last = self._new_pipeline(0), self._scoring_at(row)
+        for step in self._between(0, row):
+            if isinstance(step, Scoring):
+                pipeline.set_scoring(step)
+            elif pipeline.is_measuring_gain:
+                pipeline.skim(step)
+            elif pipeline.scoring is last:
+                break
+        if not pipeline.is_measuring_gain:
+            # What lies between has been skipped.
+            pipeline.skim(Chunk(np.empty((0, len(self.channels))), np.empty(0), after_gap=True))
+        if pipeline.scoring != last:
+            pipeline.set_scoring(last)
+        return pipeline
 
     def _between(self, first: int, last: int) -> Iterator[Chunk | Scoring]:
         """Rows [first, last), timed by their numbers, and each change of scoring among them."""

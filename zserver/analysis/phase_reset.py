@@ -16,6 +16,7 @@ from zserver.engine.engine import ENGINE_VERSION, Engine
 from zserver.engine.jit import kernel
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.kinds import Kind, Links
+from zserver.norms.other_kinds import family_of
 from zserver.norms.select import select_norm
 from zserver.pages import render
 from zserver.scores import Score
@@ -74,9 +75,14 @@ def phase_reset(
     montage: str = MONTAGES[0],
     equaliser: Taps | None = None,
     spans: Sequence[Span] | None = None,
+    gain: float = 1.0,
 ) -> PhaseReset:
-    """Every pair's totals over the time that the artifact gate passes, within `spans` if they are given."""
+    """Every pair's totals over the time that the artifact gate passes, within `spans` if they are given.
+
+    The gate's limits follow `gain`.
+    """
     engine = _engine(recording, SignalPath(montage, equaliser=equaliser))
+    engine.gain = gain
     if len(engine.channels) < 2:
         raise ZServerError("Phase reset is between two sites, and this recording has one.")
     pairs = np.array(list(combinations(range(len(engine.channels)), 2)))
@@ -159,18 +165,18 @@ def _count(states: NDArray, last: NDArray, shifts: NDArray, shifting: NDArray, l
 
 
 def section(
-    recording: Recording, scoring: Scoring, spans: Sequence[Span] | None = None
+    recording: Recording, scoring: Scoring, spans: Sequence[Span] | None = None, gain: float = 1.0
 ) -> tuple[str, dict[str, Any]]:
-    """The report's section, as HTML and as JSON values. The report's own `norms` are of another kind."""
+    """The report's section, as HTML and as JSON values."""
     montage = scoring.montage or MONTAGES[0]
-    reset = phase_reset(recording, montage, load_equaliser(scoring.amplifier), spans)
+    reset = phase_reset(recording, montage, load_equaliser(scoring.amplifier), spans, gain)
     ids, values = reset.ids, reset.values()
     if np.isnan(values).all():
         raise ZServerError(
             f"Phase reset needs {MIN_CLEAN_S} s of clean signal at two sites; record for longer."
         )
     try:
-        norm = select_norm(replace(scoring, norms=None), reset.channels, KIND)
+        norm = select_norm(replace(scoring, norms=family_of(scoring)), reset.channels, KIND)
         z, about, no_norm = norm.zmap_for(ids)(reset.links()), norm.describe(), None
     except ZServerError as error:
         z, about, no_norm = np.full(len(ids), np.nan), None, str(error)

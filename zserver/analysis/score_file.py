@@ -88,7 +88,7 @@ class _Run:
             self._valid += int(block.rewards.valid.sum())
             self._rewarded += int(block.rewards.on.sum())
             self._faults.update(fault_names(int(np.bitwise_or.reduce(block.faults, axis=None))))
-            self._withheld |= self.pipeline.withheld
+            self._withheld |= self.pipeline.lasting_faults
             kept = slice(-block.first_sample % every, None, every)
             yield {
                 "time": start_s + np.arange(block.first_sample, self.pipeline.sample)[kept] / RATE_HZ,
@@ -104,17 +104,21 @@ class _Run:
 
     def summary(self) -> dict[str, Any]:
         recording, samples = self.recording, max(self.pipeline.sample, 1)
-        norm = self.pipeline.norm
+        norm, gain = self.pipeline.norm, self.pipeline.gain
         mean_z = self._power_sum / np.where(self._power_count, self._power_count, np.nan)
-        problems = quality.assess(np.concatenate(self._start), recording.rate_hz, recording.channels)
+        problems = quality.assess(
+            np.concatenate(self._start) / (gain or 1), recording.rate_hz, recording.channels
+        )
+        # The gain is worth a word only if it never came to be known.
+        withheld = self.pipeline.withheld | self._withheld
         warnings = [
             *recording.warnings,
-            *self._withheld.values(),
+            *withheld.values(),
             None
             if norm.lacking
             else reference_warning(recording.reference, recording.channels, norm.montage),
             *quality.summarise({name: problems[name] for name in self.pipeline.channels}),
-            unmatched_amplifier(self._power.ids, mean_z),
+            unmatched_amplifier(self._power.ids, mean_z, gain is not None),
         ]
         if samples < 2 * WARM_UP_S * RATE_HZ:
             warnings.append(f"The recording is short, and its first {WARM_UP_S:g} s give no scores.")
@@ -129,7 +133,7 @@ class _Run:
             "seconds": samples / RATE_HZ,
             "valid_share": self._valid / samples,
             "reward_share": self._rewarded / samples,
-            "withheld": self._withheld,
+            "withheld": withheld,
             "warnings": [warning for warning in warnings if warning],
         }
 

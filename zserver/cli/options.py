@@ -62,8 +62,14 @@ def _scoring_options(
             help="Correct blinks, or only withhold what they spoil; fixed is for test signals.",
         ),
     ] = ARTIFACTS[0],
+    remove_gain: Annotated[
+        bool,
+        _scoring("--remove-gain", help="For an unknown amplifier. It hides a truly global deviation."),
+    ] = False,
 ) -> Scoring:
-    return Scoring(age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms, artifacts)
+    return Scoring(
+        age, eyes, montage, filter, norms, extrapolate, amplifier, source_norms, artifacts, remove_gain
+    )
 
 
 #: What builds each group from its flags.

@@ -7,8 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import EegFile, Json
 from zserver.cli.output import print_json, print_table, say, warn
+from zserver.cli.wording import norms_in_words
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions, Scoring
 
@@ -53,10 +55,12 @@ def sources(
             if path.resolve() in (file.resolve(), selections and selections.resolve()):
                 raise ZServerError(f"{path} is an input, and would be lost; give another name.")
     recording = open_recording(file, options)
+    offer_better_norms(scoring, kind="voxel", channels=recording.channels)
     maps = source_maps(
         recording, scoring, method.lower(), root, read_spans(selections) if selections else None
     )
-    summary, warnings = maps.summary(band), [*recording.warnings, *signal_problems(recording), *maps.warnings]
+    summary = maps.summary(band)
+    warnings = [*recording.warnings, *signal_problems(recording, maps.gain), *maps.warnings]
     if nifti_z and not summary["z_peak"]:
         raise ZServerError("--nifti-z needs voxel Z scores: give --age, --eyes and a band's name.")
 
@@ -73,7 +77,7 @@ def sources(
     for path in filter(None, (out, nifti, nifti_z, text)):
         say(f"Wrote {path}.")
 
-    norms = maps.norm.describe() if maps.norm else None
+    norms = maps.describe_norm()
     about = {"method": maps.method, "unit": maps.unit, "clean_s": maps.clean_s, "norms": norms}
     if json:
         print_json(summary | about | {"warnings": warnings})
@@ -93,7 +97,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             )
     print("With 19 electrodes, a peak may lie 2 cm or more from its source.")
     if summary["norms"]:
-        print(f"Norms: {summary['norms']['coverage']['text']}")
+        print(norms_in_words(summary["norms"]))
     print()
     areas = summary["areas"]
     numbers = dict.fromkeys(name[:-1] for name in areas)

@@ -1,5 +1,7 @@
 """The library's messages in the command line's own words."""
 
+from typing import Any
+
 from zserver.errors import PARAMETER
 
 #: The flags that are not simply their parameter's name.
@@ -16,13 +18,20 @@ _BASELINE = "`zserver norms baseline FILE --out BASELINE.npz` makes a personal b
 
 #: By an error's code: the commands that mend it.
 REMEDIES = {
-    "age-not-covered": f"{_BASELINE}, and `zserver norms build` a table.",
+    "age-not-covered": (
+        f"`zserver norms fetch` gets norms from age 5. {_BASELINE}, and `zserver norms build` a table."
+    ),
     "no-sites": f"{_BASELINE}.",
     "reference-mismatch": f"{_BASELINE}.",
     "norms-mismatch": "`zserver norms build` makes tables, and `zserver norms baseline` baselines.",
     "blinded": "`zserver sessions unblind ID` does that.",
     "not-found": "`zserver sessions list` shows the sessions and their people.",
 }
+
+
+def norms_in_words(norms: dict[str, Any]) -> str:
+    """From a result's `norms`: their coverage, and any gain that was removed."""
+    return " ".join(["Norms:", *(norms[key]["text"] for key in ("coverage", "gain") if key in norms)])
 
 
 def with_flags(message: str) -> str:

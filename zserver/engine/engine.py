@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.bands import Band
+from zserver.bands import MAIN_BANDS, Band
 from zserver.engine.amplitudes import Amplitudes
 from zserver.engine.artifacts.brain_check import BrainCheck
 from zserver.engine.demodulator import Demodulator, group_delay_s
 from zserver.engine.frontend import FrontEnd, Signal
 from zserver.engine.hold import CLEAN, Hold
+from zserver.engine.links import MIN_POWER
 from zserver.engine.low_delay import LowDelayFilters
 from zserver.engine.measures import MAX_CHANNELS, Measures
 from zserver.engine.zmap import ZMap
@@ -33,7 +34,7 @@ class Scored(NamedTuple):
     value: NDArray[np.float32] | None
     #: (n, channels): the `Fault` flags that any of the channel's filters still remembers.
     faults: NDArray[np.uint16]
-    #: (n, channels, bands): the band signals y, NaN where withheld.
+    #: (n, channels, bands): the band signals y over the engine's `gain`, NaN where withheld.
     bands: NDArray[np.complex64] | None
     #: (2, n, amplitudes) in µV, if any were asked for: as they are, and with NaN where withheld.
     amplitudes: NDArray[np.float32] | None
@@ -60,6 +61,9 @@ class Engine:
         self._hold = Hold(len(self.channels), path.bands, self._filters.settling_s)
         self._amplitudes = Amplitudes(self.path, front_end.gain_at)
         self._brain_check = None if path.artifacts == "fixed" else BrainCheck(front_end, rate_hz)
+        #: Set it before the first samples, which are divided by it. Z scores and the limits for artifacts
+        #: then follow it, while values and traces are given as recorded.
+        self.gain = 1.0
 
     @property
     def withheld(self) -> dict[str, str]:
@@ -94,10 +98,22 @@ class Engine:
     def screen(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64] | None) -> Signal:
         """The part of `process` before the band filters, which is all that learns the person."""
         samples_uv = np.ascontiguousarray(samples_uv, np.float64)
+        if self.gain != 1:
+            samples_uv = samples_uv / self.gain
         signal = self._front_end.process(samples_uv)
         if self._brain_check and times_s is not None:
             self._brain_check.mark(samples_uv, times_s, signal)
         return signal
+
+    def main_band_links(
+        self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64] | None = None
+    ) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:
+        """In place of `process`: ln power (n, channels, main bands), NaN where withheld, and the faults."""
+        signal = self.screen(samples_uv, times_s)
+        power = 2 * np.square(self._filters.process(signal.samples_uv)).sum(axis=1)
+        status, faults = self._hold.process(signal)
+        links = np.where(status == CLEAN, np.log(np.maximum(power, MIN_POWER)), np.nan)
+        return links.reshape(*faults.shape, len(self.path.bands))[..., : len(MAIN_BANDS)], faults
 
     def process(
         self,
@@ -118,4 +134,12 @@ class Engine:
         if bands:
             y = np.where(status == CLEAN, parts[:, 0] + 1j * parts[:, 1], np.nan)
             y = y.reshape(len(z), len(self.channels), len(self.path.bands))
-        return Scored(signal, z, value, faults, y, self._amplitudes.process(signal, parts, status))
+        amplitudes = self._amplitudes.process(signal, parts, status)
+        if self.gain != 1:
+            for in_uv in (signal.samples_uv, signal.removed_uv, amplitudes):
+                if in_uv is not None:
+                    in_uv *= self.gain
+            if value is not None:
+                # Absolute power comes first, and is the only measure with a unit.
+                value[:, : status.shape[1]] *= self.gain**2
+        return Scored(signal, z, value, faults, y, amplitudes)

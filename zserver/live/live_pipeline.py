@@ -49,7 +49,7 @@ class LivePipeline:
         self.person = ""
         #: Why there is no pipeline, though there are a stream and norms.
         self.problem = ""
-        #: Rises whenever the channels, norms or protocol change.
+        #: Rises whenever the channels, norms, measured gain or protocol change.
         self.revision = 0
         #: Held throughout a change, however slow.
         self.change_lock = threading.RLock()
@@ -84,7 +84,9 @@ class LivePipeline:
             # Chunks still go through a session that has finished, which gives no reward. That lasts until
             # new norms or a new session replace its pipeline.
             session = self.session if self.session and self.session.pipeline is pipeline else None
+            gain = pipeline.gain
             block = (session or pipeline).process(chunk, values=values)
+            self.revision += pipeline.gain != gain
             if not len(block.z):
                 return None
             due = details and block.first_sample // DETAILS_EVERY != pipeline.sample // DETAILS_EVERY

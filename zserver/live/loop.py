@@ -299,7 +299,7 @@ class LiveLoop:
 
     @property
     def revision(self) -> int:
-        """Rises whenever the channels, norms or protocol change."""
+        """Rises whenever the channels, norms, measured gain or protocol change."""
         return self._scorer.revision
 
     def settings(self) -> tuple[int, Json]:
@@ -403,6 +403,7 @@ class LiveLoop:
         self._scorer.set_layout(layout)
 
     def _on_chunk(self, chunk: Chunk) -> None:
+        revision = self.revision
         update = self._score(chunk)
         if self._monitor:
             self._monitor.add(chunk, update)
@@ -411,6 +412,8 @@ class LiveLoop:
         with self.supervisor.guard(NOT_SENT):
             if (session := self._scorer.session) and session.revision != self._session_revision:
                 self._session_revision = session.revision
+                self._audience.announce()
+            elif self.revision != revision:
                 self._audience.announce()
             if update:
                 self._audience.send(update)

@@ -75,7 +75,8 @@ class Monitor:
         if len(self._recent_uv) < self._rate_hz:
             self.quality = {}
             return []
-        found = assess(self._recent_uv, self._rate_hz, self._channels)
+        gain = self._update.pipeline.gain if self._update else None
+        found = assess(self._recent_uv / (gain or 1), self._rate_hz, self._channels)
         self.quality = {name: [problem.kind for problem in problems] for name, problems in found.items()}
         # What the pipeline withholds has a warning of its own.
         said = self._update.pipeline.withheld if self._update else {}
@@ -92,5 +93,5 @@ class Monitor:
         looks = np.array(self._looks)
         counts = np.isfinite(looks).sum(axis=0)
         mean_z = np.nansum(looks, axis=0) / np.where(counts >= MIN_LOOKS, counts, np.nan)
-        warning = unmatched_amplifier(self._power.ids, mean_z)
+        warning = unmatched_amplifier(self._power.ids, mean_z, update.pipeline.gain is not None)
         return [warning] if warning else []

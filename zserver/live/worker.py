@@ -23,6 +23,11 @@ _lock = threading.Lock()
 _pool: ProcessPoolExecutor | None = None
 
 
+def new_pool(workers: int) -> ProcessPoolExecutor:
+    """Its workers have low priority, and end with this process."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare)
+
+
 def submit(function: Callable[..., T], *arguments: Any) -> Future[T]:
     """Start a module-level function on picklable arguments."""
     global _pool
@@ -32,7 +37,7 @@ def submit(function: Callable[..., T], *arguments: Any) -> Future[T]:
                 return _pool.submit(function, *arguments)
             except BrokenProcessPool:
                 _pool.shutdown(wait=False)
-        _pool = ProcessPoolExecutor(MAX_WORKERS, multiprocessing.get_context("spawn"), _prepare)
+        _pool = new_pool(MAX_WORKERS)
         return _pool.submit(function, *arguments)
 
 

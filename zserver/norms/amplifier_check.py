@@ -13,7 +13,9 @@ FAR_MEDIAN_Z = 0.85
 MIN_SCORES = 10
 
 
-def unmatched_amplifier(ids: Sequence[str], mean_z: NDArray[np.floating]) -> str | None:
+def unmatched_amplifier(
+    ids: Sequence[str], mean_z: NDArray[np.floating], gain_removed: bool = False
+) -> str | None:
     """A warning if nearly all absolute-power scores are far off one way.
 
     `mean_z` is each score's instantaneous Z averaged over half a minute or more, NaN where unknown.
@@ -26,9 +28,15 @@ def unmatched_amplifier(ids: Sequence[str], mean_z: NDArray[np.floating]) -> str
     share = np.mean(power * median > 0)
     if abs(median) < FAR_MEDIAN_Z or share < SHARE:
         return None
+    side = "high" if median > 0 else "low"
+    found = f"{share:.0%} of the absolute-power scores are {side} (median Z {median:+.1f})."
+    if gain_removed:
+        return (
+            f"{found} The signal has changed since its overall gain was measured. Check the electrodes; a "
+            "new session measures the gain again."
+        )
     return (
-        f"{share:.0%} of the absolute-power scores are {'high' if median > 0 else 'low'} "
-        f"(median Z {median:+.1f}). That is rare in people, and suggests an unmatched amplifier or a wrong "
-        "unit. Check `unit`, or calibrate the amplifier and give its profile as `amplifier`, before "
-        "training absolute power."
+        f"{found} That is rare in people, and suggests an unmatched amplifier or a wrong unit. Before "
+        "training absolute power, check `unit`, and then turn on `remove_gain`, or calibrate the amplifier "
+        "and give its profile as `amplifier`."
     )

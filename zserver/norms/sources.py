@@ -16,6 +16,7 @@ from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
 from zserver.norms.instantaneous import row_step
 from zserver.norms.kinds import Kind, Links
+from zserver.norms.other_kinds import family_of
 from zserver.norms.select import Norm, select_norm
 from zserver.scores import Score
 from zserver.settings import Scoring
@@ -33,7 +34,7 @@ def source_norm(scoring: Scoring, surface: Norm, channels: Sequence[str]) -> Nor
             "A personal baseline has no source scores. Leave out `norms` and give `age` and `eyes`, "
             "or select surface scores."
         )
-    return select_norm(replace(scoring, norms=scoring.source_norms), SITES, SOURCE)
+    return select_norm(replace(scoring, norms=scoring.source_norms or family_of(scoring)), SITES, SOURCE)
 
 
 class SourceColumns:
@@ -60,12 +61,15 @@ class SourceColumns:
         )
 
     def process(
-        self, bands: NDArray[np.complex64], values: bool
+        self, bands: NDArray[np.complex64], values: bool, gain: float = 1.0
     ) -> tuple[NDArray[np.floating], NDArray[np.float32] | None]:
-        """Z scores and, if asked for, values, both (n, columns) and NaN where withheld."""
+        """Z scores and, if asked for, values, both (n, columns) and NaN where withheld.
+
+        `gain` is what the band signals were divided by. The values are as recorded.
+        """
         raw = self._measures.process(bands)
         z = self._measures.z(raw, self._zmap) if self._zmap else np.full_like(raw, np.nan)
-        return z, self._measures.values(raw) if values else None
+        return z, self._measures.values(raw, gain) if values else None
 
     def _zmap_for(self, ids: Sequence[str]) -> ZMap | None:
         if self.norm is None:

@@ -32,17 +32,24 @@ def describe_events(events: Sequence[Event]) -> Iterator[tuple[Event, str]]:
             text = f"caution: {event['warning']}"
         elif kind == "withheld":
             text = f"withheld: {' '.join(event['faults'].values()) or 'no longer'}"
+        elif kind == "gain":
+            text = f"gain: {event['factor']:.3f}"
         elif kind == "goal":
             targets = (f"{target['id']} {target['direction']}" for target in event["goal"]["targets"])
             text = f"goal: {', '.join(targets) or 'nothing stands out'}"
         elif kind in ("protocol", "scoring"):
             changed = [
                 f"{key} = {value!s:.200}"
-                for key, value in event[kind].items()
-                if value != settings[kind].get(key) and key != "description"
+                for key, value in _stated(event, kind).items()
+                if value != _stated(settings, kind).get(key) and key != "description"
             ]
             text, settings = f"{kind}: {', '.join(changed) or 'set again'}", event
         yield event, " ".join(text.split())
+
+
+def _stated(event: Event, kind: str) -> Event:
+    """Its protocol or its scoring, which names `remove_gain` only where that is on."""
+    return {"remove_gain": False, **event[kind]} if kind == "scoring" else event[kind]
 
 
 def file_warnings(events: Sequence[Event]) -> list[str]:

@@ -43,6 +43,8 @@ def _obstacle(session: dict[str, Any], person_id: int, pipeline: Pipeline) -> st
     for name, changed in (("eyes", "eyes condition"), ("montage", "montage"), ("personal_baseline", "norms")):
         if goal["scale"][name] != pipeline.norm.meaning[name]:
             return f"its scores do not compare after the change of {changed}"
+    if goal["scale"].get("gain_removed") != pipeline.norm.meaning.get("gain_removed"):
+        return "its scores do not compare, since only one of the two has the overall gain removed"
     return _protocol_obstacle(goal, pipeline)
 
 

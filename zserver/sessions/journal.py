@@ -19,9 +19,10 @@ from zserver.feedback.verdicts import Reason
 from zserver.feedback.window import ScoreSums
 from zserver.sessions.frames import Damage, FrameReader, Payloads, frame
 
-JOURNAL_VERSION = 4
+JOURNAL_VERSION = 5
 _MAGIC = b"zserver session\n"
-PREAMBLE = _MAGIC + struct.pack("<I", JOURNAL_VERSION)
+#: Version 5 adds only `remove_gain`. A recording is of version 4 until that is used, for earlier releases.
+PREAMBLE, PREAMBLE_WITH_GAIN = (_MAGIC + struct.pack("<I", version) for version in (4, 5))
 
 _SIGNAL = struct.Struct("<IIIB?")
 _SUMS_HEAD = struct.Struct("<II")

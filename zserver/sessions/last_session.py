@@ -8,6 +8,8 @@ from typing import Any
 
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, parse_protocol
+from zserver.norms.family import table_for
+from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.sessions.named_files import AMPLIFIERS, NORMS, NamedFiles, name_of
 from zserver.sessions.recording import SessionRecording
 from zserver.sessions.store import Store
@@ -64,10 +66,13 @@ class LastSession:
             return None
         kept = self._kept(key)
         try:
-            named = files.find(self._store.folder, name_of(Path(file_name)))
+            used = named = files.find(self._store.folder, name_of(Path(file_name)))
+            if files is NORMS:
+                # What was kept is the member of a family that served the filter.
+                used = table_for(named, INSTANTANEOUS, self._settings["scoring"]["filter"])
         except ZServerError:
             return kept
-        return named if named.read_bytes() == kept.read_bytes() else kept
+        return named if used.read_bytes() == kept.read_bytes() else kept
 
     def _kept(self, key: str) -> Path:
         name = self._settings["kept"][key]

@@ -39,7 +39,7 @@ def methods_summary(store: Store, session_id: str) -> str:
     ]
     sections = {
         "Hardware and software": _equipment(start),
-        "Online processing and artifacts": _processing(start) + _artifacts(events),
+        "Online processing and artifacts": _processing(start) + _gain(events) + _artifacts(events),
         "Reward schedule": _rule(parse_protocol(start["protocol"]), start["n_scores"]) + _goals(events),
         "Timetable": _timetable(start["plan"]),
         "Changes during the session": "\n".join(changes) or "The settings did not change.",
@@ -99,6 +99,18 @@ def _processing(start: Event) -> str:
         f"The signal was high-passed at 0.5 Hz and causally resampled to {RATE_HZ} Hz, in the "
         f"{norms['montage']} montage.{matched} Bands were extracted by {_FILTERS[norms['filter']]}. "
         f"{scored}{norms['coverage']['text']}{source_table}"
+    )
+
+
+def _gain(events: list[Event]) -> str:
+    if not any(event.get("scoring", {}).get("remove_gain") for event in events):
+        return ""
+    factors = [f"{e['factor']:.2f} from {e['time_s']:.1f} s" for e in events if e["kind"] == "gain"]
+    held = f"The amplitude over the norm's was {', then '.join(factors)}." if factors else "None was found."
+    return (
+        "\n\nThe overall gain was removed: the global scale factor was measured over the scored channels "
+        f"and the five main bands in the first clean seconds, without feedback, and then held. {held} The "
+        "norms' spread was that of people without their own factor. This hides a truly global deviation."
     )
 
 

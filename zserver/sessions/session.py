@@ -17,7 +17,7 @@ from zserver.engine.engine import ENGINE_VERSION
 from zserver.errors import ZServerError
 from zserver.feedback.goal import Goal
 from zserver.feedback.protocol import Protocol
-from zserver.pipeline import Block, Pipeline, PreparedScoring
+from zserver.pipeline import Block, Pipeline, PreparedScoring, join_blocks
 from zserver.sessions.goals import carried_targets, goal_to_carry_on, recorded_goal
 from zserver.sessions.journal import NO_REWARDS, Stretch, Unscored, Yoke
 from zserver.sessions.named_files import check_baseline_is_own
@@ -68,6 +68,7 @@ class Session:
         self._unscored_until_s: float | None = None
         self._goal: Goal | None = None
         self._withheld: dict[str, str] = {}
+        self._gain: float | None = None
 
         self._carried = goal_to_carry_on(store, plan.carry_on, person_id, self.pipeline)
         if guide := self.pipeline.rewarder.guide:
@@ -117,7 +118,7 @@ class Session:
             pieces.append(self._process(Chunk(samples_uv, times_s, chunk.after_gap and not done), values))
             offsets.append(done)
             done = end
-        return pieces[0] if len(pieces) == 1 else _join(pieces, offsets)
+        return join_blocks(pieces, offsets)
 
     def record_unscored(self, chunk: Chunk) -> None:
         """Keep samples that get no feedback, such as the backlog after a stall. The round's clock stands.
@@ -245,8 +246,12 @@ class Session:
         if guide and guide.goal and guide.goal is not self._goal:
             self._goal = guide.goal
             self._log("goal", goal=recorded_goal(self.pipeline, self.plan.carry_on))
-        if self.pipeline.withheld.keys() != self._withheld.keys():
-            self._withheld = self.pipeline.withheld
+        if self.pipeline.gain != self._gain:
+            self._gain = self.pipeline.gain
+            if self._gain:
+                self._log("gain", factor=self._gain)
+        if self.pipeline.lasting_faults.keys() != self._withheld.keys():
+            self._withheld = self.pipeline.lasting_faults
             self._log("withheld", faults=self._withheld)
         if not self._trainer.paused:
             self._phase_samples += len(rows)
@@ -290,6 +295,9 @@ class Session:
         pipeline, norms = self.pipeline, self.pipeline.norm.describe()
         ids, given = pipeline.rewarder.selection.ids, dataclasses.asdict(pipeline.scoring)
         scoring = {key: value.name if isinstance(value, Path) else value for key, value in given.items()}
+        if not pipeline.scoring.remove_gain:
+            # Without it, the recording is one that earlier releases can replay.
+            del scoring["remove_gain"]
         # The age is left out: a birthday does not start a new series of sessions.
         measured = [sorted(ids), scoring["amplifier"], pipeline.protocol.window]
         measured += [norms[key] for key in ("sha256", "eyes", "montage", "filter")]
@@ -297,6 +305,7 @@ class Session:
         sources = pipeline.source_norm.describe() if pipeline.source_norm and uses_sources else None
         measured.append(sources and sources["sha256"])
         measured += pipeline.signal_path.own_bands
+        measured += ["gain removed"] if pipeline.norm.level else []
         return {
             "protocol": pipeline.protocol.model_dump(mode="json"),
             "n_scores": len(ids),
@@ -346,18 +355,3 @@ def _yoke_of(store: Store, session_id: str) -> Yoke:
             f"sham_of is {session_id}, which has under {MIN_YOKE_S} s of valid training. Choose a longer one."
         )
     return Yoke(rewards)
-
-
-def _join(blocks: list[Block], offsets: list[int]) -> Block:
-    """One block from those of a chunk's pieces, which began at these rows of the chunk."""
-
-    def join(parts: Sequence[Any]) -> Any:
-        if isinstance(parts[0], tuple):
-            return type(parts[0])(*map(join, zip(*parts, strict=True)))
-        if isinstance(parts[0], np.ndarray):
-            return np.concatenate(parts)
-        return parts[0]
-
-    rows = [block.signal.source_rows + offset for block, offset in zip(blocks, offsets, strict=True)]
-    joined = join(blocks)
-    return joined._replace(signal=joined.signal._replace(source_rows=np.concatenate(rows)))

@@ -14,7 +14,15 @@ from zserver.analysis.assessment.focal import Focal, focal_evidence
 from zserver.analysis.assessment.overall import overall_distance
 from zserver.analysis.assessment.scored import DEVIANT_Z, Scored
 from zserver.analysis.assessment.suggestion import Suggestion
-from zserver.analysis.assessment.z_scores import as_scored, fft_norm, fft_z, mean_live_z, without_spoiled
+from zserver.analysis.assessment.z_scores import (
+    as_scored,
+    fft_gain,
+    fft_norm,
+    fft_screening_gain,
+    fft_z,
+    mean_live_z,
+    without_spoiled,
+)
 from zserver.analysis.comparison.files import Analysis
 from zserver.analysis.fft.analyse import Analysed, analyse
 from zserver.analysis.fft.kind import KIND
@@ -39,6 +47,8 @@ from zserver.feedback.protocol import Protocol
 from zserver.functions import Function, functions
 from zserver.norms.ages import MEASURED_PEOPLE
 from zserver.norms.amplifier_check import unmatched_amplifier
+from zserver.norms.gain import describe_with_gain
+from zserver.norms.other_kinds import family_of
 from zserver.norms.select import Norm, select_norm
 from zserver.settings import Scoring
 from zserver.sites import site_named
@@ -56,7 +66,8 @@ class AssessmentOptions:
     fft: FftOptions = field(default_factory=FftOptions)
     #: The suggested protocol stays within these. None allows all.
     sites: tuple[str, ...] | None = None
-    #: The instantaneous table or baseline; `Scoring.norms` is the FFT table. None takes the shipped one.
+    #: The instantaneous table or baseline; `Scoring.norms` is the FFT table. None takes the one of
+    #: its family, or else the shipped one.
     live_norms: Path | None = None
     #: The ids of the functions that the person complains of, worst first.
     complaints: tuple[str, ...] = ()
@@ -78,6 +89,8 @@ class Assessment:
     suggestion: Suggestion
     #: The overall distance from the norm, as JSON values.
     distance: dict[str, Any]
+    #: With `remove_gain`: the recording's amplitude over the norm's.
+    gain: float | None = None
 
     def deviations(self) -> list[Scored]:
         """The largest deviations. Those at a complaint's sites come first, and crowd out no others."""
@@ -101,7 +114,7 @@ class Assessment:
             "clean_s": selections.seconds,
             "selections": selections.spans,
             "channels": self.channels,
-            "norms": self.norm.describe(),
+            "norms": describe_with_gain(self.norm, self.gain),
             "warnings": self.warnings,
             "chance": {"scores": known, "beyond": int((z >= DEVIANT_Z).sum()), "expected": CHANCE * known},
             "deviations": [
@@ -124,7 +137,8 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     sites = [site_named(name) or name for name in options.sites or norm.channels]
     for site in sites:
         check_choice("A site in `sites`", site, norm.channels)
-    analysed = analyse(recording, scoring, options.choice, options.fft)
+    screening = fft_screening_gain(recording, scoring, norm, options.choice.spans_in(recording))
+    analysed = analyse(recording, scoring, options.choice, options.fft, screening)
     spectra, warnings = analysed.spectra, list(analysed.warnings)
 
     standard = spectra
@@ -133,16 +147,17 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         warnings.append(
             "The values follow your FFT options. Z scores use the method that the norms were built with."
         )
-    z = fft_z(standard, norm)
+    gain = fft_gain(standard, norm, analysed)
+    z, live_norms = fft_z(standard, norm, gain), options.live_norms or family_of(scoring)
     try:
-        live = mean_live_z(recording, replace(scoring, norms=options.live_norms), analysed)
+        live = mean_live_z(recording, replace(scoring, norms=live_norms), analysed)
     except ZServerError as error:
         if options.live_norms:
             raise
         live = {}
         warnings.append(f"There are no instantaneous Z scores. {error}")
-    scores = as_scored(Measures(spectra.channels), spectra, z, live)
-    bins = as_scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live)
+    scores = as_scored(Measures(spectra.channels), spectra, z, live, norm)
+    bins = as_scored(Measures(spectra.channels, BIN_BANDS, BIN_MEASURES), spectra, z, live, norm)
     scores, bins = (without_spoiled(some, analysed.prepared.spoiled_hertz) for some in (scores, bins))
     if analysed.prepared.spoiled_hertz:
         warnings.append("The Z scores that rest on a signal that is not EEG are withheld.")
@@ -162,12 +177,12 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
         extrapolated = norm.coverage.status == "extrapolated" and norm.coverage.people < MEASURED_PEOPLE
         clean_s = analysed.selections.seconds
         findings = find(sound, not unmatched, norm.people, focal, complaints, extrapolated, clean_s)
-    origin = f"an assessment (eyes {scoring.eyes}, {norm.montage})"
+    origin = f"an assessment (eyes {scoring.eyes}, {norm.montage}{', gain removed' if gain else ''})"
     protocol = suggest_protocol(sound, sites, not unmatched, origin, findings)
     suggestion = Suggestion(
         findings, obstacle, norm.coverage, bool(live), bool(options.sites), bool(unmatched)
     )
-    if scoring.norms and not options.live_norms:
+    if scoring.norms and not live_norms:
         # The shipped live norms say nothing of whether the amplifier matches the user's own table.
         unmatched = unmatched_amplifier(
             [one.score.id for one in sound], np.array([one.z for one in sound]) / _FFT_OVER_LIVE
@@ -178,7 +193,7 @@ def assess(recording: Recording, scoring: Scoring, options: AssessmentOptions | 
     channels = _channel_figures(analysed, options.fft)
     return Assessment(
         recording.name, options, analysed, norm, scores, bins, channels, protocol, tuple(warnings),
-        suggestion, distance,
+        suggestion, distance, gain,
     )  # fmt: skip
 
 
@@ -207,7 +222,8 @@ def _focal(
         try:
             norm = select_norm(replace(scoring, montage="average"), sites, KIND)
             equaliser, spans = load_equaliser(scoring.amplifier), analysed.selections.spans
-            average = fft_z(recording_spectra(recording, "average", equaliser, spans), norm)
+            spectra = recording_spectra(recording, "average", equaliser, spans, gain=analysed.screening_gain)
+            average = fft_z(spectra, norm, fft_gain(spectra, norm, analysed))
         except ZServerError:
             return {}
         z = {name: parts for name, parts in average.items() if name in z}

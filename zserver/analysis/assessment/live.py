@@ -97,13 +97,17 @@ def check_can_assess(layout: Layout, scoring: Scoring) -> None:
 
 def _count_clean(eeg: RawEeg, scoring: Scoring) -> tuple[float, list[str]]:
     """The clean seconds, and what is wrong with the signal."""
+    from zserver.analysis.assessment.z_scores import fft_norm, fft_screening_gain
     from zserver.analysis.fft.analyse import prepare_as
     from zserver.analysis.fft.selections import select
 
     # At first every channel is settling, which is no fault of theirs.
     is_early = len(eeg.samples_uv) < MIN_CLEAN_S / 2 * eeg.rate_hz
     try:
-        selections = select(prepare_as(eeg.recording(), scoring))
+        recording, gain = eeg.recording(), 1.0
+        if scoring.remove_gain:
+            gain = fft_screening_gain(recording, scoring, fft_norm(recording, scoring))
+        selections = select(prepare_as(recording, scoring, gain))
     except ZServerError as error:
         return 0.0, [] if is_early else [str(error)]
     return selections.seconds, [] if is_early else list(selections.warnings)

@@ -23,6 +23,8 @@ def overall_distance(
     """As JSON values. `obstacle` is a clause that says why the scores cannot be trusted, if they cannot."""
     if obstacle:
         return _withheld(obstacle)
+    if norm.level:
+        return _withheld("it rests on absolute power, whose overall level has been removed")
     if norm.coverage.status == "extrapolated":
         return _withheld("the norms hold too few people of this age")
     if norm.coverage.people < MIN_PEOPLE:

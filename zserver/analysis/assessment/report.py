@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +28,17 @@ from zserver.analysis.sources import section as sources
 from zserver.errors import ZServerError
 from zserver.functions import caveat, functions
 from zserver.norms.ages import GAP, age_span, ln_age
+from zserver.norms.basis import basis_patterns
 from zserver.norms.select import Norm, shipped_table
 from zserver.norms.table import load_table
 from zserver.pages import figure_uri, render
 from zserver.pages.figures import POSITIONS
 from zserver.saving import atomic_write
-from zserver.scores import CHANNEL_MEASURES, PAIR_MEASURES
+from zserver.scores import CHANNEL_MEASURES, PAIR_MEASURES, band_words
 from zserver.settings import Scoring
 
 LINE_Z_LIMIT = 4.0
+_BINS = {band.name for band in BIN_BANDS}
 _WHOLE_HERTZ = [band.name for band in BIN_BANDS if band.low_hz % 1 == 0 and band.low_hz <= 30]
 
 #: By name: the HTML, or None and the reason; and the JSON summary.
@@ -51,7 +54,8 @@ def companions(page: Path) -> dict[str, Path]:
 def further_sections(recording: Recording, scoring: Scoring, assessment: Assessment) -> Sections:
     """Sources and phase reset. One that this recording cannot have gives its reason instead."""
     spans, sections = assessment.options.choice.spans_in(recording), Sections()
-    for name, section in (("sources", sources.section), ("phase_reset", phase_reset.section)):
+    resets = partial(phase_reset.section, gain=assessment.analysed.screening_gain)
+    for name, section in (("sources", sources.section), ("phase_reset", resets)):
         try:
             sections[name] = section(recording, scoring, spans)
         except ZServerError as error:
@@ -117,6 +121,7 @@ def _page(assessment: Assessment, sections: Sections) -> str:
         largest=assessment.deviations(),
         cautions=cautions(assessment.warnings),
         people=_norms_people(assessment.norm),
+        bases=_bases(assessment.norm),
         complaint_names={one["id"]: one["name"] for one in summary["complaints"]},
         found_at={name: _found_at(assessment, name) for name in assessment.options.complaints},
         caveat=caveat(),
@@ -153,6 +158,20 @@ def _norms_people(norm: Norm) -> dict[str, Any]:
         "credit": table.provenance.get("credit", ""),
         "shipped": norm.path == shipped_table(KIND),
     }
+
+
+def _bases(norm: Norm) -> dict[str, list[str]]:
+    """For each basis that some norms have, those measures in words, with their bands unless it is all."""
+    bases: dict[str, list[str]] = {}
+    for basis, patterns in basis_patterns(norm.bases).items():
+        bands: dict[str, list[str]] = {}
+        for measure, *band, _ in (pattern.split("/") for pattern in patterns):
+            bands.setdefault(measure, []).extend(band)
+        for measure, names in bands.items():
+            named = [band_words(name) for name in names if name not in _BINS]
+            named += ["some single frequencies"] * (len(named) < len(names))
+            bases.setdefault(basis, []).append(TITLES[measure] + (f" ({', '.join(named)})" if named else ""))
+    return bases
 
 
 def _timeline(assessment: Assessment) -> str:

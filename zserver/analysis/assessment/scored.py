@@ -23,15 +23,18 @@ class Scored(NamedTuple):
     instantaneous_z: float
     #: The Z scores of the first and the second half.
     halves: tuple[float, float]
+    #: What the norm of `z` rests on, such as "measured". None without a Z score.
+    basis: str | None = None
 
     @property
     def reliable(self) -> bool:
         return is_steady(self.z, *self.halves)
 
-    def describe(self) -> dict[str, float | bool]:
+    def describe(self) -> dict[str, float | bool | str | None]:
         return {
             "value": self.value,
             "z": self.z,
             "instantaneous_z": self.instantaneous_z,
             "reliable": self.reliable,
+            "basis": self.basis,
         }

@@ -33,9 +33,11 @@ class Analysed:
     #: Each electrode's lasting problems.
     problems: dict[str, tuple[quality.Problem, ...]]
     warnings: tuple[str, ...]
+    #: What the limits for artifacts and faults were multiplied by.
+    screening_gain: float = 1.0
 
 
-def prepare_as(recording: Recording, scoring: Scoring) -> Prepared:
+def prepare_as(recording: Recording, scoring: Scoring, gain: float = 1.0) -> Prepared:
     """The 10-20 sites in the montage asked for, or every channel of a headset that has none of them."""
     keep = None
     if not set(SITES) & set(recording.channels):
@@ -46,16 +48,18 @@ def prepare_as(recording: Recording, scoring: Scoring) -> Prepared:
                 f"all but {MAX_CHANNELS} with -."
             )
     montage, equaliser = scoring.montage or MONTAGES[0], load_equaliser(scoring.amplifier)
-    return prepare(recording, montage, equaliser, keep, fixed_gate=scoring.artifacts == "fixed")
+    return prepare(recording, montage, equaliser, keep, fixed_gate=scoring.artifacts == "fixed", gain=gain)
 
 
-def analyse(recording: Recording, scoring: Scoring, choice: Choice, options: FftOptions) -> Analysed:
+def analyse(
+    recording: Recording, scoring: Scoring, choice: Choice, options: FftOptions, gain: float = 1.0
+) -> Analysed:
     """Of `scoring`, only the montage, the amplifier and `artifacts` matter here."""
     montage = scoring.montage or MONTAGES[0]
-    prepared = prepare_as(recording, scoring)
+    prepared = prepare_as(recording, scoring, gain)
     selections = select(prepared, choice.spans_in(recording))
     spectra = cross_spectra(selections, recording.rate_hz, options)
-    problems = _problems(recording, prepared.channels)
+    problems = _problems(recording, prepared.channels, gain)
     warnings = [
         *recording.warnings,
         reference_warning(recording.reference, recording.channels, montage),
@@ -70,11 +74,13 @@ def analyse(recording: Recording, scoring: Scoring, choice: Choice, options: Fft
     against = scored_against(recording.channels, montage)
     reference = against if montage == LINKED_EARS and against != UNKNOWN else None
     return Analysed(
-        montage, reference, prepared, selections, spectra, problems, tuple(filter(None, warnings))
+        montage, reference, prepared, selections, spectra, problems, tuple(filter(None, warnings)), gain
     )
 
 
-def _problems(recording: Recording, channels: tuple[str, ...]) -> dict[str, tuple[quality.Problem, ...]]:
+def _problems(
+    recording: Recording, channels: tuple[str, ...], gain: float
+) -> dict[str, tuple[quality.Problem, ...]]:
     """Judged on windows spread over the recording, so that memory stays flat."""
     columns = [recording.channels.index(name) for name in channels]
     step = max(1, int(recording.duration_s / quality.WINDOW_S / quality.MAX_WINDOWS))
@@ -84,4 +90,6 @@ def _problems(recording: Recording, channels: tuple[str, ...]) -> dict[str, tupl
     # Windows are counted back from the end, and a short last one would put a joint inside each.
     if len(windows) > 1 and len(windows[-1]) < len(windows[0]):
         windows.pop()
-    return quality.assess(np.concatenate(windows), recording.rate_hz, recording.channels.only(channels))
+    return quality.assess(
+        np.concatenate(windows) / gain, recording.rate_hz, recording.channels.only(channels)
+    )

@@ -108,10 +108,12 @@ def prepare(
     equaliser: Taps | None = None,
     keep: Sequence[str] | None = None,
     fixed_gate: bool = False,
+    gain: float = 1.0,
 ) -> Prepared:
     """Resample, re-reference and screen a recording with the live path's front end.
 
     Blinks are marked and not corrected: unlike feedback, an analysis can do without those seconds.
+    The limits for artifacts follow `gain`, and the samples stay as recorded.
     """
     seconds = recording.duration_s
     if not MIN_SELECTION_S <= seconds <= MAX_RECORDING_S:
@@ -134,15 +136,16 @@ def prepare(
         if chunk.after_gap:
             front_end.reset()
             check.reset()
-        signal = front_end.process(chunk.samples_uv)
+        samples_uv = chunk.samples_uv / gain
+        signal = front_end.process(samples_uv)
         if chunk.after_gap:
             signal.faults[:1] |= Fault.SETTLING.value
-        samples.append(signal.samples_uv)
+        samples.append(signal.samples_uv * gain)
         faults.append(signal.faults.copy())
         if not fixed_gate and len(signal.faults):
             # These faults last too long to be cut out, so they are kept apart from the gate's.
             signal.spoiled[:] = 0
-            check.mark(chunk.samples_uv, chunk.times_s, signal)
+            check.mark(samples_uv, chunk.times_s, signal)
             spoiled_counts += len(signal.faults) * (signal.spoiled[-1, :, None] & _HERTZ_BITS > 0)
             found |= check.withheld
     late = round(front_end.delay_s * RATE_HZ)

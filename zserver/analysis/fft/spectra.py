@@ -56,9 +56,11 @@ def recording_spectra(
     equaliser: Taps | None = None,
     spans: Sequence[Span] | None = None,
     keep: Sequence[str] | None = None,
+    gain: float = 1.0,
 ) -> CrossSpectra:
     """The cross-spectra of a recording's clean stretches, by the method that norms are built with."""
-    return cross_spectra(select(prepare(recording, montage, equaliser, keep), spans), recording.rate_hz)
+    prepared = prepare(recording, montage, equaliser, keep, gain=gain)
+    return cross_spectra(select(prepared, spans), recording.rate_hz)
 
 
 def cross_spectra(

@@ -92,7 +92,7 @@ def comparable_z(store: Store, before: Summary, after: Summary) -> dict[str, tup
 
 def courses(store: Store, person_id: int, before: str | None, after: str | None) -> list[list[Summary]]:
     """For each eyes condition the assessments before and after, or the only one. Or else the chosen pair."""
-    alike: dict[tuple[str, str], dict[str, Summary]] = defaultdict(dict)
+    alike: dict[tuple[str, str, bool], dict[str, Summary]] = defaultdict(dict)
     for entry in sorted(list_assessments(store, person_id), key=lambda one: one["created"]):
         summary = assessment_summary(store, entry["id"])
         # A recording that was assessed again is no second visit. Its newest assessment stands for it.
@@ -123,8 +123,9 @@ def _ends(run: list[Summary]) -> list[Summary]:
     return run[:1] if run[0]["id"] == run[-1]["id"] else [run[0], run[-1]]
 
 
-def _condition(summary: Summary) -> tuple[str, str]:
-    return summary["norms"]["eyes"], summary["norms"]["montage"]
+def _condition(summary: Summary) -> tuple[str, str, bool]:
+    norms = summary["norms"]
+    return norms["eyes"], norms["montage"], norms.get("gain_removed", False)
 
 
 def _own(store: Store, person_id: int, assessment_id: str) -> Summary:
@@ -150,6 +151,8 @@ def _unlike(before: Summary, after: Summary) -> list[str]:
         warnings.append("Coherence and phase are left out: an earlier zserver gave their Z on another scale.")
     elif old["sha256"] != new["sha256"]:
         warnings.append("The two were scored against different norm tables, which alone moves the Z scores.")
+    if old.get("gain_removed", False) != new.get("gain_removed", False):
+        warnings.append("Only one has its overall gain removed, which alone moves the Z scores of power.")
     if abs(old["age"] - new["age"]) > 1:
         warnings.append(f"They were scored for ages {old['age']:g} and {new['age']:g}, whose norms differ.")
     return warnings

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from zserver.acquisition import quality
 from zserver.acquisition.files import Recording
+from zserver.analysis.fft.gain import by_id, gain_of, screening_gain, without_gain
 from zserver.analysis.fft.kind import MIN_NORM_S
 from zserver.analysis.fft.selections import Selections, Span, prepare, select
 from zserver.analysis.fft.spectra import FREQUENCIES_HZ, band_bins, cross_spectra
@@ -20,6 +22,7 @@ from zserver.engine.montage import AS_RECORDED, check_reference
 from zserver.engine.sources.head import head, require_sites
 from zserver.engine.sources.inverse import METHODS, POWER_UNIT, ROOT_UNIT, SOURCE_VERSION, voxel_power
 from zserver.errors import ZServerError, check_choice
+from zserver.norms.gain import describe_with_gain
 from zserver.norms.kinds import Kind, Links
 from zserver.norms.select import Norm, select_norm
 from zserver.settings import Scoring
@@ -51,10 +54,15 @@ class SourceMaps:
     clean_s: float
     norm: Norm | None
     warnings: tuple[str, ...]
+    #: With `remove_gain`: the sources' amplitude over the norm's.
+    gain: float | None = None
 
     @property
     def unit(self) -> str:
         return ROOT_UNIT if self.root else POWER_UNIT
+
+    def describe_norm(self) -> dict[str, Any] | None:
+        return describe_with_gain(self.norm, self.gain) if self.norm else None
 
     def columns(self) -> dict[str, Array]:
         """Every voxel map by its band's name, and then those of Z that exist."""
@@ -112,13 +120,18 @@ def source_maps(
     scoring = scoring or Scoring()
     wants_z = any(given is not None for given in (scoring.age, scoring.eyes, scoring.norms))
     norm = select_norm(scoring, SITES, KIND) if wants_z else None
-    cross, clean_s, warnings = _band_cross(recording, load_equaliser(scoring.amplifier), spans)
+    cross_at = partial(_band_cross, recording, load_equaliser(scoring.amplifier), spans)
+    level, gain = norm.level if norm else None, None
+    screening = screening_gain(recording, level, lambda guess: _scored_links(cross_at(guess)[0]))
+    cross, clean_s, warnings = cross_at(screening)
 
     voxels = voxel_power(cross, method)
     areas = _area_means(voxels)
     voxel_z, voxel_ratio, area_z = (np.full_like(like, np.nan) for like in (voxels, voxels, areas))
     if norm:
-        ids, row = _scored_links(cross)
+        links = _scored_links(cross)
+        gain = gain_of(by_id(links), level) if level else None
+        ids, (row,), _ = without_gain(links, gain)
         zmap = norm.zmap_for(ids)
         z, ratio = zmap(row), np.exp(row - zmap.centre)
         area_z[:] = z[: areas.size].reshape(areas.shape)
@@ -128,13 +141,15 @@ def source_maps(
             warnings += (f"Only {clean_s:.0f} s is clean, so the Z scores are noisy; record for longer.",)
     if root:
         voxels, areas = np.sqrt(voxels), np.sqrt(areas)
-    return SourceMaps(method, root, voxels, voxel_z, voxel_ratio, areas, area_z, clean_s, norm, warnings)
+    return SourceMaps(
+        method, root, voxels, voxel_z, voxel_ratio, areas, area_z, clean_s, norm, warnings, gain
+    )
 
 
-def signal_problems(recording: Recording) -> list[str]:
+def signal_problems(recording: Recording, gain: float | None = None) -> list[str]:
     """What passes the artifact gate and would read as a source, such as an electrical line or a bridge."""
     opening_uv = next(iter(recording.chunks(seconds=QUALITY_S))).samples_uv
-    problems = quality.assess(opening_uv, recording.rate_hz, recording.channels)
+    problems = quality.assess(opening_uv / (gain or 1), recording.rate_hz, recording.channels)
     return quality.summarise({site: problems[site] for site in SITES})
 
 
@@ -151,16 +166,16 @@ def band_row(band: str) -> int:
 
 
 def _band_cross(
-    recording: Recording, equaliser: Taps | None, spans: Sequence[Span] | None
+    recording: Recording, equaliser: Taps | None, spans: Sequence[Span] | None, gain: float = 1.0
 ) -> tuple[Array, float, tuple[str, ...]]:
     """Real cross-spectra (SOURCE_BANDS, sites, sites), the seconds that they come from, and warnings."""
-    prepared = prepare(recording, KIND.montages[0], equaliser)
+    prepared = prepare(recording, KIND.montages[0], equaliser, gain=gain)
     try:
         selections = select(prepared, spans)
     except ZServerError:
         # The average spreads one electrode's fault to all of them; the recording as it was made names it.
         _require_sound(
-            select(prepare(recording, AS_RECORDED, equaliser), spans), recording.channels.zero_site
+            select(prepare(recording, AS_RECORDED, equaliser, gain=gain), spans), recording.channels.zero_site
         )
         raise
     _require_sound(selections)
@@ -183,13 +198,13 @@ def _area_means(voxels: Array) -> Array:
     return np.column_stack([voxels[:, area.voxels].mean(axis=1) for area in head().areas])
 
 
-def _scored_links(cross: Array) -> tuple[list[str], Array]:
+def _scored_links(cross: Array) -> Links:
     """Areas in every row, then voxels in the named bands only, which keeps the table small."""
     voxels = voxel_power(cross)
     ids = [f"source_power/{band}/{area.name}" for band in SOURCE_BANDS for area in head().areas]
     ids += [f"voxel_power/{band.name}/{name}" for band in BANDS for name in head().names]
     power = np.concatenate([_area_means(voxels).ravel(), voxels[: len(BANDS)].ravel()])
-    return ids, np.log(np.maximum(power, MIN_POWER))
+    return Links(ids, np.log(np.maximum(power, MIN_POWER))[None], SITES)
 
 
 def _links(recording: Recording, path: SignalPath) -> Links:
@@ -197,8 +212,7 @@ def _links(recording: Recording, path: SignalPath) -> Links:
     cross, clean_s, _ = _band_cross(recording, path.equaliser, None)
     if clean_s < MIN_NORM_S:
         raise ZServerError(f"Only {clean_s:.0f} s is clean; voxel norms need {MIN_NORM_S} s of each person.")
-    ids, row = _scored_links(cross)
-    return Links(ids, row[None], SITES)
+    return _scored_links(cross)
 
 
 KIND = Kind("voxel", str(SOURCE_VERSION), _links, instantaneous=False, montages=("average",))

@@ -12,6 +12,7 @@ from zserver.analysis.sources.maps import SourceMaps, band_row, source_maps
 from zserver.analysis.sources.slices import slices_figure
 from zserver.bands import MAIN_BANDS
 from zserver.engine.sources.head import head
+from zserver.norms.other_kinds import family_of
 from zserver.pages import figure_uri, render
 from zserver.settings import Scoring
 
@@ -21,8 +22,8 @@ Z_LIMIT = 3.0
 def section(
     recording: Recording, scoring: Scoring, spans: Sequence[Span] | None = None
 ) -> tuple[str, dict[str, Any]]:
-    """The report's section, as HTML and as JSON values. The report's own `norms` are of another kind."""
-    maps = source_maps(recording, replace(scoring, norms=None), spans=spans)
+    """The report's section, as HTML and as JSON values."""
+    maps = source_maps(recording, replace(scoring, norms=family_of(scoring)), spans=spans)
     context = _context(maps, [band.name for band in MAIN_BANDS], with_power=False)
     summary = {"unit": maps.unit, "norm": context["norm"], "bands": {b["band"]: b for b in context["bands"]}}
     return render("sources.html", **context), summary
@@ -48,7 +49,7 @@ def _context(maps: SourceMaps, bands: Sequence[str], with_power: bool) -> dict[s
             figures.append(slices_figure(maps.voxel_z[row], f"{band}, Z", limit=limit))
     return {
         "maps": maps,
-        "norm": maps.norm.describe() if maps.norm else None,
+        "norm": maps.describe_norm(),
         "bands": summaries,
         "figures": [{"uri": figure_uri(figure), "title": figure.get_suptitle()} for figure in figures],
         "lobes": {area.number: area.lobe for area in head().areas},

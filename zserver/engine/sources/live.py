@@ -161,12 +161,12 @@ class SourceMeasures:
         _to_z(raw, self._floors, self._ceilings, zmap.centre, zmap.gain, zmap.coefficients, z)
         return z
 
-    def values(self, raw: NDArray[np.float32]) -> NDArray[np.float32]:
+    def values(self, raw: NDArray[np.float32], gain: float = 1.0) -> NDArray[np.float32]:
         """Power in (mA/m²)², coherence from 0 to 1, and phase in degrees, positive where the first leads."""
         measure = self._plan[:, 0]
         odds = np.minimum(np.abs(raw), self._ceilings)
         of_pairs = np.where(measure == _PHASE, np.degrees(2 * np.arctan(raw)), odds / (1 + odds))
-        return np.where(measure == _POWER, raw, of_pairs)
+        return np.where(measure == _POWER, raw * gain**2, of_pairs)
 
 
 @summing_kernel

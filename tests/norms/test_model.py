@@ -225,3 +225,14 @@ def test_one_file_of_a_family_serves_every_kind_and_a_stranger_beside_it_is_refu
     write(load_table(VERSION_4), member, "another")
     with pytest.raises(ZServerError, match=r"v1\.2\.simulated\.npz.*another build"):
         norm_of(main, 9)
+
+
+def test_a_wide_cohorts_own_curve_keeps_its_hump_and_its_slope_at_the_ends():
+    ages = np.geomspace(5, 70, 60).round(1)
+    exact = [
+        Sample(str(age), age, "a", links(true_ln_power(age) + 0.05 * (-1) ** n).copy)
+        for n, age in enumerate(ages)
+    ]
+    (group,) = build_table(cohort(exact), None, "simulated").groups
+    found = [fit.centre[0] for fit in group.fits]
+    np.testing.assert_allclose(found, list(map(true_ln_power, group.anchors)), atol=0.04)

@@ -24,6 +24,9 @@ GROUP_SD = (0.1, 0.35)
 GROUP_REACH = 0.7
 GROUP_MIN_PEOPLE = 10
 
+#: People of all ages are compared after they are moved to this one along the published curves.
+COMMON_AGE = 25
+
 ADULT_AGE = 16
 NEAR_ADULT, NEAR_CHILD = 0.3, 0.15
 MEASURED_PEOPLE = 20

@@ -11,10 +11,10 @@ from zserver.engine.montage import AS_RECORDED, scored_against
 from zserver.errors import ZServerError, check_choice
 from zserver.norms.ages import anchor_ages
 from zserver.norms.distance import MIN_PEOPLE, Distances, feature_values, fit_distances
-from zserver.norms.fitting import families_of, fit_baseline
+from zserver.norms.fitting import families_of, fit_baseline, people_ages
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
 from zserver.norms.instantaneous import INSTANTANEOUS, engine_links
-from zserver.norms.model import CohortModel, GroupModel, people_ages
+from zserver.norms.model import CohortModel, GroupModel
 from zserver.norms.screening import TOO_LITTLE, screen
 from zserver.norms.select import shipped_table
 from zserver.norms.summary import summarise

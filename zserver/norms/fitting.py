@@ -33,6 +33,10 @@ class Sample(NamedTuple):
     #: Reads its (nodes, scores) summary, in the order of the group's ids.
     load: Callable[[], Array]
 
+    def lowered(self, by: Array, columns: NDArray[np.intp] | slice = slice(None)) -> "Sample":
+        """With `by[columns]` taken from its links as they are read."""
+        return self._replace(load=lambda: self.load() - by[columns].astype(np.float32))
+
 
 class Fits(NamedTuple):
     #: With the link taken as Gaussian, to show what the transform gains.
@@ -49,6 +53,11 @@ def person_shares(samples: Sequence[OfPerson]) -> Array:
     """Each person weighs 1, however many recordings they have."""
     recordings = Counter(sample.person for sample in samples)
     return np.array([1 / recordings[sample.person] for sample in samples])
+
+
+def people_ages(samples: Sequence[Sample]) -> tuple[float, ...]:
+    """Rising, with each person once."""
+    return tuple(sorted({sample.person: sample.age for sample in samples}.values()))
 
 
 def families_of(ids: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:

@@ -1,15 +1,14 @@
 """The norms that a cohort gives, with or without some of its people: for building and validating alike."""
 
-from collections.abc import Collection, Iterator, Sequence
-from functools import partial
-
-import numpy as np
+from collections.abc import Collection, Iterator
+from functools import cached_property
 
 from zserver.norms import ages
 from zserver.norms.borrowing import borrow
-from zserver.norms.fitting import Array, Fits, Sample, families_of, fit_age, person_shares
+from zserver.norms.fitting import Array, Fits, Sample, families_of, fit_age, people_ages, person_shares
 from zserver.norms.gather import Gathered, Pool
 from zserver.norms.level import LevelSpread, fit_level_spread, is_power
+from zserver.norms.own_curves import OwnCurves
 from zserver.norms.site_gains import SiteGains, fit_site_gains, person_levels
 from zserver.norms.summary import moments
 from zserver.norms.trend import AgeShift, Trend
@@ -55,7 +54,7 @@ class GroupModel:
         """The recording with its site's gain removed, if that is known."""
         if not (ln_power := self._gains.ln_power.get(sample.site)):
             return sample
-        return sample._replace(load=partial(_lowered, sample, (ln_power * self._power).astype(np.float32)))
+        return sample.lowered(ln_power * self._power)
 
     def borrows_at(self, age: float) -> bool:
         """Whether few people of this age had their eyes open, and more had them closed."""
@@ -90,21 +89,16 @@ class GroupModel:
             closed = self._fit_closed(anchor, instantaneous)
             effect = self._shift.opening_eyes(closed.plain.centre, anchor)
             return Fits(*(fit.moved(effect) for fit in closed))
-        own = fit_age(self.samples, anchor, self._shift, self._families, instantaneous)
+        own = fit_age(self._own_curves.moved_to(anchor), anchor, self._shift, self._families, instantaneous)
         if not self.borrows_at(anchor):
             return own
         lent = self._fit_closed(anchor, instantaneous=False).plain
         return borrow(own, lent, self._shift.opening_eyes(lent.centre, anchor))
 
+    @cached_property
+    def _own_curves(self) -> OwnCurves:
+        return OwnCurves(self.samples, self._shift, self._families)
+
     def _fit_closed(self, anchor: float, instantaneous: bool) -> Fits:
         assert self._lender is not None
         return fit_age(self._closed, anchor, self._cohort.shift(self._lender), self._families, instantaneous)
-
-
-def people_ages(samples: Sequence[Sample]) -> tuple[float, ...]:
-    """Rising, with each person once."""
-    return tuple(sorted({sample.person: sample.age for sample in samples}.values()))
-
-
-def _lowered(sample: Sample, by: Array) -> Array:
-    return sample.load() - by

@@ -11,23 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import BSpline
-from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 from zserver.norms import ages
 from zserver.norms.fitting import MIN_PEOPLE, person_shares
 from zserver.norms.gather import Pool
 from zserver.norms.level import level_parts
+from zserver.norms.splines import fit_splines
 from zserver.norms.summary import moments
 from zserver.norms.trend import AgeShift, Trend
-
-#: The penalties on the curve's bends that are tried: from a supple curve to a straight line.
-STIFFNESS = np.geomspace(0.1, 1e5, 13)
-#: A penalty too small to matter, which keeps the equations solvable.
-_FREE = 1e-6
-#: Levels are compared at this age, after the published curves.
-_COMMON_AGE = 25
 
 Array = NDArray[np.floating]
 
@@ -93,7 +85,7 @@ def person_levels(pools: Sequence[Pool], trend: Trend | None) -> list[PersonLeve
             continue
         shift = AgeShift(trend, pool.eyes, pool.montage, [pool.ids[column] for column in columns])
         means = [(sample, moments(sample.load()[:, columns])[0]) for sample in pool.samples]
-        rows = np.ma.masked_invalid([own + shift(own, sample.age, _COMMON_AGE) for sample, own in means])
+        rows = np.ma.masked_invalid([own + shift(own, sample.age, ages.COMMON_AGE) for sample, own in means])
         # Against each score's own mean, so that a missing channel does not move a person's level.
         levels = (rows - rows.mean(axis=0)).mean(axis=1).filled(np.nan)
         found += [
@@ -145,24 +137,9 @@ def _linked_sites(levels: Sequence[PersonLevel]) -> list[list[str]]:
 
 def _fit_offsets(levels: Sequence[PersonLevel], sites: Sequence[str]) -> tuple[Array, Array]:
     """Each site's level less the first's, and their covariance, beside a penalised spline of age."""
-    x, y = ages.ln_age([row.age for row in levels]), np.array([row.level for row in levels])
-    knots = x.min() + ages.ANCHOR_SPACING * np.arange(-3, np.ptp(x) // ages.ANCHOR_SPACING + 5)
-    curve = BSpline.design_matrix(x, knots, 3).toarray()
     pools = np.equal.outer([row.pool for row in levels], np.unique([row.pool for row in levels])[1:])
-    design = np.hstack([curve, pools, [[row.site == site for site in sites[1:]] for row in levels]])
-    weights = person_shares(levels)
-    products, with_y = (design.T * weights) @ design, (design.T * weights) @ y
-    bends = np.diff(np.eye(curve.shape[1]), 2, axis=0)
-    bending = block_diag(bends.T @ bends, np.zeros((len(products) - curve.shape[1],) * 2))
-
-    def solved(stiffness: float) -> tuple[float, Array, Array]:
-        """The misfit by restricted maximum likelihood, the coefficients and their covariance."""
-        inverse = np.linalg.inv(products + stiffness * bending + _FREE * np.eye(len(products)))
-        freedom = max(weights.sum() - len(sites) - 1, 1)
-        variance = max(weights @ y**2 - with_y @ inverse @ with_y, _FREE) / freedom
-        misfit = freedom * np.log(variance) - np.linalg.slogdet(inverse)[1] - len(bends) * np.log(stiffness)
-        return misfit, inverse @ with_y, variance * inverse
-
-    _, coefficients, covariance = min(map(solved, STIFFNESS), key=lambda result: result[0])
+    others = np.hstack([pools, [[row.site == site for site in sites[1:]] for row in levels]])
+    values = np.array([[row.level] for row in levels])
+    fit = fit_splines([row.age for row in levels], values, person_shares(levels), others)
     own = slice(1 - len(sites), None)
-    return np.pad(coefficients[own], (1, 0)), np.pad(covariance[own, own], (1, 0))
+    return np.pad(fit.effects[0, own], (1, 0)), np.pad(fit.covariance[0, own, own], (1, 0))

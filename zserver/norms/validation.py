@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 from zserver.errors import ZServerError
 from zserver.norms import ages
-from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, person_shares
+from zserver.norms.fitting import MIN_PEOPLE, Fits, Sample, families_of, people_ages, person_shares
 from zserver.norms.gather import Gathered, Pool, Progress, no_progress
-from zserver.norms.model import CohortModel, GroupModel, people_ages
+from zserver.norms.model import CohortModel, GroupModel
 from zserver.norms.summary import node_weights
 from zserver.norms.trend import Trend
 

@@ -8,12 +8,10 @@ from concurrent.futures import (
     BrokenExecutor,
     Executor,
     Future,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
 from contextlib import contextmanager
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +23,7 @@ from zserver.fetch.catalogue import SETS
 from zserver.fetch.openneuro import NoAnswer, OpenNeuro, Unavailable, bytes_received
 from zserver.fetch.progress import RESUMES, TICK_S, Progress, Tell, in_background, with_trouble
 from zserver.fetch.selection import PARTICIPANTS, Listing, Wanted
-from zserver.live.worker import _prepare
+from zserver.live.worker import new_pool
 from zserver.norms.cache import Cache
 from zserver.norms.cohort import CohortOptions, read_cohort
 from zserver.norms.measuring import Measured, Task, measure_all
@@ -177,11 +175,7 @@ def _has_room(held: Sequence[Wanted], next_one: Wanted, jobs: int) -> bool:
 @contextmanager
 def _workers(jobs: int) -> Iterator[Executor]:
     try:
-        with (
-            ProcessPoolExecutor(jobs, get_context("spawn"), _prepare)
-            if jobs > 1
-            else ThreadPoolExecutor(1) as workers
-        ):
+        with new_pool(jobs) if jobs > 1 else ThreadPoolExecutor(1) as workers:
             yield workers
     except (BrokenExecutor, MemoryError) as error:
         raise ZServerError(

@@ -12,6 +12,8 @@ from zserver.norms.table import Fit
 SPREAD_PEOPLE = 9
 #: The eyes-closed mean, moved by the published effect of opening the eyes, counts as this many.
 MEAN_PEOPLE = 2.5
+#: Three people may agree almost exactly by chance, and a table stores variances in half precision.
+MAX_RATIO = 1e4
 
 
 def borrow(own: Fits, closed: Fit, effect: NDArray[np.floating]) -> Fits:
@@ -24,7 +26,7 @@ def borrow(own: Fits, closed: Fit, effect: NDArray[np.floating]) -> Fits:
     share = lent / (lent + people - 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         ratio = (closed.between / closed.gain**2) / (own.plain.between / own.plain.gain**2)
-        widening = 1 + share * (np.where(np.isfinite(ratio), ratio, 1) - 1)
+        widening = 1 + share * (np.where(np.isnan(ratio), 1, np.minimum(ratio, MAX_RATIO)) - 1)
     # The variance is now as sure as that of more people, and the mean no surer than it was.
     widening *= (1 + 1 / people) / (1 + 1 / (people + lent))
     return Fits(

@@ -76,7 +76,7 @@ def unmatched(data: Path) -> None:
 
 
 def cohort(data: Path) -> None:
-    """These people are in the norms, so this checks the scale of Z and not the norms."""
+    """Many of these people are in the norms, so this checks the scale of Z and not the norms."""
     with (data / "cohort" / "cohort.csv").open() as file:
         people, rows = list(csv.DictReader(file)), []
     for eyes in ("closed", "open"):

@@ -125,3 +125,16 @@ def test_a_false_signal_is_named_in_the_status_and_kept_with_the_session(live, b
     faults = [list(event["faults"]) for event in store.events(session_id) if event["kind"] == "withheld"]
     assert faults == [["repeating"], []] and "the same 2 s" in methods_summary(store, session_id)
     assert Replay(store, session_id).run()["identical"]
+
+
+def test_the_gain_is_measured_announced_and_measured_again_for_a_session(live, bench, store):
+    bench.connect(["C4", "P4"])
+    live.set_scoring(Scoring(20, "closed", remove_gain=True))
+    assert not any(block.rewards.valid.any() for block in bench.send(11))
+    status, (before, hello) = live.status(), live.settings()
+    assert status["withheld"]["gain"] in status["warnings"] and hello["norms"]["gain"]["factor"] is None
+    assert bench.send(3)[-1].rewards.valid.all() and not live.status()["withheld"]
+    after, hello = live.settings()
+    assert after > before and 0.7 < hello["norms"]["gain"]["factor"] < 1.4
+    live.start_session(store.add_person("Ada")["id"], Plan())
+    assert "gain" in live.status()["withheld"]

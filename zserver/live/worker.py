@@ -25,7 +25,7 @@ _pool: ProcessPoolExecutor | None = None
 
 def new_pool(workers: int) -> ProcessPoolExecutor:
     """Its workers have low priority, and end with this process."""
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare)
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), become_worker)
 
 
 def submit(function: Callable[..., T], *arguments: Any) -> Future[T]:
@@ -69,7 +69,7 @@ def give_way() -> None:
         os.nice(max(0, _LOW_PRIORITY - os.nice(0)))
 
 
-def _prepare() -> None:
+def become_worker() -> None:
     # Ctrl+C reaches the whole process group; the server decides when its workers end.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     give_way()

@@ -14,7 +14,7 @@ from zserver.errors import ZServerError
 from zserver.fetch.plan import Plan, plan_fetch
 from zserver.fetch.progress import RESUMES
 from zserver.fetch.work import clear_work, kept_bytes
-from zserver.live.worker import _prepare
+from zserver.live.worker import become_worker
 from zserver.saving import atomic_write
 
 Json = dict[str, Any]
@@ -133,7 +133,7 @@ class _StopAsked:
 
 
 def _fetch(plan: Plan, data_dir: Path, pipe: Connection) -> None:
-    _prepare()
+    become_worker()
     from zserver.fetch.run import fetch_norms
 
     ending: Json | ZServerError

@@ -76,9 +76,9 @@ def unmatched(data: Path) -> None:
 
 
 def cohort(data: Path) -> None:
-    """Many of these people are in the norms, so this checks the scale of Z and not the norms."""
+    """These people are in the norms, so this checks the scale of Z and not the norms."""
     with (data / "cohort" / "cohort.csv").open() as file:
-        people, rows = list(csv.DictReader(file)), []
+        people, rows = [one for one in csv.DictReader(file) if one["reference"] != "average"], []
     for eyes in ("closed", "open"):
         for remove_gain in (False, True):
             live_z, fft_z, waits_s = [], [], []

@@ -14,6 +14,7 @@ ORDER = [
     "engine",
     "norms",
     "feedback",
+    "block",
     "pipeline",
     "sessions",
     "live",

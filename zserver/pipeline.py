@@ -10,18 +10,17 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk
+from zserver.block import Block, join_blocks
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.amplitudes import select_amplitudes
 from zserver.engine.engine import Engine, Scored
 from zserver.engine.faults import DEAD, LASTING, Fault
-from zserver.engine.frontend import Signal
 from zserver.engine.sources.live import names_sources, select_sources
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
 from zserver.feedback.cautions import protocol_warnings
 from zserver.feedback.protocol import Protocol
-from zserver.feedback.rewards import Rewarder, Rewards, RuleIds
-from zserver.feedback.rules import RuleStates
+from zserver.feedback.rewards import Rewarder, RuleIds
 from zserver.norms.gain import describe_with_gain
 from zserver.norms.gain_meter import GainMeter
 from zserver.norms.select import Norm, select_norm, select_norm_if_any
@@ -30,41 +29,6 @@ from zserver.scores import Selection, check_size, names_amplitudes
 from zserver.settings import Scoring
 from zserver.signal_path import SignalPath
 from zserver.sites import every_channel
-
-
-class Block(NamedTuple):
-    """What one chunk gave: n samples at 128 Hz, where n may be zero."""
-
-    first_sample: int
-    #: (n,): the time of the newest input sample in each.
-    times_s: NDArray[np.float64]
-    #: (n, scores), NaN where withheld and for amplitudes. `Pipeline.select` gives a score's column.
-    z: NDArray[np.float32]
-    #: (n, scores) in the measures' own units, if asked for.
-    value: NDArray[np.float32] | None
-    signal: Signal
-    #: (n, channels): the `Fault` flags for which a channel's scores are withheld.
-    faults: NDArray[np.uint16]
-    rewards: Rewards
-    #: For a protocol of rules: each one's value, threshold and state.
-    rules: RuleStates | None = None
-
-
-def join_blocks(blocks: Sequence[Block], offsets: Sequence[int]) -> Block:
-    """One block from those of a chunk's pieces, which began at these rows of the chunk."""
-    if len(blocks) == 1:
-        return blocks[0]
-
-    def join(parts: Sequence[Any]) -> Any:
-        if isinstance(parts[0], tuple):
-            return type(parts[0])(*map(join, zip(*parts, strict=True)))
-        if isinstance(parts[0], np.ndarray):
-            return np.concatenate(parts)
-        return parts[0]
-
-    rows = [block.signal.source_rows + offset for block, offset in zip(blocks, offsets, strict=True)]
-    joined = join(blocks)
-    return joined._replace(signal=joined.signal._replace(source_rows=np.concatenate(rows)))
 
 
 class PreparedScoring(NamedTuple):

@@ -15,8 +15,8 @@ from zserver.engine.amplifier import load_equaliser
 from zserver.engine.engine import ENGINE_VERSION, Engine
 from zserver.engine.jit import kernel
 from zserver.errors import ZServerError, check_choice
+from zserver.norms.family import family_of
 from zserver.norms.kinds import Kind, Links
-from zserver.norms.other_kinds import family_of
 from zserver.norms.select import select_norm
 from zserver.pages import render
 from zserver.scores import Score

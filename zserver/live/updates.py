@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.block import Block
 from zserver.feedback.rewards import Details, Reason, Rewards
-from zserver.pipeline import Block, Pipeline
+from zserver.pipeline import Pipeline
 from zserver.scores import Selection
 
 

@@ -9,7 +9,7 @@ from zserver.errors import ZServerError
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.kinds import Kind
 from zserver.norms.table import load_description
-from zserver.settings import FILTERS
+from zserver.settings import FILTERS, Scoring
 
 
 def member_path(main: Path, kind: Kind, filter: str) -> Path:
@@ -17,8 +17,10 @@ def member_path(main: Path, kind: Kind, filter: str) -> Path:
     return main if name == INSTANTANEOUS.file_name(FILTERS[0]) else main.with_name(f"{main.stem}.{name}")
 
 
-def in_family(path: Path) -> bool:
-    return "family" in load_description(path)["provenance"]
+def family_of(scoring: Scoring) -> Path | None:
+    """The `norms` for scores of another kind: the same if they are a family, else None for the shipped."""
+    is_family = scoring.norms and "family" in load_description(Path(scoring.norms))["provenance"]
+    return scoring.norms if is_family else None
 
 
 def table_for(path: Path, kind: Kind, filter: str) -> Path:

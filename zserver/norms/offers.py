@@ -8,9 +8,9 @@ from typing import NamedTuple
 from zserver.folders import shipped
 from zserver.norms import ages
 from zserver.norms.ages import Coverage
+from zserver.norms.checks import YOUNGEST_AGE
 from zserver.norms.instantaneous import INSTANTANEOUS
 from zserver.norms.outline import GroupOutline, members_of, outline_of
-from zserver.norms.select import YOUNGEST_AGE
 from zserver.settings import MONTAGES, Scoring
 from zserver.sites import SITES
 

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.channels import Channels
-from zserver.acquisition.labels import UNKNOWN, reference_named
-from zserver.acquisition.reference import in_words
 from zserver.engine.measures import MAX_CHANNELS
 from zserver.engine.montage import check_reference, scored_against
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.errors import ZServerError
 from zserver.folders import shipped
-from zserver.norms import ages
+from zserver.norms import ages, checks
 from zserver.norms.ages import Coverage
 from zserver.norms.basis import basis_patterns, basis_sentences, family_bases
 from zserver.norms.distance import Distances
@@ -29,9 +27,6 @@ from zserver.scores import Score
 from zserver.settings import MONTAGES, Scoring
 from zserver.signal_path import SignalPath
 from zserver.sites import every_channel
-
-#: The published curves start here.
-YOUNGEST_AGE = 5
 
 _NO_SHIPPED_NORM = ("norms-needed", "age-not-covered", "no-sites", "reference-mismatch")
 _BASELINE = Coverage("baseline", 1, "Relative to this person's own baseline, not to a population.")
@@ -123,10 +118,10 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         else shipped_table(kind, scoring.filter)
     )
     table = load_table(path)
-    _check_kind(path, table, kind)
+    checks.check_kind(path, table, kind)
     if table.baseline:
-        group = _baseline_group(path, table, scoring)
-        _check_signal_path(path, group, kind, scoring.montage or group.montage, scoring.filter)
+        group = checks.baseline_group(path, table, scoring)
+        checks.check_signal_path(path, group, kind, scoring.montage or group.montage, scoring.filter)
         fit, coverage, bases = group.fits[0], _BASELINE, dict[str, str]()
     else:
         if scoring.age is None or scoring.eyes is None:
@@ -138,9 +133,9 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
             )
         # A kind with one montage of its own, such as a source estimate, does not depend on the user's.
         montage = kind.montages[0] if len(kind.montages) == 1 else scoring.montage or MONTAGES[0]
-        group = _population_group(path, table, scoring.eyes, montage)
-        _check_signal_path(path, group, kind, montage, scoring.filter)
-        coverage = _checked_coverage(group, kind, scoring.age, scoring.extrapolate)
+        group = checks.population_group(path, table, scoring.eyes, montage)
+        checks.check_signal_path(path, group, kind, montage, scoring.filter)
+        coverage = checks.checked_coverage(group, kind, scoring.age, scoring.extrapolate)
         fit, coverage, bases = _at_age(table, group, scoring.age, coverage)
 
     covered = tuple(channel for channel in group.channels if channel in channels)
@@ -149,11 +144,11 @@ def select_norm(scoring: Scoring, channels: Sequence[str], kind: Kind = INSTANTA
         raise ZServerError(
             f"{path.name} has norms for {', '.join(group.channels)}, and the signal has none of them: its "
             f"channels are {', '.join(channels)}. Name them with `channels`, or use "
-            f"{_alternatives(kind, 'these channels')}.",
+            f"{checks.alternatives(kind, 'these channels')}.",
             code="no-sites",
         )
     if table.baseline:
-        _check_baseline_reference(path, table, scored_against(channels, group.montage))
+        checks.check_baseline_reference(path, table, scored_against(channels, group.montage))
     else:
         check_reference(channels, group.montage)
     level, distances = None, group.distances
@@ -197,65 +192,6 @@ def shipped_table(kind: Kind = INSTANTANEOUS, filter: str = "butterworth") -> Pa
     return path
 
 
-def _check_kind(path: Path, table: Table, kind: Kind) -> None:
-    if table.kind != kind.name:
-        raise ZServerError(
-            f"{path.name} holds {table.kind} norms, and these scores need {kind.name} norms; the two cannot "
-            f"be mixed. Leave out `norms`, or give a table of that kind.",
-            code="norms-mismatch",
-        )
-    if table.kind_version != kind.version:
-        raise ZServerError(
-            f"{path.name} was made by version {table.kind_version} of the {kind.name} measures, and this "
-            f"is version {kind.version}. Make it again.",
-            code="norms-mismatch",
-        )
-
-
-def _check_signal_path(path: Path, group: Group, kind: Kind, montage: str, filter: str) -> None:
-    held = group.signal_path
-    wanted = SignalPath(montage, held.channels, filter=filter if kind.instantaneous else None)
-    for name in held.differences(wanted):
-        if name not in ("montage", "filter"):
-            raise ZServerError(
-                f"{path.name} was made with other {name} settings than these. Make it again.",
-                code="norms-mismatch",
-            )
-        was, asked = getattr(held, name), getattr(wanted, name)
-        raise ZServerError(
-            f"{path.name} was made with the {was} {name}, not {asked}. "
-            f"Leave out `{name}` or set it to {was}, or make the table again.",
-            code="norms-mismatch",
-        )
-
-
-def _baseline_group(path: Path, table: Table, scoring: Scoring) -> Group:
-    if table.provenance.get("calibrated", False) != (scoring.amplifier is not None):
-        how = "without" if scoring.amplifier else "with"
-        raise ZServerError(
-            f"The baseline {path.name} was made {how} `amplifier`; score {how} it too.", code="norms-mismatch"
-        )
-    group = table.groups[0]
-    if scoring.eyes and group.eyes and scoring.eyes != group.eyes:
-        raise ZServerError(
-            f"The baseline {path.name} was made with eyes {group.eyes}, not {scoring.eyes}. "
-            f"Leave out `eyes`, or make a baseline with eyes {scoring.eyes}.",
-            code="norms-mismatch",
-        )
-    return group
-
-
-def _check_baseline_reference(path: Path, table: Table, reference: str) -> None:
-    """Older baselines do not say what they were made against."""
-    was = reference_named(table.provenance.get("reference", UNKNOWN))
-    if was != reference and UNKNOWN not in (was, reference):
-        raise ZServerError(
-            f"The baseline {path.name} was made against {in_words(was)}, and this signal is against "
-            f"{in_words(reference)}. Make a new baseline, or correct the signal's with `reference`.",
-            code="reference-mismatch",
-        )
-
-
 def _at_age(
     table: Table, group: Group, age: float, coverage: Coverage
 ) -> tuple[Fit, Coverage, dict[str, str]]:
@@ -281,45 +217,3 @@ def _without_level(path: Path, table: Table, group: Group, fit: Fit, channels: S
             f"{path.name} {why}. Turn off `remove_gain`, or leave out `norms`.", code="norms-mismatch"
         )
     return replace(fit, between=fit.between * group.level_spread.variance_left(group.ids, channels))
-
-
-def _population_group(path: Path, table: Table, eyes: str, montage: str) -> Group:
-    for group in table.groups:
-        if (group.eyes, group.montage) == (eyes, montage):
-            return group
-    held = "; ".join(f"eyes {group.eyes}, {group.montage}" for group in table.groups)
-    raise ZServerError(
-        f"{path.name} has no norms for eyes {eyes} in the {montage} montage. "
-        f"Set `montage` or `eyes` to one that it has: {held}.",
-        code="norms-mismatch",
-    )
-
-
-def _alternatives(kind: Kind, lacking: str) -> str:
-    if kind is not INSTANTANEOUS:
-        return f"a table that has {lacking} as `norms`"
-    return f"a personal baseline, or a table that has {lacking}, as `norms`"
-
-
-def _checked_coverage(group: Group, kind: Kind, age: float, extrapolate: bool) -> Coverage:
-    coverage = ages.coverage(group.ages, age)
-    if coverage.status != "extrapolated" or age >= ages.ADULT_AGE:
-        return coverage
-    cause = f"Age {age:g} is not covered: these norms' people are aged {ages.age_span(group.ages)}"
-    if min(group.ages) <= age <= max(group.ages):
-        cause += ", and too few of them are near it"
-    others = _alternatives(kind, "this age")
-    if age < YOUNGEST_AGE:
-        raise ZServerError(
-            f"{cause}, and nothing is extrapolated under {YOUNGEST_AGE}. Use {others}.",
-            code="age-not-covered",
-            parameter="age",
-        )
-    if not extrapolate:
-        raise ZServerError(
-            f"{cause}. Use {others}. Or turn on `extrapolate` to follow published age curves, "
-            "which is not validated for children.",
-            code="age-not-covered",
-            parameter="age",
-        )
-    return coverage._replace(text=f"{coverage.text} Not validated for children.")

@@ -14,9 +14,9 @@ from zserver.engine.sources.inverse import SOURCE_VERSION
 from zserver.engine.sources.live import SourceMeasures, source_scores
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
+from zserver.norms.family import family_of
 from zserver.norms.instantaneous import row_step
 from zserver.norms.kinds import Kind, Links
-from zserver.norms.other_kinds import family_of
 from zserver.norms.select import Norm, select_norm
 from zserver.scores import Score
 from zserver.settings import Scoring

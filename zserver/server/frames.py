@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from zserver.block import Block
 from zserver.feedback.rewards import Reason
 from zserver.live.updates import pick
-from zserver.pipeline import Block
 
 BINARY_VERSION = 1
 HEADER = struct.Struct("<BBHIQd6f")

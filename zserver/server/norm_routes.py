@@ -11,9 +11,10 @@ from pydantic import Field
 
 from zserver.errors import ZServerError
 from zserver.norms.ages import coverage
+from zserver.norms.checks import YOUNGEST_AGE
 from zserver.norms.offers import better_table, table_in_use
 from zserver.norms.outline import Outline, outline_of
-from zserver.norms.select import YOUNGEST_AGE, shipped_table
+from zserver.norms.select import shipped_table
 from zserver.server.bodies import Body, Name, ScoringBody
 from zserver.server.context import DataDir, Live
 from zserver.server.status import Message

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.block import Block
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol, parse_protocol
-from zserver.pipeline import Block, Pipeline
+from zserver.pipeline import Pipeline
 from zserver.sessions.events import file_warnings, recorded_artifacts
 from zserver.sessions.goals import carried_targets
 from zserver.sessions.holes import Lost

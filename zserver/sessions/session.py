@@ -13,11 +13,12 @@ import numpy as np
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.chunk import Chunk, follows_unscored
 from zserver.bands import RATE_HZ
+from zserver.block import Block, join_blocks
 from zserver.engine.engine import ENGINE_VERSION
 from zserver.errors import ZServerError
 from zserver.feedback.goal import Goal
 from zserver.feedback.protocol import Protocol
-from zserver.pipeline import Block, Pipeline, PreparedScoring, join_blocks
+from zserver.pipeline import Pipeline, PreparedScoring
 from zserver.sessions.goals import carried_targets, goal_to_carry_on, recorded_goal
 from zserver.sessions.journal import NO_REWARDS, Stretch, Unscored, Yoke
 from zserver.sessions.named_files import check_baseline_is_own

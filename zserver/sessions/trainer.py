@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.chunk import Chunk
 from zserver.bands import RATE_HZ
+from zserver.block import Block
 from zserver.feedback.rewards import Reason, Rewards
 from zserver.feedback.window import ScoreSums
-from zserver.pipeline import Block, Pipeline
+from zserver.pipeline import Pipeline
 from zserver.sessions.journal import REWARD_ROW, Event
 from zserver.sessions.progress import Tally
 from zserver.sessions.recording import gives_feedback

@@ -47,8 +47,8 @@ from zserver.feedback.protocol import Protocol
 from zserver.functions import Function, functions
 from zserver.norms.ages import MEASURED_PEOPLE
 from zserver.norms.amplifier_check import unmatched_amplifier
+from zserver.norms.family import family_of
 from zserver.norms.gain import describe_with_gain
-from zserver.norms.other_kinds import family_of
 from zserver.norms.select import Norm, select_norm
 from zserver.settings import Scoring
 from zserver.sites import site_named

@@ -12,7 +12,7 @@ from zserver.analysis.sources.maps import SourceMaps, band_row, source_maps
 from zserver.analysis.sources.slices import slices_figure
 from zserver.bands import MAIN_BANDS
 from zserver.engine.sources.head import head
-from zserver.norms.other_kinds import family_of
+from zserver.norms.family import family_of
 from zserver.pages import figure_uri, render
 from zserver.settings import Scoring
 

@@ -1,4 +1,4 @@
-"""Sessions with the overall gain removed, which alone are recordings of version 5.
+"""Sessions with the overall gain removed, which recordings hold from version 5 on.
 
 `version5` is a data folder with one, of simulated EEG at three times its size. Never regenerate it.
 """
@@ -7,7 +7,6 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tests.sessions.conftest import CHANNELS
@@ -45,13 +44,6 @@ def test_a_session_replays_through_a_gap_and_the_option_being_turned_on(store, b
     assert [e["factor"] for e in events if e["kind"] == "gain"] == [pytest.approx(3, rel=0.2)]
     assert "withheld" not in [event["kind"] for event in events]
     assert version_of(store, session) == 5 and "remove_gain = True" in methods_summary(store, session.id)
-
-
-def test_a_session_without_the_option_is_recorded_as_before(store, begin, feed):
-    session = begin()
-    assert np.any(feed(session, 0, 5, stop=True).valid)
-    assert version_of(store, session) == 4
-    assert "remove_gain" not in store.recording(session.id).start["scoring"]
 
 
 def test_a_goal_is_not_carried_between_the_two_scales():

@@ -12,6 +12,7 @@ from zserver.cli.cohorts import EyesClosed, EyesOpen, Mastoids, Where, tasks_of
 from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import GROUPS, EegFile, Jobs, Json, Scheduler, check_not_input
 from zserver.cli.output import print_json, print_table, progress, say, warn
+from zserver.cli.wording import norms_in_words
 from zserver.errors import ZServerError, check_choice
 from zserver.functions import functions
 from zserver.settings import EYES, MONTAGES, InputOptions, Scoring
@@ -73,7 +74,9 @@ def report(
     ] = None,
     live_norms: Annotated[
         Path | None,
-        typer.Option(help="Instantaneous norms; --norms is the FFT table.", show_default="shipped"),
+        typer.Option(
+            help="Instantaneous norms; --norms is the FFT table.", show_default="its family's, or shipped"
+        ),
     ] = None,
     analysis: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Also save an analysis file.")
@@ -123,12 +126,12 @@ def report(
         save_analysis(assessment.analysis(), analysis)
         written.append(analysis)
     warn(assessment.warnings)
-    say(f"Norms: {assessment.norm.coverage.text}")
+    say(norms_in_words(summary["norms"]))
     if written:
         say(f"Wrote {', '.join(map(str, written))}.")
     if json:
         scores = {one.score.id: one.describe() for one in assessment.scores}
-        bins = {one.score.id: {"value": one.value, "z": one.z} for one in assessment.bins}
+        bins = {one.score.id: {"value": one.value, "z": one.z, "basis": one.basis} for one in assessment.bins}
         print_json(
             summary
             | {"scores": scores, "bins": bins}

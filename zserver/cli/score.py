@@ -8,6 +8,7 @@ import typer
 from zserver.cli.offers import offer_better_norms
 from zserver.cli.options import EegFile, Json, ProtocolName, check_not_input
 from zserver.cli.output import print_json, progress, say, warn
+from zserver.cli.wording import norms_in_words
 from zserver.settings import InputOptions, Scoring
 
 
@@ -39,7 +40,7 @@ def score(
     with progress("Scoring") as advance:
         summary = score_file(recording, out, scoring, rule, select, every, advance)
     warn(summary["warnings"])
-    say(f"Norms: {summary['norms']['coverage']['text']}")
+    say(norms_in_words(summary["norms"]))
     say(
         f"Wrote {out}: {summary['seconds']:.0f} s, {summary['valid_share']:.0%} valid, "
         f"{summary['reward_share']:.0%} rewarded."

@@ -21,8 +21,7 @@ from zserver.sessions.frames import Damage, FrameReader, Payloads, frame
 
 JOURNAL_VERSION = 5
 _MAGIC = b"zserver session\n"
-#: Version 5 adds only `remove_gain`. A recording is of version 4 until that is used, for earlier releases.
-PREAMBLE, PREAMBLE_WITH_GAIN = (_MAGIC + struct.pack("<I", version) for version in (4, 5))
+PREAMBLE = _MAGIC + struct.pack("<I", JOURNAL_VERSION)
 
 _SIGNAL = struct.Struct("<IIIB?")
 _SUMS_HEAD = struct.Struct("<II")

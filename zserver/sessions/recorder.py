@@ -12,16 +12,7 @@ from pathlib import Path
 from zserver.bands import RATE_HZ
 from zserver.saving import sync
 from zserver.sessions.frames import UNREADABLE
-from zserver.sessions.journal import (
-    PREAMBLE,
-    PREAMBLE_WITH_GAIN,
-    Caution,
-    Copy,
-    Event,
-    Record,
-    Stretch,
-    encode,
-)
+from zserver.sessions.journal import PREAMBLE, Caution, Copy, Event, Record, Stretch, encode
 
 WRITE_EVERY_S = 0.1
 SYNC_EVERY_S = 0.5
@@ -52,8 +43,6 @@ class Recorder:
         #: Each event that has yet to be copied, after the size of the file at which that is due.
         self._to_copy: deque[tuple[int, Event]] = deque()
         self._overflowed = False
-        #: What the file begins with, and what it should.
-        self._preamble = self._due_preamble = PREAMBLE
         #: Set while the disk refuses writes.
         self._refusal: str | None = None
         #: The warnings that last, by their cause.
@@ -80,10 +69,8 @@ class Recorder:
         if isinstance(record, Stretch):
             self._queue.extend(record.pieces(self._rows, self._most_rows))
             self._rows += len(record.chunk.times_s)
-            return
-        if isinstance(record, dict) and record.get("scoring", {}).get("remove_gain"):
-            self._due_preamble = PREAMBLE_WITH_GAIN
-        self._queue.append(record)
+        else:
+            self._queue.append(record)
 
     def close(self) -> None:
         """Returns at once; `wait` blocks until everything is written."""
@@ -175,7 +162,6 @@ class Recorder:
         try:
             while self._backlog:
                 del self._backlog[: self._file.write(self._backlog[: 2**20])]
-            self._raise_version()
         except Exception as error:
             if not self._overflowed and not self._refusal:
                 self._refusal = (
@@ -185,15 +171,6 @@ class Recorder:
                 _log.error(self._refusal)
         else:
             self._refusal = None
-
-    def _raise_version(self) -> None:
-        if self._preamble != self._due_preamble:
-            try:
-                self._file.seek(0)
-                self._file.write(self._due_preamble)
-                self._preamble = self._due_preamble
-            finally:
-                self._file.seek(0, os.SEEK_END)
 
     def _batches(self) -> Iterator[list[Record]]:
         """Takes what is waiting, in lists whose signal fits one record."""

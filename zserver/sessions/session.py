@@ -296,9 +296,6 @@ class Session:
         pipeline, norms = self.pipeline, self.pipeline.norm.describe()
         ids, given = pipeline.rewarder.selection.ids, dataclasses.asdict(pipeline.scoring)
         scoring = {key: value.name if isinstance(value, Path) else value for key, value in given.items()}
-        if not pipeline.scoring.remove_gain:
-            # Without it, the recording is one that earlier releases can replay.
-            del scoring["remove_gain"]
         # The age is left out: a birthday does not start a new series of sessions.
         measured = [sorted(ids), scoring["amplifier"], pipeline.protocol.window]
         measured += [norms[key] for key in ("sha256", "eyes", "montage", "filter")]

@@ -229,4 +229,4 @@ def main(people: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(int((sys.argv[1:] or [80])[0]), Path((sys.argv[2:] or [temporary])[0]))
+        main(int((sys.argv[1:] or [240])[0]), Path((sys.argv[2:] or [temporary])[0]))

@@ -44,6 +44,8 @@ export async function showSteps(root, app, builders) {
     const [mark, note] = [h("span", { class: "mark", "aria-hidden": "true" }), h("small")];
     const tab = h("button", { class: "pick", onclick: () => setup.open(name) }, mark, title, note);
     const panel = h("section", { class: "card", tabindex: -1, "aria-label": title }, built[i].element);
+    // Until one is opened, which may wait for the server, all the steps would show at once.
+    panel.hidden = true;
     setup.steps[name] = { ...built[i], tab, panel, mark, note, number: i + 1 };
   });
   const parts = (/** @type {string} */ part) => Object.values(setup.steps).map((step) => step[part]);

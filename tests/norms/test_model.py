@@ -212,6 +212,13 @@ def test_coverage_gives_each_score_its_basis():
     assert "not adjusted for age" in modelled.coverage.text
 
 
+def test_coverage_says_when_mastoids_stand_in_for_the_ears(tmp_path):
+    gathered = cohort(site("c", [20] * 5))
+    assert "Mastoids" not in norm_of(built(gathered, tmp_path / "t.npz"), 20).coverage.text
+    gathered.recordings[0]["mastoids"] = True
+    assert "Mastoids" in norm_of(built(gathered, tmp_path / "t.npz"), 20).coverage.text
+
+
 def test_one_file_of_a_family_serves_every_kind_and_a_stranger_beside_it_is_refused(tmp_path):
     def write(table, path, family):
         save_table(replace(table, provenance=table.provenance | {"family": family}), path)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from zserver.acquisition.channels import Channels
+from zserver.acquisition.labels import LINKED_EARS
 from zserver.engine.measures import MAX_CHANNELS
 from zserver.engine.montage import check_reference, scored_against
 from zserver.engine.zmap import DEGREE, ZMap
@@ -203,6 +204,9 @@ def _at_age(
     fit = ages.blend([(group.fits[n], group.anchors[n], share) for n, share in near.items()], age, shift)
     bases = family_bases(group, fit, coverage, shift)
     added = basis_sentences(bases, any(group.anchors[n] in group.borrowing for n in near))
+    recordings = table.provenance.get("recordings", ())
+    if group.montage == LINKED_EARS and any(one.get("mastoids") for one in recordings):
+        added.append("Mastoids stand in for the ears in these norms.")
     return fit, coverage._replace(text=" ".join([coverage.text, *added])), bases
 
 

@@ -47,8 +47,8 @@ def test_the_factor_is_the_mean_excess_of_ln_power_without_a_faulty_channel():
     typical = np.tile([2.0, 2, 3, 2, 0], 4)
     excess = np.log(4) + np.repeat([0.3, -0.3, 0, 5], 5)
     links = dict(zip(ids, typical + excess, strict=True))
-    assert measured_gain(links, Level(ids, typical, ids)) == pytest.approx(2)
-    assert measured_gain({name: links[name] for name in ids[:2]}, Level(ids, typical, ids)) is None
+    assert measured_gain(links, Level(ids, typical)) == pytest.approx(2)
+    assert measured_gain({name: links[name] for name in ids[:2]}, Level(ids, typical)) is None
 
 
 def test_a_scaled_signal_in_other_chunks_scores_the_same_and_keeps_its_microvolts(cap_uv):

@@ -11,6 +11,8 @@ from zserver.fetch.catalogue import MAX_P_FACTOR, SETS, PublicSet
 from zserver.fetch.sample import Person, in_sample_order
 
 MIN_PEOPLE_A_SET = 10
+#: Each process needs about 1 GB of memory, and more would only wait for downloads.
+DEFAULT_JOBS = 4
 #: The most that downloads take on disk at once. The largest recording has 262 MB.
 DOWNLOAD_BYTES = 600_000_000
 #: One recording's summaries for every kind of table, in one eyes condition.

@@ -16,7 +16,7 @@ from wakepy import keep as wakefulness
 from zserver.errors import ZServerError
 from zserver.fetch.catalogue import SETS, PublicSet
 from zserver.fetch.openneuro import NoAnswer, OpenNeuro, Unavailable
-from zserver.fetch.plan import TABLES_BYTES, Plan, disk_needed
+from zserver.fetch.plan import DEFAULT_JOBS, TABLES_BYTES, Plan, disk_needed
 from zserver.fetch.progress import (
     RESUMES,
     TICK_S,
@@ -36,9 +36,6 @@ from zserver.norms.cache import Cache
 from zserver.norms.table import load_description
 from zserver.sessions.named_files import NORMS
 from zserver.wording import listed
-
-#: Each process needs about 1 GB of memory, and more would only wait for downloads.
-DEFAULT_JOBS = 4
 
 
 class Fetched(NamedTuple):

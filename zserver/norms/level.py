@@ -45,8 +45,6 @@ class Level(NamedTuple):
     ids: tuple[str, ...]
     #: Their links at Z = 0.
     typical: Array
-    #: Every score that the factor moves.
-    power_ids: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -91,8 +89,7 @@ def level_of(ids: Sequence[str], channels: Sequence[str], zmap: ZMap) -> Level:
     # A map rises, and reaches Z = 0 within its polynomial's range.
     links = own.centre + np.linspace(-1, 1, 101)[:, None] / own.gain
     typical = [np.interp(0, z, link) for z, link in zip(own(links).T, links.T, strict=True)]
-    power_ids = tuple(score_id for score_id in ids if score_id.startswith(POWER))
-    return Level(tuple(ids[column] for column in columns), np.array(typical), power_ids)
+    return Level(tuple(ids[column] for column in columns), np.array(typical))
 
 
 def _columns(parts: dict[str, list[int]], channels: Sequence[str]) -> list[int]:

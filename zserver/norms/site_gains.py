@@ -10,18 +10,15 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from zserver.norms import ages
-from zserver.norms.fitting import MIN_PEOPLE, person_shares
+from zserver.norms.fitting import MIN_PEOPLE, Array, person_shares
 from zserver.norms.gather import Pool
 from zserver.norms.level import level_parts
 from zserver.norms.splines import fit_splines
 from zserver.norms.summary import moments
 from zserver.norms.trend import AgeShift, Trend
-
-Array = NDArray[np.floating]
 
 
 class PersonLevel(NamedTuple):
@@ -46,13 +43,12 @@ class SiteGains(NamedTuple):
         return [
             {
                 "site": site,
-                "gain": round(math.exp(self.ln_power[site] / 2), 3) if others else None,
-                "relative_error": round(self.error[site] / 2, 3) if others else None,
-                "compared_with": others,
+                "gain": round(math.exp(self.ln_power[site] / 2), 3) if len(sites) > 1 else None,
+                "relative_error": round(self.error[site] / 2, 3) if len(sites) > 1 else None,
+                "compared_with": [other for other in sites if other != site],
             }
             for sites in self.linked
             for site in sites
-            for others in [[other for other in sites if other != site]]
         ]
 
     def notes(self) -> list[str]:

@@ -3,18 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 
 from zserver.norms.ages import ANCHOR_SPACING, ln_age
+from zserver.norms.fitting import Array
 
 #: The penalties on a curve's bends that are tried: from a supple curve to a straight line.
 STIFFNESS = np.geomspace(0.1, 1e5, 13)
 #: A penalty too small to matter, which keeps the equations solvable.
 _FREE = 1e-6
-
-Array = NDArray[np.floating]
 
 
 class Splines(NamedTuple):

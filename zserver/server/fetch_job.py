@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from zserver.errors import ZServerError
-from zserver.fetch.plan import Plan, plan_fetch
+from zserver.fetch.plan import DEFAULT_JOBS, Plan, plan_fetch
 from zserver.fetch.progress import RESUMES
 from zserver.fetch.work import clear_work, kept_bytes
 from zserver.live.worker import become_worker
@@ -22,7 +22,6 @@ Json = dict[str, Any]
 NOTE_VERSION = 1
 #: A fetch that has not stopped this long after being asked is killed, which loses no finished work.
 STOP_PATIENCE_S = 10.0
-MAX_JOBS = 4
 
 _CUT_SHORT = ZServerError(
     f"The fetch was cut short, perhaps for lack of memory. Close other programs, and try again. {RESUMES}",
@@ -142,7 +141,7 @@ def _fetch(plan: Plan, data_dir: Path, pipe: Connection) -> None:
             plan,
             data_dir,
             # One core is left to a session.
-            jobs=max(1, min((os.cpu_count() or 1) - 1, MAX_JOBS)),
+            jobs=max(1, min((os.cpu_count() or 1) - 1, DEFAULT_JOBS)),
             progress=lambda now: pipe.send(("progress", now._asdict())),
             stop=_StopAsked(pipe),
         )

@@ -13,6 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from zserver.acquisition.inlet import StreamReader
+from zserver.acquisition.source import Source
 from zserver.acquisition.trainee import LearningTrainee
 from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
@@ -53,6 +54,8 @@ class Setup:
     tablet_address: str | None = None
     #: The demo's simulated person, who sends the stream.
     trainee: LearningTrainee | None = None
+    #: A board that is read directly, in place of `stream`.
+    board: Source | None = None
 
 
 def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], object] | None = None) -> None:
@@ -75,7 +78,7 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         address = setup.address._replace(port=listener.getsockname()[1])
         with _explaining_delay(say):
             # Whatever is wrong with the options is refused here, before the server starts.
-            source = None if setup.stream is None else StreamReader(setup.stream, setup.options)
+            source = setup.board if setup.stream is None else StreamReader(setup.stream, setup.options)
             outlets = setup.lsl_name, setup.lsl_scores, setup.osc, setup.osc_scores
             live.set_up(source, setup.scoring, setup.person, *outlets)
 

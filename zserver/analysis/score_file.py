@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 import orjson
@@ -155,7 +155,7 @@ def _write_csv(file: BinaryIO, run: _Run, rows: Iterable[Rows]) -> None:
 def _write_npz(file: BinaryIO, run: _Run, rows: Iterable[Rows]) -> None:
     """A zip is written one member at a time, so the arrays wait in temporary files."""
     with ExitStack() as stack:
-        spools: dict[str, BinaryIO] = {}
+        spools: dict[str, IO[bytes]] = {}
         n_rows = 0
         for part in rows:
             spools = spools or {name: stack.enter_context(tempfile.TemporaryFile()) for name in part}

@@ -15,6 +15,7 @@ from zserver.cli.output import print_json, print_table, progress, say, warn
 from zserver.cli.wording import norms_in_words
 from zserver.errors import ZServerError, check_choice
 from zserver.functions import functions
+from zserver.saving import atomic_write, saving_together
 from zserver.settings import EYES, MONTAGES, InputOptions, Scoring
 
 if TYPE_CHECKING:
@@ -118,13 +119,14 @@ def report(
         recording, scoring, AssessmentOptions(method.choice, method.fft, named, live_norms, complaints)
     )
     sections, summary = further_sections(recording, scoring, assessment), assessment.summary()
-    if out and (kept := set_aside_protocol(assessment, out)):
-        say(f"The earlier protocol is kept as {kept}.")
-    heading = Heading(person, taken=datetime.now().isoformat(), practitioner=practitioner)
-    written = write_report(assessment, sections, out, heading) if out else []
-    if analysis:
-        save_analysis(assessment.analysis(), analysis)
-        written.append(analysis)
+    with saving_together():
+        if out and (kept := set_aside_protocol(assessment, out)):
+            say(f"The earlier protocol is kept as {kept}.")
+        heading = Heading(person, taken=datetime.now().isoformat(), practitioner=practitioner)
+        written = write_report(assessment, sections, out, heading) if out else []
+        if analysis:
+            save_analysis(assessment.analysis(), analysis)
+            written.append(analysis)
     warn(assessment.warnings)
     say(norms_in_words(summary["norms"]))
     if written:
@@ -186,7 +188,6 @@ def compare(
     """Test what differs between two recordings or two groups. No norms are used."""
     from zserver.analysis.comparison import compare as statistics
     from zserver.analysis.comparison.output import MapStyle, comparison_page, comparison_table, write_volumes
-    from zserver.saving import atomic_write
 
     plan = statistics.Plan(
         test, tuple(select or ()) or None, correction, bins, method if sources else None, root
@@ -201,16 +202,18 @@ def compare(
         warn([_NO_NORMS])
     how = flags.method(scoring, options)
     comparison = statistics.compare(_side(a, how), _side(b, how), plan)
+    with saving_together():
+        if out:
+            contents = {out.with_suffix(".tsv"): comparison_table(comparison)}
+            if out.suffix.lower() != ".tsv":
+                contents[out] = comparison_page(comparison, style).encode("utf-8")
+            for path, content in contents.items():
+                with atomic_write(path) as file:
+                    file.write(content)
+        if nifti:
+            write_volumes(comparison, nifti)
     if out:
-        contents = {out.with_suffix(".tsv"): comparison_table(comparison)}
-        if out.suffix.lower() != ".tsv":
-            contents[out] = comparison_page(comparison, style).encode("utf-8")
-        for path, content in contents.items():
-            with atomic_write(path) as file:
-                file.write(content)
         say(f"Wrote {', '.join(map(str, contents))}.")
-    if nifti:
-        write_volumes(comparison, nifti)
     warn(comparison.warnings)
     summary = comparison.summary()
     if json:
@@ -260,7 +263,6 @@ def batch(
     from zserver.analysis.comparison.compare import Plan
     from zserver.analysis.comparison.files import save_analysis
     from zserver.analysis.comparison.output import group_table
-    from zserver.saving import atomic_write
 
     _check_analysis_out("--out", out)
     plan = Plan(bins=bins, sources=method if sources else None, root=root)
@@ -275,13 +277,14 @@ def batch(
             print_json({"people": [], "failed": [], "warnings": analysis.warnings})
         return
     folder, means = out.with_name(f"{out.stem}-recordings"), out.with_name(f"{out.stem}-means.tsv")
-    with progress("Analysing") as advance:
-        group, failed = run_batch(
-            out.stem, list_entries(recordings, how, where, tasks, eyes), folder, jobs, scheduler, advance
-        )
-    save_analysis(group, out)
-    with atomic_write(means) as file:
-        file.write(group_table(group, plan))
+    with saving_together():
+        with progress("Analysing") as advance:
+            group, failed = run_batch(
+                out.stem, list_entries(recordings, how, where, tasks, eyes), folder, jobs, scheduler, advance
+            )
+        save_analysis(group, out)
+        with atomic_write(means) as file:
+            file.write(group_table(group, plan))
     warn(group.warnings)
     say(f"Wrote {out}, {means} and {folder}: {len(group.people)} analysed, {len(failed)} left out.")
     if json:

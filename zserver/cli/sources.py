@@ -40,7 +40,7 @@ def sources(
     from zserver.analysis.sources.export import NIFTI_ENDINGS, check_ending, write_nifti, write_text
     from zserver.analysis.sources.maps import band_row, signal_problems, source_maps
     from zserver.analysis.sources.section import page
-    from zserver.saving import atomic_write
+    from zserver.saving import atomic_write, saving_together
 
     row = band_row(band)
     # Before the long work, and so that a slip of the hand cannot replace a recording.
@@ -64,16 +64,17 @@ def sources(
     if nifti_z and not summary["z_peak"]:
         raise ZServerError("--nifti-z needs voxel Z scores: give --age, --eyes and a band's name.")
 
-    if out:
-        html = page(maps, band, file.name, warnings)
-        with atomic_write(out) as target:
-            target.write(html.encode("utf-8"))
-    if nifti:
-        write_nifti(nifti, maps.voxels[row])
-    if nifti_z:
-        write_nifti(nifti_z, maps.voxel_z[row])
-    if text:
-        write_text(text, maps.columns())
+    with saving_together():
+        if out:
+            html = page(maps, band, file.name, warnings)
+            with atomic_write(out) as target:
+                target.write(html.encode("utf-8"))
+        if nifti:
+            write_nifti(nifti, maps.voxels[row])
+        if nifti_z:
+            write_nifti(nifti_z, maps.voxel_z[row])
+        if text:
+            write_text(text, maps.columns())
     for path in filter(None, (out, nifti, nifti_z, text)):
         say(f"Wrote {path}.")
 

@@ -16,6 +16,7 @@ import httpx
 import truststore
 
 from zserver.errors import ZServerError
+from zserver.saving import patiently
 from zserver.version import __version__
 
 T = TypeVar("T")
@@ -116,7 +117,7 @@ class OpenNeuro:
         for _ in range(CHECKSUM_TRIES):
             self._retrying(lambda: self._continue(file, part), lambda: _size(part))
             if _is_intact(part, file):
-                part.replace(target)
+                patiently(part.replace, target)
                 return
             part.unlink()
         raise Unavailable(f"its checksum was wrong {CHECKSUM_TRIES} times")

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from concurrent.futures import wait
 from contextlib import closing
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 from wakepy import keep as wakefulness
@@ -34,6 +33,7 @@ from zserver.fetch.tables import Cohort, fit_family, install
 from zserver.fetch.work import check_disk, holding_work, kept_bytes
 from zserver.norms.cache import Cache
 from zserver.norms.table import load_description
+from zserver.saving import check_writable
 from zserver.sessions.named_files import NORMS
 from zserver.wording import listed
 
@@ -83,7 +83,7 @@ def fetch_norms(
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.mkdir(mode=0o700, exist_ok=True)
         for place in (folder, *([out.parent] if out else [])):
-            _check_writable(place)
+            _check_place(place)
         with holding_work(cache) as work, wakefulness.running(on_fail="pass"):
             summaries = Cache(work / "summaries", compact=True)
             with closing(OpenNeuro()) as server:
@@ -110,11 +110,11 @@ def fetch_norms(
     )  # fmt: skip
 
 
-def _check_writable(folder: Path) -> None:
+def _check_place(folder: Path) -> None:
     """Now, and not after hours of work."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
+        check_writable(folder)
     except OSError as error:
         raise ZServerError(f"Cannot write in {folder}: {error.strerror}. Choose another folder.") from error
     check_disk(folder, TABLES_BYTES)

@@ -20,7 +20,7 @@ from zserver.norms.gather import BuildOptions, Gathered, pool_entries
 from zserver.norms.kinds import Kind
 from zserver.norms.select import shipped_table
 from zserver.norms.table import load_table, save_table
-from zserver.saving import atomic_write
+from zserver.saving import atomic_write, remove
 from zserver.version import __version__
 
 
@@ -73,10 +73,10 @@ def install(main: Path, target: Path) -> None:
         # They take their names in the reverse of this order, when all have been written.
         for kind, filter in family_kinds():
             if (source := member_path(main, kind, filter)).is_file():
-                file = writes.enter_context(atomic_write(member_path(target, kind, filter)))
+                file = writes.enter_context(atomic_write(member_path(target, kind, filter), keep_copy=False))
                 file.write(source.read_bytes())
                 file.flush()
-        target.resolve().unlink(missing_ok=True)
+        remove(target.resolve())
 
 
 def gather_kind(cohort: Cohort, cache: Cache, kind: Kind, filter: str) -> Gathered | ZServerError:

@@ -61,12 +61,12 @@ class Cache:
             listing = orjson.dumps([summary.ids, summary.channels])
             entry.layouts[montage] = _digest(listing)
             if not (path := self._folder / f"ids-{entry.layouts[montage]}.json").is_file():
-                with atomic_write(path) as file:
+                with atomic_write(path, keep_copy=False) as file:
                     file.write(listing)
-            with atomic_write(self._folder / f"{entry.key}-{montage}.npy") as file:
+            with atomic_write(self._folder / f"{entry.key}-{montage}.npy", keep_copy=False) as file:
                 np.save(file, _packed(summary.quantiles) if self._compact else summary.quantiles)
         # Written last, so that an interrupted entry does not exist.
-        with atomic_write(self._folder / f"{entry.key}.json") as file:
+        with atomic_write(self._folder / f"{entry.key}.json", keep_copy=False) as file:
             file.write(orjson.dumps([list(entry.screen), entry.layouts, entry.unserved, entry.notes]))
         return entry
 

@@ -3,9 +3,9 @@
 import json
 import multiprocessing
 import os
+import sys
 import threading
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,11 @@ from zserver.live.worker import become_worker
 from zserver.saving import atomic_write
 
 Json = dict[str, Any]
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
 
 NOTE_VERSION = 1
 #: A fetch that has not stopped this long after being asked is killed, which loses no finished work.
@@ -47,7 +52,7 @@ class FetchJob:
         asked = {"sets": [one.id for one in plan.sets], "people": plan.sample}
         with self._lock:
             self._check_idle()
-            with atomic_write(self._note) as file:
+            with atomic_write(self._note, keep_copy=False) as file:
                 file.write(json.dumps({"version": NOTE_VERSION, **asked}).encode())
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe()

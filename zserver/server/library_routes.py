@@ -35,7 +35,7 @@ def add_protocol(body: LibraryBody, data_dir: DataDir) -> Message:
     protocol = parse_protocol(body.protocol | {"name": name})
     if len(PROTOCOLS.contents(data_dir)) >= MAX_PROTOCOLS:
         raise ZServerError(f"The library has {MAX_PROTOCOLS} protocols, the most allowed. Delete some.")
-    with atomic_write(PROTOCOLS.new_path(data_dir, name, None)) as file:
+    with atomic_write(PROTOCOLS.new_path(data_dir, name, None), keep_copy=False) as file:
         file.write(protocol.to_toml().encode())
     return _entry(data_dir, name)
 

@@ -52,7 +52,7 @@ class Items:
         return note | {"person_id": owners[0]["person_id"] if owners else None}
 
     def write_note(self, folder: Path, note: dict[str, Any]) -> None:
-        with atomic_write(folder / self.note_name) as file:
+        with atomic_write(folder / self.note_name, keep_copy=False) as file:
             file.write(orjson.dumps({"version": FORMAT_VERSION, **note}))
 
     @contextlib.contextmanager

@@ -31,7 +31,7 @@ def keep_resting_eeg(
     with (
         store.filing(person_id),
         new_upload(store, name, person_id, recorded) as (upload_id, path),
-        atomic_write(path) as file,
+        atomic_write(path, keep_copy=False) as file,
     ):
         write_raw_eeg(eeg, [], file, bdf=True)
     return upload_id

@@ -250,7 +250,7 @@ class Store:
         self.write("INSERT OR IGNORE INTO kept VALUES (?, ?)", session_id, sha256)
         name = sha256 + path.suffix
         if not self.kept_path(name).is_file():
-            with atomic_write(self.kept_path(name)) as file:
+            with atomic_write(self.kept_path(name), keep_copy=False) as file:
                 file.write(content)
         return name
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from zserver.errors import ZServerError
-from zserver.saving import atomic_write, sync
+from zserver.saving import atomic_write
 from zserver.sessions.filing import UPLOADS
 from zserver.sessions.store import Store, now
 
@@ -90,13 +90,14 @@ async def receive(
     )
     if declared_bytes > room:
         raise refusal
-    with atomic_write(path) as file:
+    with contextlib.ExitStack() as saving:
+        file = saving.enter_context(atomic_write(path, keep_copy=False))
         async for piece in content:
             if file.tell() + len(piece) > room:
                 raise refusal
             await asyncio.to_thread(file.write, piece)
-        # Syncing takes seconds, which would stall the feed if it were left to the end of this block.
-        await asyncio.to_thread(sync, file)
+        # Syncing and renaming can take seconds, which would stall the feed.
+        await asyncio.to_thread(saving.pop_all().close)
 
 
 def _file_name(name: str) -> str:

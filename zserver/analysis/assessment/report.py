@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import shutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -33,7 +34,7 @@ from zserver.norms.select import Norm, shipped_table
 from zserver.norms.table import load_table
 from zserver.pages import figure_uri, render
 from zserver.pages.figures import POSITIONS
-from zserver.saving import atomic_write
+from zserver.saving import atomic_write, remove
 from zserver.scores import CHANNEL_MEASURES, PAIR_MEASURES, band_words
 from zserver.settings import Scoring
 
@@ -70,7 +71,11 @@ def set_aside_protocol(assessment: Assessment, page: Path) -> Path | None:
     if not path.is_file() or path.read_bytes() == suggested:
         return None
     names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    kept = next(name for name in names if not name.exists())
+    # A file that an editor holds open can be copied, but on Windows not renamed.
+    shutil.copy2(path, kept)
+    remove(path)
+    return kept
 
 
 def write_report(

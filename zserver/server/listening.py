@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import errno
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,9 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from zserver.errors import ZServerError
+from zserver.server.accepting import drops_listeners, keep_accepting
 from zserver.server.guard import MAX_MESSAGE_BYTES
+from zserver.server.network import is_in_container
 
 #: The system would let this grow to megabytes, all of it stale frames for a slow client.
 SEND_BUFFER_BYTES = 128 * 1024
@@ -33,7 +35,26 @@ class Address(NamedTuple):
 
 
 class Server(uvicorn.Server):
+    _accepting: Sequence[asyncio.Task[None]] = ()
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        if not (sockets and drops_listeners(asyncio.get_running_loop())):
+            return await super().startup(sockets)
+        await super().startup([])
+        self._accepting = [
+            asyncio.create_task(keep_accepting(listener, self._new_protocol, self.config.ssl))
+            for listener in sockets
+        ]
+
+    def _new_protocol(self) -> asyncio.Protocol:
+        return self.config.http_protocol_class(  # type: ignore[call-arg]
+            config=self.config, server_state=self.server_state, app_state=self.lifespan.state
+        )
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        for task in self._accepting:
+            task.cancel()
+        await asyncio.gather(*self._accepting, return_exceptions=True)
         # Closing waits until all is sent, so uvicorn would give up on a stalled client and log an error.
         asyncio.get_running_loop().call_later(CLOSING_S, self._cut_connections)
         await super().shutdown(sockets)
@@ -61,6 +82,11 @@ def listen(address: Address) -> socket.socket:
             raise ZServerError(
                 f"Port {address.port} is in use, perhaps by another zserver. Stop it, or change --port."
             ) from None
+        if isinstance(error, PermissionError):
+            # Windows sets ranges of ports aside for Hyper-V, WSL and Docker, anew at each start.
+            raise ZServerError(
+                f"Port {address.port} is reserved by the system or another program. Change --port."
+            ) from None
         raise ZServerError(
             f"Cannot listen on {address.host}:{address.port}: {error.strerror}. Check --host and --port."
         ) from None
@@ -71,7 +97,10 @@ def listen(address: Address) -> socket.socket:
 
 
 def url_of(address: Address) -> str:
-    host = socket.gethostname() if address.is_everywhere else address.host
+    host = address.host
+    if address.is_everywhere:
+        # Nothing outside a container knows its name, but its published port is on the host's localhost.
+        host = "localhost" if is_in_container() else socket.gethostname()
     host = f"[{host}]" if ":" in host else host
     return f"{'https' if address.tls_cert else 'http'}://{host}:{address.port}"
 

@@ -13,6 +13,14 @@ _VIRTUAL = re.compile(
 )
 
 
+def is_in_container() -> bool:
+    """Whether this is a container with a network of its own, whose name and addresses no tablet can reach.
+
+    Docker and Podman name it by its id. One that shares the host's network has the host's name.
+    """
+    return re.fullmatch(r"[0-9a-f]{12}", socket.gethostname()) is not None
+
+
 def local_addresses() -> list[str]:
     """The IPv4 addresses of the adapters that are connected, the likeliest to be reached first."""
     connected = {name for name, state in psutil.net_if_stats().items() if state.isup}

@@ -12,10 +12,15 @@ from zserver.server.access import Access, load_tokens
 from zserver.server.bodies import Body, Name
 from zserver.server.guard import ACCESS
 from zserver.server.listening import Address, SecondServer, configure, listen, url_of
-from zserver.server.network import local_addresses
+from zserver.server.network import is_in_container, local_addresses
 from zserver.server.status import Message
 
 router = APIRouter(tags=["access"])
+
+IN_CONTAINER = (
+    "zserver runs in a container, and cannot see this computer's address on the network. "
+    "Start it with that address as `tablet_address`, and with 0.0.0.0 as `host`."
+)
 
 
 class Tablets:
@@ -37,12 +42,14 @@ class Tablets:
         if self._access.beyond_loopback and not self._address.is_everywhere:
             return [self._address.host]
         # A server on "::" does not answer at IPv4 addresses.
-        return [] if self._address.host == "::" else local_addresses()
+        return [] if self._address.host == "::" or is_in_container() else local_addresses()
 
     def link(self) -> str | None:
         """The display's address for another device, if one can reach it."""
         if not self._access.beyond_loopback:
             return self._link
+        if self._lacks_address():
+            return None
         assert self._access.tokens
         # A certificate is made out to a name.
         hosts = [] if self._address.tls_cert and not self._given_host else self.hosts()
@@ -61,6 +68,8 @@ class Tablets:
         }
 
     async def open(self, app: ASGIApp, host: str | None) -> None:
+        if self._lacks_address():
+            raise ZServerError(IN_CONTAINER)
         self._check_switchable()
         hosts = await asyncio.to_thread(self.hosts)
         if not hosts:
@@ -104,6 +113,9 @@ class Tablets:
             server, serving = second
             server.should_exit = True
             await serving
+
+    def _lacks_address(self) -> bool:
+        return is_in_container() and not self.hosts()
 
     def _check_switchable(self) -> None:
         if self._access.beyond_loopback:

@@ -7,8 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from zserver.errors import ZServerError
+from zserver.native import dll_remedy
 
 LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
+
+NOT_LOADED = "The LSL library, liblsl, did not load, so streams are unavailable; files can still be read."
+HOW_TO_INSTALL = (
+    "Install it with `conda install -c conda-forge liblsl` or from "
+    "https://github.com/sccn/liblsl/releases, and set PYLSL_LIB to the library file."
+)
 
 
 @functools.cache
@@ -17,11 +24,7 @@ def library() -> Any:
     try:
         import pylsl
     except (ImportError, OSError, RuntimeError) as error:
-        raise ZServerError(
-            "The LSL library, liblsl, did not load, so streams are unavailable; the commands that read files "
-            "still work. Install it with `conda install -c conda-forge liblsl` or from "
-            "https://github.com/sccn/liblsl/releases, and set PYLSL_LIB to the library file."
-        ) from error
+        raise ZServerError(f"{NOT_LOADED} {dll_remedy(error) or HOW_TO_INSTALL}") from error
     return pylsl
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Annotated
 
 import typer
+from typer.main import get_command
 
 from zserver.cli import (
     assessment,
@@ -18,13 +19,18 @@ from zserver.cli import (
     sessions,
     sources,
     spectra,
+    start,
     streams,
 )
 from zserver.cli.options import with_groups
 from zserver.cli.output import say
+from zserver.cli.windows import prepare_output, with_paths_expanded
 from zserver.cli.wording import REMEDIES
 from zserver.errors import ZServerError
+from zserver.native import dll_failure
 from zserver.version import __version__
+
+_SHELL_EXPANDS_NOTHING = sys.platform == "win32"
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -38,7 +44,7 @@ def root(version: Annotated[bool, typer.Option("--version", help="Print the vers
 
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Training": [serve.demo, serve.serve, streams.streams, streams.play],
+    "Training": [start.start, serve.demo, serve.serve, streams.streams, streams.play],
     "Records": [records.backup, records.restore],
     "Recordings": [info.info, score.score, assessment.report, assessment.compare, assessment.batch],
     "Further analyses": [sources.sources, spectra.steady_state, spectra.hms],
@@ -53,12 +59,25 @@ app.add_typer(norms.app, name="norms", rich_help_panel="Norms and equipment")
 
 
 def main() -> None:
+    prepare_output()
+    words = sys.argv[1:]
+    if _SHELL_EXPANDS_NOTHING:
+        words = list(with_paths_expanded(words, get_command(app)))
     try:
-        app(prog_name="zserver")
+        # typer leaves the words alone only if it is given them.
+        app(words, prog_name="zserver")
     except ZServerError as error:
         say(f"Error: {error} {REMEDIES.get(error.code, '')}".rstrip())
         sys.exit(1)
-    except OSError as error:
-        place = f" {error.filename}:" if error.filename else ""
-        say(f"Error:{place} {error.strerror or error}. Check the path, its permissions and the free space.")
+    except Exception as error:
+        if not (message := dll_failure(error) or (isinstance(error, OSError) and _file_failure(error))):
+            raise
+        say(f"Error: {message}")
         sys.exit(1)
+
+
+def _file_failure(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    # On Windows a file that is open elsewhere gives the same error as one that is forbidden.
+    held = " Close any program that has it open." if isinstance(error, PermissionError) else ""
+    return f"{place}{error.strerror or error}.{held} Check the path, its permissions and the free space."

@@ -1,5 +1,7 @@
 """What commands print: results on standard output, all else on standard error."""
 
+import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,8 +21,9 @@ def print_json(value: object) -> None:
             result["warnings"] = [with_flags(warning) for warning in result["warnings"]]
         if isinstance(result, dict) and result.get("problem"):
             result["problem"] = with_flags(result["problem"])
-    sys.stdout.flush()
-    sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n")
+    text = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    # Escaped to ASCII, it survives whichever code page its reader assumes, as PowerShell's pipes do.
+    print(re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

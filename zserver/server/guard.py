@@ -1,5 +1,6 @@
 """The gate before every route. A route under /v1 is private unless it is named here."""
 
+from collections.abc import Callable
 from time import monotonic
 
 from starlette.datastructures import MutableHeaders
@@ -9,7 +10,6 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from zserver.errors import ZServerError
-from zserver.server import downloads
 from zserver.server.access import Access, Role
 
 MAX_MESSAGE_BYTES = 1 << 20
@@ -58,9 +58,11 @@ class TokenBucket:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, access: Access) -> None:
+    def __init__(
+        self, app: ASGIApp, access: Access, is_secret_link: Callable[[str], bool] = lambda path: False
+    ) -> None:
         self._app = app
-        self._access = access
+        self._access, self._is_secret_link = access, is_secret_link
         self._buckets: dict[tuple[str, Role], TokenBucket] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -83,7 +85,7 @@ class Guard:
         if not path.startswith("/v1") or path == "/v1/health":
             return
         # The secret in such a link stands in for the token, which a browser would save with the file.
-        if downloads.is_waiting(path) and not access.displays_only:
+        if self._is_secret_link(path) and not access.displays_only:
             return
         role = connection.state.role = access.role(connection)
         if len(self._buckets) > MAX_ADDRESSES:

@@ -10,18 +10,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from zserver.acquisition.inlet import StreamReader
 from zserver.acquisition.source import Source
 from zserver.acquisition.trainee import LearningTrainee
-from zserver.errors import ZServerError
 from zserver.feedback.protocol import Protocol
 from zserver.live import worker
 from zserver.live.loop import LiveLoop
 from zserver.server.access import Access, is_loopback
+from zserver.server.instance import only_server, publish_link, withdraw_link
 from zserver.server.listening import Address, Server, configure, listen, url_of
 from zserver.server.narrator import narrating
+from zserver.server.progress_page import ProgressPage
 from zserver.sessions.store import Store
 from zserver.settings import InputOptions, Scoring
 
@@ -58,12 +57,21 @@ class Setup:
     board: Source | None = None
 
 
-def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], object] | None = None) -> None:
-    """Run until interrupted. `say` gets news for the terminal, and `on_ready` the console's address."""
+def serve(
+    setup: Setup,
+    say: Callable[[str], None],
+    on_ready: Callable[[str], object] | None = None,
+    page: ProgressPage | None = None,
+) -> None:
+    """Run until interrupted or quit. `say` gets news for the terminal, and `on_ready` the console's address.
+
+    A caller that shows a `page` meanwhile holds the data folder already, and the page's socket is taken over.
+    """
     store = Store(setup.data_dir)
     live = LiveLoop(store, setup.protocol, setup.trainee)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_only_server(store.folder))
+        if not page:
+            stack.enter_context(only_server(store.folder))
         host = setup.address.host
         names = [*setup.allow_hosts]
         if setup.tablet_address and not is_loopback(host):
@@ -71,11 +79,11 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         access = Access.decide(store.folder, host, setup.require_token, setup.allow_origins, names)
         stack.callback(worker.stop_workers)
         stack.callback(live.close)
-        # Like Ctrl+C, a polite kill then unwinds this stack, which saves the session.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        _interrupt_on_signals()
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-        listener = stack.enter_context(listen(setup.address))
+        listener = page.listener if page else stack.enter_context(listen(setup.address))
         address = setup.address._replace(port=listener.getsockname()[1])
+        publish_link(store.folder, _links(_local_url(address), access)[0])
         with _explaining_delay(say):
             # Whatever is wrong with the options is refused here, before the server starts.
             source = setup.board if setup.stream is None else StreamReader(setup.stream, setup.options)
@@ -90,7 +98,13 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         tablets = Tablets(address, access, store.folder, setup.tablet_address)
         console_url, display_url = _links(url_of(address), access)
         display_url = tablets.link() or display_url
-        server = Server(configure(create_app(live, store, access, tablets), address))
+
+        def stop() -> None:
+            # A start from now on waits for the folder, and does not open a console that is about to go.
+            withdraw_link(store.folder)
+            server.should_exit = True
+
+        server = Server(configure(create_app(live, store, access, tablets, stop), address))
         _tune_interpreter()
         _await_stream(live)
         say(f"Console: {console_url}\nDisplay: {display_url}\nData:    {store.folder}\nCtrl+C stops it.")
@@ -99,23 +113,18 @@ def serve(setup: Setup, say: Callable[[str], None], on_ready: Callable[[str], ob
         stack.enter_context(narrating(live, say))
         if on_ready:
             threading.Thread(target=on_ready, args=(console_url,), daemon=True).start()
+        if page:
+            page.close()
         server.run([listener])
 
 
-@contextlib.contextmanager
-def _only_server(data_dir: Path) -> Iterator[None]:
-    """The system lets go of the lock however the process ends."""
-    lock = FileLock(data_dir / "server.lock", timeout=0, mode=0o600)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise ZServerError(
-            f"Another zserver is using {data_dir}. Stop it, or give another --data-dir."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+def _interrupt_on_signals() -> None:
+    """Like Ctrl+C, a polite kill, a closed terminal and Ctrl+Break then unwind, which saves the session."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in ("SIGHUP", "SIGBREAK"):
+        # Each system has one of them, and nohup has asked for the first to be ignored.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 @contextlib.contextmanager
@@ -128,6 +137,13 @@ def _explaining_delay(say: Callable[[str], None]) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
+
+
+def _local_url(address: Address) -> str:
+    """For a browser on this computer. A certificate is made out to a name, which must then stay."""
+    if address.is_everywhere and not address.tls_cert:
+        address = address._replace(host="::1" if ":" in address.host else "127.0.0.1")
+    return url_of(address)
 
 
 def _links(url: str, access: Access) -> tuple[str, str]:

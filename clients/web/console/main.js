@@ -17,10 +17,11 @@ import {
 } from "../lib/dom.js";
 import { count } from "../lib/names.js";
 import { isUnmatched, unmatchedNotice } from "./gain.js";
+import { quit } from "./quit.js";
 import { sessionRuns } from "./session.js";
 import { shareDisplay } from "./share.js";
 
-const VIEWS = ["setup", "live", "people", "record", "film", "assess", "norms"];
+const VIEWS = ["setup", "live", "people", "record", "film", "assess", "norms", "doctor"];
 const RETRY_MS = 1000;
 
 const byId = (id) => document.getElementById(id);
@@ -193,6 +194,7 @@ async function connect() {
     show(main, empty("No server", error.message));
     return setTimeout(connect, RETRY_MS);
   }
+  byId("quit").hidden = false;
   feed = new Feed(location.origin, { token });
   feed.on("hello", (hello) => change({ hello }));
   feed.on("status", (status) => change({ status, connected: true }));
@@ -203,9 +205,17 @@ async function connect() {
   addEventListener("hashchange", () => view.name && route());
 }
 
+/** The server has gone for good, so nothing may ask it again or draw over the last page. */
+function disconnect() {
+  view.leave?.();
+  view = { listeners: [] };
+  feed.close();
+}
+
 // The second click of a double click would skip two rounds, undo a pause, or land on the next view's controls.
 const isEcho = ({ detail, target }) => detail > 1 && target.closest("button:not(.repeats)");
 addEventListener("click", (event) => isEcho(event) && event.stopPropagation(), { capture: true });
 
 byId("share").addEventListener("click", () => shareDisplay(state).catch(fail));
+byId("quit").addEventListener("click", () => quit(disconnect).catch(fail));
 connect();

@@ -1,4 +1,4 @@
-"""Clinical formats that MNE-Python reads, and what its readers leave undone. MNE is slow to import."""
+"""Clinical formats that MNE-Python reads, and what its readers leave undone."""
 
 import re
 import shutil
@@ -30,10 +30,10 @@ _LARGEST_STEP_V = 5e-4
 
 
 def read_nihon_kohden(path: Path, options: InputOptions) -> Contents:
-    import mne
-
     name = "a Nihon Kohden recording"
     with parsing(path, name):
+        import mne
+
         linked = _with_suffixes_in_capitals(path)
         # Latin-1 keeps the bytes of the notes, which are often Japanese.
         raw = mne.io.read_raw_nihon(linked, encoding="latin-1", verbose="error")
@@ -60,17 +60,15 @@ def read_nihon_kohden(path: Path, options: InputOptions) -> Contents:
 
 
 def read_gdf(path: Path, options: InputOptions) -> Contents:
-    import mne
-
     with parsing(path, "GDF"):
+        import mne
+
         contents = from_mne(mne.io.read_raw_gdf(path, verbose="error"), path, "GDF")
         contents.units = _gdf_units(path, len(contents.labels))
     return _split_at(contents, _GDF_BREAK)
 
 
 def read_neuroscan(path: Path, options: InputOptions) -> Contents:
-    import mne
-
     with path.open("rb") as file:
         header = file.read(900)
     if header.startswith((b"RIFF", b"RF64")):
@@ -79,6 +77,8 @@ def read_neuroscan(path: Path, options: InputOptions) -> Contents:
     in_blocks = int.from_bytes(header[894:898], "little", signed=True) > 4
 
     def read_raw(**stated: Any) -> Any:
+        import mne
+
         return mne.io.read_raw_cnt(path, preload=in_blocks, verbose="error", **stated)
 
     name = "a Neuroscan recording"
@@ -95,10 +95,10 @@ def read_neuroscan(path: Path, options: InputOptions) -> Contents:
 
 
 def read_persyst(path: Path, options: InputOptions) -> Contents:
-    import mne
-
     name = "a Persyst recording"
     with parsing(path, name):
+        import mne
+
         raw = mne.io.read_raw_persyst(path, verbose="error")
         # MNE passes over this section, which gives the time at which each part begins.
         section = re.search(r"^\[SampleTimes\]([^\[]*)", read_text(path), re.I | re.M)
@@ -111,10 +111,10 @@ def read_persyst(path: Path, options: InputOptions) -> Contents:
 
 
 def read_nicolet(path: Path, options: InputOptions) -> Contents:
-    import mne
-
     name = "a Nicolet recording"
     with parsing(path, name):
+        import mne
+
         return from_mne(mne.io.read_raw_nicolet(path, "eeg", verbose="error"), path, name)
 
 

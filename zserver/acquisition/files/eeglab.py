@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 from zserver.acquisition.files.contents import Annotation, Contents, FlatFile, companion
 from zserver.acquisition.files.libraries import parsing
 from zserver.errors import ZServerError
+from zserver.on_demand import importing
 from zserver.settings import InputOptions
+
+#: The major version in the header of a MATLAB 7.3 file, which is HDF5 and which SciPy does not read.
+_HDF5_VERSION = 2
 
 
 def read_eeglab(path: Path, options: InputOptions) -> Contents:
-    from pymatreader import read_mat  # slow to import
-
     with parsing(path, "an EEGLAB dataset"):
-        variables = read_mat(path)
-        dataset = variables.get("EEG", variables)
+        dataset = _load(path)
         n_columns, epoch_rows, n_epochs = (int(dataset[name]) for name in ("nbchan", "pnts", "trials"))
         rate_hz = float(dataset["srate"])
         warnings: list[str] = []
@@ -56,6 +57,25 @@ def read_eeglab(path: Path, options: InputOptions) -> Contents:
         )
 
 
+def _load(path: Path) -> dict[str, Any]:
+    """The dataset's fields, which are saved either in a struct EEG or each as a variable."""
+    from scipy.io.matlab import loadmat, matfile_version
+
+    with path.open("rb") as file:
+        if matfile_version(file)[0] != _HDF5_VERSION:
+            variables = loadmat(file, squeeze_me=True)
+            return next(iter(_records(variables.get("EEG"))), variables)
+    # pymatreader needs h5py, whose wheels come late for a new Python. Only this kind of file waits for them.
+    with importing(
+        f"Reading {path.name}, which is in MATLAB's 7.3 format,",
+        "Or export the recording as EDF, or save it in EEGLAB with pop_saveset(EEG, 'version', '6').",
+    ):
+        from pymatreader import read_mat
+
+        variables = read_mat(path)
+    return variables.get("EEG", variables)
+
+
 def _data_file(path: Path, n_columns: int, n_samples: int) -> FlatFile:
     """A .dat holds one channel after another, so a wrong length would mix them up."""
     file = FlatFile(path, np.dtype("<f4"), n_columns, by_column=path.suffix.lower() == ".dat")
@@ -74,7 +94,12 @@ def _annotation(event: dict[str, Any], rate_hz: float) -> Annotation:
 
 
 def _records(struct: Any) -> list[dict[str, Any]]:
-    """A MATLAB struct array, which arrives as a dict of lists, or of plain values if it has one element."""
+    """A MATLAB struct array.
+
+    SciPy gives a record array. pymatreader gives a dict of lists, or of plain values if it has one element.
+    """
+    if isinstance(struct, np.ndarray) and struct.dtype.names:
+        return [dict(zip(struct.dtype.names, values, strict=True)) for values in struct.ravel().tolist()]
     if not isinstance(struct, dict):
         return []
     if not all(isinstance(values, list) for values in struct.values()):

@@ -10,7 +10,7 @@ _FORMAT = "a raw FIF file"
 
 
 def read_fif(path: Path, options: InputOptions) -> Contents:
-    import mne  # slow to import
-
     with parsing(path, _FORMAT):
+        import mne
+
         return from_mne(mne.io.read_raw_fif(path, verbose="error"), path, _FORMAT)

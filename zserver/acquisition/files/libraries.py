@@ -12,13 +12,18 @@ from numpy.typing import NDArray
 from zserver.acquisition.files.contents import Annotation, Contents
 from zserver.acquisition.layout import BAD
 from zserver.errors import ZServerError
+from zserver.on_demand import importing
 
 
 @contextmanager
 def parsing(path: Path, format_name: str) -> Iterator[None]:
-    """Turns whatever a parser raises on a damaged file, which no library documents, into one clear error."""
+    """Turns whatever a parser raises on a damaged file, which no library documents, into one clear error.
+
+    Import the parser inside this block too: most are slow to import, and a missing one is then named.
+    """
     try:
-        yield
+        with importing(f"Reading {path.name}", "Or export the recording as EDF."):
+            yield
     except ZServerError:
         raise
     except Exception as error:

@@ -6,7 +6,6 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import pyxdf
 
 from zserver.acquisition.description import Description, channel_elements, describe
 from zserver.acquisition.files.contents import Annotation, Contents, Spool, times_of
@@ -70,6 +69,8 @@ def read_xdf(path: Path, options: InputOptions) -> Contents:
 
 def _load(path: Path) -> tuple[list[Element], dict[int, Spool], bool]:
     """The streams, with the samples of the regular numeric ones moved out of memory as they are parsed."""
+    import pyxdf
+
     spools: dict[int, Spool] = {}
 
     def divert(values: Any, stamps_s: Any, stream: Element, stream_id: int) -> tuple[Any, Any, Element]:

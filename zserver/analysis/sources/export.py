@@ -4,12 +4,12 @@ import gzip
 from collections.abc import Mapping
 from pathlib import Path
 
-import nibabel
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.engine.sources.head import head
 from zserver.errors import ZServerError
+from zserver.on_demand import importing
 from zserver.saving import atomic_write
 
 NIFTI_ENDINGS = (".nii", ".nii.gz")
@@ -25,6 +25,8 @@ def check_ending(path: Path, endings: tuple[str, ...]) -> None:
 def write_nifti(path: Path, values: NDArray[np.floating]) -> None:
     """One map (voxels,) or several (maps, voxels) as a volume in MNI space, with 0 off the cortex."""
     check_ending(path, NIFTI_ENDINGS)
+    with importing(f"Writing {path.name}", "Other formats do not need it."):
+        import nibabel
     box, affine = head().volume(values.T)
     image = nibabel.Nifti1Image(np.nan_to_num(box), affine)
     image.set_sform(affine, "mni")

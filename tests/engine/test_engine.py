@@ -148,13 +148,31 @@ def test_an_eleventh_band_is_refused_before_it_can_reach_the_compiled_measures()
         Engine(["Cz"], 128, SignalPath(bands=(*BANDS, Band("smr", 12, 15))))
 
 
-def test_a_cpu_without_vector_extensions_gives_the_same_scores(tmp_path):
+def scores_compiled_anew(folder, preamble="", **environment):
+    """The same scores from another process with an empty cache, and from this one."""
     program = (
-        "import sys, numpy as np; from zserver.engine.engine import Engine;"
+        f"{preamble}\nimport sys, numpy as np; from zserver.engine.engine import Engine;"
         "x = np.random.default_rng(0).normal(0, 5, (900, 3));"
         "np.save(sys.argv[1], Engine(['C3', 'Cz', 'C4'], 200).process(x).z)"
     )
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", program, tmp_path / "z.npy"], env=environment, check=True)
-    here = Engine(["C3", "Cz", "C4"], 200).process(noise(900, 3)).z
-    np.testing.assert_allclose(np.load(tmp_path / "z.npy"), here, atol=5e-3)
+    environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(folder)}
+    subprocess.run([sys.executable, "-c", program, folder / "z.npy"], env=environment, check=True)
+    return np.load(folder / "z.npy"), Engine(["C3", "Cz", "C4"], 200).process(noise(900, 3)).z
+
+
+def test_a_cpu_without_vector_extensions_gives_the_same_scores(tmp_path):
+    np.testing.assert_allclose(*scores_compiled_anew(tmp_path, NUMBA_CPU_NAME="generic"), atol=5e-3)
+
+
+def test_a_numba_that_refuses_the_private_option_gives_the_same_scores(tmp_path):
+    # numba's parser of options then raises its own error, as it does for any option that it does not know.
+    refusing = "from numba.core.cpu import CPUTargetOptions; CPUTargetOptions._nrt = None"
+    np.testing.assert_array_equal(*scores_compiled_anew(tmp_path, refusing))
+
+
+def test_the_private_option_is_used_where_numba_takes_it():
+    try:
+        numba.njit(_nrt=False)(lambda: None)()
+    except KeyError:
+        pytest.skip("this numba does not take it")
+    assert measures._measure.targetoptions["_nrt"] is False

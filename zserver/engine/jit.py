@@ -7,9 +7,26 @@ import numba
 
 Compiler = Callable[[Callable[..., Any]], Any]
 
+
+def _if_accepted(**options: Any) -> dict[str, Any]:
+    """These private options if this numba takes them, and otherwise none.
+
+    numba itself would object only at a kernel's first call. Its parser of options answers without compiling,
+    but is private too, so any failure counts as a refusal.
+    """
+    try:
+        from numba.core.compiler import Flags
+
+        numba.njit(**options)(lambda: None).targetdescr.options.parse_as_flags(Flags(), options)
+    except Exception:
+        return {}
+    return options
+
+
 # Only fused multiply-add is allowed: full fast-math would assume away the NaN that marks a withheld score.
 # Without the runtime (_nrt) a kernel cannot allocate, and a slice costs no reference count.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# With it, the results are the same and take longer.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | _if_accepted(_nrt=False)
 
 
 def _cached(**options: Any) -> Compiler:

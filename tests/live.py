@@ -9,10 +9,11 @@ import tempfile
 import threading
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
+import pytest
 from websockets.sync.client import connect
 
 ROOT = Path(__file__).parent.parent
@@ -24,6 +25,18 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def _can_listen_on(address):
+    with suppress(OSError), socket.create_server((address, 0)):
+        return True
+    return False
+
+
+#: For tests in which a second loopback address stands in for the local network.
+needs_second_address = pytest.mark.skipif(
+    not _can_listen_on("127.0.0.2"), reason="on macOS, first run: sudo ifconfig lo0 alias 127.0.0.2"
+)
 
 
 def unique_name():
@@ -95,7 +108,8 @@ def serve(data_dir, *arguments, port=None, command="serve", env=None):
     port = port or free_port()
     # The server closes a connection after 5 idle seconds, which must not fall in the middle of a request.
     client = {"timeout": PATIENCE_S, "trust_env": False, "limits": httpx.Limits(keepalive_expiry=1)}
-    with tempfile.TemporaryDirectory() as folder:
+    # On Windows, a worker that outlives the server for a moment keeps the log from being deleted.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder) / "server.log"
         with (
             log.open("ab") as file,

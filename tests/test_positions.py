@@ -1,17 +1,17 @@
 """Where the figures draw each site."""
 
-import mne
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from tests.montages import standard_montage
 from zserver.acquisition.labels import parse_label
 from zserver.pages.figures import POSITIONS, scalp_map
 
 
 def test_every_site_lies_where_it_does_on_mnes_real_head():
     """The table is of an ideal sphere, so only the head's size and tilt are fitted."""
-    measured = mne.channels.make_standard_montage("colin27_1020").get_positions()["ch_pos"]
+    measured = standard_montage("colin27_1020").get_positions()["ch_pos"]
     sites = {parse_label(name).name: at for name, at in measured.items() if name[0] != "M"}
     del sites["A1"], sites["A2"]
     drawn = np.array([POSITIONS[site] for site in sites])

@@ -188,7 +188,9 @@ def test_a_stream_that_liblsl_cannot_open_is_listed_with_its_problem(monkeypatch
 def test_without_liblsl_streams_say_how_to_get_it_and_files_still_work(cli, tmp_path, monkeypatch):
     (tmp_path / "liblsl.so").write_text("not a library")
     monkeypatch.setenv("PYLSL_LIB", str(tmp_path / "liblsl.so"))
-    assert "conda install" in cli("streams", fails=True).stderr
+    # Windows reports such a file as a library for another processor.
+    remedy = "64-bit Python" if sys.platform == "win32" else "conda install"
+    assert remedy in cli("streams", fails=True).stderr
     edfio.Edf([edfio.EdfSignal(NOISE_UV[:, 0], 256, label="Cz")]).write(tmp_path / "noise.edf")
     assert json.loads(cli("info", tmp_path / "noise.edf", "--json").stdout)["channels"] == ["Cz"]
 

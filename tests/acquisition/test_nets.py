@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 
+from tests.montages import standard_montage
 from zserver.acquisition.labels import reference_named
 from zserver.acquisition.layout import BAD, decide_layout
 from zserver.acquisition.mastoids import MASTOIDS
@@ -20,7 +21,7 @@ def numbered(size):
 
 def directions(name):
     """From the centre of the sphere that best fits the upper head."""
-    montage = mne.channels.make_standard_montage(name)
+    montage = standard_montage(name)
     info = mne.create_info(montage.ch_names, 100, "eeg").set_montage(montage)
     points = np.array([channel["loc"][:3] for channel in info["chs"]])
     upper = points[points[:, 2] > -0.01]

@@ -13,10 +13,16 @@ from tests import live
 
 LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
+#: Where Chrome lies on macOS and Windows, and Edge, which every Windows has.
+OFF_PATH = (
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+    os.path.expandvars(r"%ProgramFiles%\Google\Chrome\Application\chrome.exe"),
+    os.path.expandvars(r"%ProgramFiles(x86)%\Microsoft\Edge\Application\msedge.exe"),
+)
 
 
 def find_browser():
-    names = (os.environ.get("ZSERVER_BROWSER", "chromium"), "chromium-browser", "google-chrome")
+    names = (os.environ.get("ZSERVER_BROWSER", "chromium"), "chromium-browser", "google-chrome", *OFF_PATH)
     return next(filter(None, map(shutil.which, names)), None)
 
 

@@ -12,7 +12,7 @@ from pythonosc.osc_packet import OscPacket
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from tests.live import PATIENCE_S, amplifier, receive, serve, subscribe, unique_name
+from tests.live import PATIENCE_S, amplifier, needs_second_address, receive, serve, subscribe, unique_name
 from zserver.server.access import Access
 from zserver.server.listening import Address
 from zserver.server.network import local_addresses
@@ -119,6 +119,7 @@ def test_a_choice_is_remembered_for_its_person_and_not_carried_to_the_next(serve
     assert server.http.put("/v1/display", json={"mode": "race", "person_id": 99}).status_code == 404
 
 
+@needs_second_address
 def test_one_request_lets_in_tablets_with_a_token_as_displays_only(server, folder):
     remote = f"{NETWORK}:{server.port}"
 

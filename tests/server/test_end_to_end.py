@@ -1,6 +1,7 @@
 """The commands as a user runs them: real processes, real LSL, a real WebSocket."""
 
 import queue
+import sys
 
 import numpy as np
 import pytest
@@ -65,7 +66,8 @@ def test_the_demo_needs_nothing_and_says_that_it_is_simulated(tmp_path):
             server.process.terminate()
             server.process.wait(PATIENCE_S)
         assert "ERROR" not in server.output()
-    assert server.process.returncode == 0
+    # Windows has no polite signal: it ends the process outright, with the code 1.
+    assert server.process.returncode == (1 if sys.platform == "win32" else 0)
 
 
 def test_a_slow_start_says_why(monkeypatch):

@@ -20,6 +20,7 @@ ORDER = [
     "live",
     "analysis",
     "fetch",
+    "doctor",
     "server",
     "bench",
     "warm_up",

@@ -10,6 +10,7 @@ from typer.main import get_command
 from zserver.cli import (
     assessment,
     bench,
+    doctor,
     fetch,
     info,
     norms,
@@ -48,7 +49,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     "Records": [records.backup, records.restore],
     "Recordings": [info.info, score.score, assessment.report, assessment.compare, assessment.batch],
     "Further analyses": [sources.sources, spectra.steady_state, spectra.hms],
-    "Norms and equipment": [spectra.calibrate, bench.bench],
+    "Norms and equipment": [spectra.calibrate, bench.bench, doctor.doctor],
 }
 for panel, commands in _PANELS.items():
     for command in commands:

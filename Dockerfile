@@ -7,6 +7,11 @@ COPY zserver /src/zserver
 COPY clients /src/clients
 COPY norms /src/norms
 RUN pip install --no-cache-dir /src && rm -r /src
+# pylsl's wheel for ARM has no liblsl. mne-lsl's has one, and pylsl looks for it in /usr/local/lib.
+RUN python -c "import pylsl" 2>/dev/null || { \
+        pip install --no-cache-dir --no-deps --only-binary :all: --target /opt/mne-lsl mne-lsl==1.14.0 \
+        && ln -s /opt/mne-lsl/mne_lsl/lsl/lib/liblsl.so.* /usr/local/lib/liblsl.so \
+        && python -c "import pylsl"; }
 
 RUN useradd --create-home zserver && install -d -o zserver -m 700 /data
 USER zserver

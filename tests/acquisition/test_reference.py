@@ -13,7 +13,7 @@ from zserver import Chunk, InputOptions, Pipeline, Protocol, Recording, Scoring,
 from zserver.acquisition import quality
 from zserver.acquisition.description import describe
 from zserver.acquisition.files.bids import read_metadata, read_rows
-from zserver.acquisition.inlet import _UnitProbe
+from zserver.acquisition.intake import UnitProbe
 from zserver.acquisition.labels import MIXED, parse_label, reference_named
 from zserver.acquisition.layout import decide_layout
 from zserver.acquisition.simulator import RATE_HZ, simulate
@@ -270,7 +270,7 @@ def test_a_stream_is_judged_recorded_replayed_and_read_back(head, originals, tmp
     raw = np.column_stack(list(against(head, "Cz").values()))[: 7 * RATE_HZ]
     xml = "".join(f"<channel><label>{name}</label></channel>" for name in ELECTRODES)
     description = describe(ElementTree.fromstring(f"<desc>{xml}</desc>"), "", len(ELECTRODES), RATE_HZ)
-    probe = _UnitProbe(description, InputOptions(), RATE_HZ)
+    probe = UnitProbe(description, InputOptions(), RATE_HZ)
     (layout,) = filter(None, map(probe.process, np.split(raw, 56)))
     store, protocol = Store(tmp_path), Protocol(select="abs_power/*/Cz", method="percent")
     about = layout.channels, RATE_HZ, Scoring(20, "closed"), protocol, Plan(baseline_s=0), layout.describe()

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -76,6 +76,10 @@ class CounterWatch:
         #: By column: the counter's step, and its latest values.
         self._counters: dict[int, tuple[float, deque[float]]] = {}
 
+    @property
+    def has_counter(self) -> bool:
+        return bool(self._counters)
+
     def process(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> list[float]:
         """The seconds lost before each of these (samples, all columns); infinite where that is not known."""
         lost_s = [0.0] * len(raw)
@@ -84,14 +88,20 @@ class CounterWatch:
             # Most pulls end here, on plain floats.
             is_steady = all(after - before in (0, step) for before, after in pairwise([recent[-1], *values]))
             if not is_steady and (count := read_counter(np.array([*recent, *values], dtype=np.float64))):
-                lost = np.nan_to_num(count.lost[len(recent) :], nan=math.inf)
-                lost_s = np.maximum(lost_s, lost / self._rate_hz).tolist()
+                lost_s = self._with_losses(lost_s, count)
             recent.extend(values)
         if not self._counters and 0 < len(set(eeg_columns)) < raw.shape[1]:
-            self._look(raw, eeg_columns)
+            for count in self._look(raw, eeg_columns):
+                lost_s = self._with_losses(lost_s, count)
         return lost_s
 
-    def _look(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> None:
+    def _with_losses(self, lost_s: list[float], count: Count) -> list[float]:
+        """`count` ends with the samples of `lost_s`."""
+        lost = np.nan_to_num(count.lost[-len(lost_s) :], nan=math.inf)
+        return np.maximum(lost_s, lost / self._rate_hz).tolist()
+
+    def _look(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> Iterator[Count]:
+        """What each counter says, once there are enough samples to recognise any."""
         self._probed.append(raw.astype(np.float64))
         self._probed_rows += len(raw)
         if self._probed_rows < PROBE_ROWS:
@@ -100,6 +110,7 @@ class CounterWatch:
         for column in set(range(raw.shape[1])) - set(eeg_columns):
             if count := read_counter(samples[:, column]):
                 self._counters[column] = (count.step, deque(samples[:, column].tolist(), 2 * PROBE_ROWS))
+                yield count
 
 
 def _usual_step(steps: NDArray[np.float64]) -> float | None:

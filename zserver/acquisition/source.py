@@ -1,9 +1,12 @@
 """What the live loop needs of anything that gives it EEG."""
 
+import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from zserver.acquisition import lsl
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.settings import InputOptions
@@ -45,3 +48,38 @@ class Source(Protocol):
 
     def stop(self) -> None:
         """The receiver gets no call after this returns."""
+
+
+class ThreadedSource:
+    """A `Source` whose `_run` reads on a thread of its own until `_stopping` is set."""
+
+    def __init__(self, name: str, options: InputOptions) -> None:
+        self.name, self.options = name, options
+        self.status = StreamStatus("searching", "")
+        #: Of the newest sample. Those of a later connection get no earlier time.
+        self.last_time_s = -math.inf
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="source", daemon=True)
+
+    def start(self, receiver: Receiver) -> None:
+        # Every source's times are on LSL's clock, and a missing library is refused here.
+        lsl.library()
+        self.receiver = receiver
+        self._thread.start()
+
+    def stop(self) -> None:
+        """No callback comes after this returns. It may wait for an attempt to connect to end."""
+        self._stopping.set()
+        if self._thread.is_alive() and threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def report(
+        self, state: str, message: str, warnings: tuple[str, ...] = (), rate_hz: float | None = None
+    ) -> None:
+        old, self.status = self.status, StreamStatus(state, message, warnings, rate_hz)
+        same = (state, message, len(warnings)) == (old.state, old.message, len(old.warnings))
+        if not same or (rate_hz is not None and old.measured_rate_hz is None):
+            self.receiver.on_status(self.status)
+
+    def _run(self) -> None:
+        raise NotImplementedError

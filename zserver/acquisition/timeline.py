@@ -98,7 +98,7 @@ class Timeline:
             self.restart()
             return None
 
-        missing_s = _with_counted(self._holes.process(stamps), counted_s)
+        missing_s = _with_counted(self._holes.process(stamps, counted_s), counted_s)
         if min(missing_s) < 0 or max(missing_s) > LONGEST_BRIDGE_S:
             self.restart()
             self._ages_s = deque([math.inf], self._ages_s.maxlen)
@@ -115,6 +115,9 @@ class Timeline:
         self._rows += len(times_s)
         if not self._counts or now_s - self._counts[-1][0] >= BEAT_S:
             self._counts.append((now_s, self._rows))
+        elif self.burst_s > BEAT_S:
+            # A long burst may be read in several pulls, and counts as a whole.
+            self._counts[-1] = (self._counts[-1][0], self._rows)
         after_gap, self._after_gap = self._after_gap, False
         return Chunk(samples_uv, times_s, after_gap)
 

@@ -1,9 +1,10 @@
 """`zserver serve` and `zserver demo`."""
 
+import dataclasses
 import functools
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,10 +14,14 @@ from zserver.cli.output import say
 from zserver.errors import ZServerError
 from zserver.settings import InputOptions, Scoring
 
+if TYPE_CHECKING:
+    from zserver.acquisition.source import Source
+
 LOOPBACK, PORT = "127.0.0.1", 8765
 
 Port = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes a free one.")]
 _access = functools.partial(typer.Option, rich_help_panel="Access")
+_board = functools.partial(typer.Option, rich_help_panel="Board")
 _outlets = functools.partial(typer.Option, rich_help_panel="Outlets")
 AllowOrigin = Annotated[
     list[str] | None, _access(metavar="URL", help="Let this site's pages connect, as http://localhost:3000.")
@@ -51,29 +56,49 @@ def serve(
     lsl_scores: Annotated[list[str] | None, _outlets(metavar="PATTERN", help="Send NAME-scores too.")] = None,
     osc: Osc = None,
     osc_scores: OscScores = None,
+    board: Annotated[
+        str | None, _board(metavar="NAME", help="Read this board directly: cyton, muse-2, synthetic…")
+    ] = None,
+    serial_port: Annotated[
+        str | None, _board(metavar="PORT", help="Such as COM3.", show_default="the only dongle")
+    ] = None,
+    board_id: Annotated[
+        str | None, _board(metavar="ID", help="Its name, serial number or address, if several are near.")
+    ] = None,
+    board_file: Annotated[
+        Path | None, _board(help="Play back BrainFlow's recording of such a board.")
+    ] = None,
 ) -> None:
     """Run the server. Whatever is not given here is set up in the browser."""
     if lsl_scores and lsl_out is None:
         raise ZServerError("--lsl-scores needs a name for its stream; add --lsl-out NAME.")
     _check_osc(osc, osc_scores)
     has_norms = scoring != Scoring()
-    if stream is None and options != InputOptions():
+    has_source = stream is not None or board is not None
+    place = {"serial_port": serial_port, "board_id": board_id, "board_file": board_file}
+    if stream is not None and board is not None:
+        raise ZServerError("Give --stream or --board, and not both.")
+    if board is None and any(place.values()):
+        raise ZServerError("--serial-port, --board-id and --board-file describe a board; add --board NAME.")
+    if not has_source and options != InputOptions():
         raise ZServerError(
-            "The input options describe a stream; add --stream NAME, or set them in the console."
+            "The input options describe a stream; add --stream or --board, or set them in the console."
         )
 
-    _spare_the_feed()
+    spare_the_feed()
 
     from zserver.feedback.protocol import CONSOLE_DEFAULT, load_protocol
     from zserver.server import run
     from zserver.server.listening import Address
 
     # Told everything on the command line, the server is to reward at once, which a guided protocol cannot.
-    if protocol is None and not (stream and has_norms):
+    if protocol is None and not (has_source and has_norms):
         protocol = CONSOLE_DEFAULT
     rule = load_protocol(protocol)
-    if person is not None and not (stream and (has_norms or not rule.needs_norms)):
-        raise ZServerError("--person records at once, so it needs --stream, and --age and --eyes or --norms.")
+    if person is not None and not (has_source and (has_norms or not rule.needs_norms)):
+        raise ZServerError(
+            "--person records at once, so it needs --stream or --board, and --age and --eyes or --norms."
+        )
     setup = run.Setup(
         Address(host, port, tls_cert, tls_key),
         rule,
@@ -90,6 +115,7 @@ def serve(
         osc=osc,
         osc_scores=osc_scores or (),
         tablet_address=tablet_address,
+        board=None if board is None else _board_reader(board, dataclasses.asdict(options) | place, data_dir),
     )
     offer_better_norms(scoring, data_dir=data_dir)
     run.serve(setup, say)
@@ -105,7 +131,7 @@ def demo(
 ) -> None:
     """Train a simulated person, over real LSL on this machine only. It needs no hardware."""
     _check_osc(osc, osc_scores)
-    _spare_the_feed()
+    spare_the_feed()
 
     from zserver.acquisition import lsl
 
@@ -146,11 +172,26 @@ def demo(
         run.serve(setup, say, webbrowser.open if browser else None)
 
 
+def _board_reader(name: str, flags: dict[str, object], data_dir: Path | None) -> "Source":
+    from zserver.acquisition.boards.catalogue import board_named
+    from zserver.acquisition.boards.choice import choose_board, remember_board
+    from zserver.acquisition.boards.reader import BoardReader
+    from zserver.sessions.store import Store
+
+    board, folder = board_named(name), Store(data_dir).folder
+    choice = choose_board(folder, board, {key: value for key, value in flags.items() if value is not None})
+    reader = BoardReader(choice)
+    remember_board(folder, choice)
+    unwired = "not given. Name the leads' sites with --channels, or in the console"
+    say(f"Wiring: {choice.wiring_words if choice.is_wired else unwired}.")
+    return reader
+
+
 def _check_osc(osc: str | None, osc_scores: list[str] | None) -> None:
     if osc_scores and osc is None:
         raise ZServerError("--osc-scores needs somewhere to go; add --osc PORT.")
 
 
-def _spare_the_feed() -> None:
+def spare_the_feed() -> None:
     """Before NumPy loads: idle BLAS threads spin on the cores that the feed needs."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -158,6 +158,12 @@ class Captures:
             raise ZServerError("No assessment is being recorded. Start one first.")
         return capture
 
+    def check_none(self) -> None:
+        if capture := self.recording:
+            raise ZServerError(
+                f"The {capture.purpose} is being recorded. Finish or cancel it first.", code="busy"
+            )
+
     def check_none_but(self, person_id: int) -> None:
         """Refuse to take up this person while another is being recorded."""
         if (capture := self.recording) and capture.person_id not in (None, person_id):

@@ -1,6 +1,7 @@
 """The norms, protocol and session in force, and the pipeline that they make for the stream."""
 
 import contextlib
+import dataclasses
 import re
 import threading
 from collections.abc import Iterator, Sequence
@@ -43,6 +44,8 @@ class LivePipeline:
         self.store, self.protocol = store, protocol
         self.scoring: Scoring | None = None
         self.layout: Layout | None = None
+        #: Generated waves are no brain's, and would be withheld. They get the gate of fixed limits instead.
+        self.is_test_signal = False
         self.pipeline: Pipeline | None = None
         #: The running session, or else the last one.
         self.session: Session | None = None
@@ -137,7 +140,7 @@ class LivePipeline:
             elif protocol.needs_norms:
                 pipeline = _stand_in(self.scoring or _ANY_ADULT, protocol)
             elif self.layout:
-                pipeline = _pipeline_for(self.layout, self.scoring or Scoring(), protocol)
+                pipeline = _pipeline_for(self.layout, self._for_source(self.scoring), protocol)
             else:
                 pipeline = _stand_in(self.scoring or Scoring(), protocol)
             ids = list(dict.fromkeys(chain(*pipeline.match(protocol))))
@@ -167,13 +170,13 @@ class LivePipeline:
         return (
             _stand_in(scoring, self.protocol)
             if layout is None
-            else _pipeline_for(layout, scoring, self.protocol)
+            else _pipeline_for(layout, self._for_source(scoring), self.protocol)
         )
 
     def set_scoring(self, scoring: Scoring) -> None:
         with self.change_lock:
             if session := self.running:
-                prepared = session.prepare_scoring(scoring)
+                prepared = session.prepare_scoring(self._for_source(scoring))
                 _rehearse_engine(self.layout, prepared.engine.path)
                 with self._new_revision():
                     session.set_scoring(prepared)
@@ -250,7 +253,7 @@ class LivePipeline:
                 person_id,
                 channels,
                 rate_hz,
-                self.scoring or Scoring(),
+                self._for_source(self.scoring),
                 self.protocol,
                 plan,
                 source,
@@ -305,11 +308,15 @@ class LivePipeline:
             if self.scoring and self.scoring.norms and not self.scoring.norms.exists():
                 self.clear_scoring()
 
+    def _for_source(self, scoring: Scoring | None) -> Scoring:
+        scoring = scoring or Scoring()
+        return dataclasses.replace(scoring, artifacts="fixed") if self.is_test_signal else scoring
+
     def _start_scoring(self) -> None:
         pipeline, self.problem = None, ""
         if self.layout and (self.scoring or not self.protocol.needs_norms):
             try:
-                pipeline = _pipeline_for(self.layout, self.scoring or Scoring(), self.protocol)
+                pipeline = _pipeline_for(self.layout, self._for_source(self.scoring), self.protocol)
             except ZServerError as error:
                 self.problem = str(error)
         with self._new_revision():

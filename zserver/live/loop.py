@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from zserver.acquisition.boards.reader import BoardReader
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
 from zserver.acquisition.source import Receiver, Source, StreamStatus
@@ -118,6 +119,16 @@ class LiveLoop:
             self._stop_source()
             self._start_source(source)
         self._changed()
+
+    def measure_impedance(self) -> None:
+        """A board sends no EEG meanwhile, so it is refused while any is being recorded."""
+        with self._scorer.change_lock:
+            if not isinstance(self._source, BoardReader):
+                raise ZServerError("Impedance is measured only on a board that is read directly.")
+            self._scorer.check_no_session()
+            self._captures.check_none()
+            self._source.measure_impedance()
+        self._audience.announce()
 
     def close(self) -> None:
         """Save any session and any resting EEG, and let go of the source."""
@@ -266,7 +277,7 @@ class LiveLoop:
     def start_capture(self, make: Callable[[Layout, bool], Capture]) -> None:
         """`make` is given the stream's layout, and whether its EEG is simulated."""
         with self._scorer.change_lock:
-            capture, session = make(self.layout, self._trainee is not None), self._scorer.running
+            capture, session = make(self.layout, self._is_simulated), self._scorer.running
             # A person's own baseline may be taken from their session.
             is_theirs = session and capture.person_id in (None, session.person_id)
             if not (is_theirs and isinstance(capture, Baseline)):
@@ -311,9 +322,13 @@ class LiveLoop:
         parts = self._source, self._scorer, self._monitor, outlets, self._captures, self._display
         return status.describe(*parts, self._session_warning, self.supervisor.warnings) | {
             "person": self._owner.describe(),
-            "simulated": self._trainee is not None,
+            "simulated": self._is_simulated,
             "kept_awake": self._wakefulness.granted,
         }
+
+    @property
+    def _is_simulated(self) -> bool:
+        return self._trainee is not None or self._scorer.is_test_signal
 
     def _change_person(self, person_id: int, afresh: bool) -> None:
         self._store.person(person_id)
@@ -344,7 +359,7 @@ class LiveLoop:
     def _start_session(self, person_id: int, plan: Plan) -> None:
         doubt = "" if self._scorer.running else self._owner.check_can_train(person_id)
         self._captures.check_can_train(person_id)
-        source: Json = {"name": "", "simulated": self._trainee is not None}
+        source: Json = {"name": "", "simulated": self._is_simulated}
         if self._source:
             source |= {"name": self._source.name, "options": dataclasses.asdict(self._source.options)}
         self._scorer.start_session(person_id, plan, source)
@@ -374,6 +389,7 @@ class LiveLoop:
         self._audience.announce()
 
     def _start_source(self, source: Source | None) -> None:
+        self._scorer.is_test_signal = isinstance(source, BoardReader) and source.is_test_signal
         if source:
             source.start(Receiver(self._on_layout, self._on_chunk, self._on_status, self._on_unscored))
         self._source = source
@@ -397,7 +413,8 @@ class LiveLoop:
     def _set_layout(self, layout: Layout | None) -> None:
         if self._monitor:
             self._monitor.stop()
-        self._monitor = Monitor(layout, self._audience.announce, self.supervisor) if layout else None
+        watching = self._audience.announce, self.supervisor, self._scorer.is_test_signal
+        self._monitor = Monitor(layout, *watching) if layout else None
         self._audience.restart_preview()
         self._captures.follow(layout)
         self._scorer.set_layout(layout)

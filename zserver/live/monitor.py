@@ -22,12 +22,20 @@ MIN_LOOKS, MAX_LOOKS = 20, 60
 class Monitor:
     """Watches one connection to a stream."""
 
-    def __init__(self, layout: Layout, on_change: Callable[[], None], supervisor: Supervisor) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        on_change: Callable[[], None],
+        supervisor: Supervisor,
+        is_test_signal: bool = False,
+    ) -> None:
+        """A test signal's sine waves are meant to be there, and are no electrical lines."""
         assert layout.rate_hz is not None
         #: Each channel's problems by kind. It is empty until there is signal to judge.
         self.quality: dict[str, list[str]] = {}
         self.warnings: list[str] = []
         self._channels, self._rate_hz, self._on_change = layout.channels, layout.rate_hz, on_change
+        self._expected = ("line",) if is_test_signal else ()
         self._arrived: deque[Chunk] = deque()
         self._recent_uv = np.empty((0, len(layout.channels)))
         self._update: Update | None = None
@@ -77,6 +85,7 @@ class Monitor:
             return []
         gain = self._update.pipeline.gain if self._update else None
         found = assess(self._recent_uv / (gain or 1), self._rate_hz, self._channels)
+        found = {name: tuple(p for p in own if p.kind not in self._expected) for name, own in found.items()}
         self.quality = {name: [problem.kind for problem in problems] for name, problems in found.items()}
         # What the pipeline withholds has a warning of its own.
         said = self._update.pipeline.withheld if self._update else {}

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from zserver.acquisition.boards.reader import BoardReader
 from zserver.acquisition.layout import Layout, reference_warning
 from zserver.acquisition.source import Source
 from zserver.live.capture import Captures
@@ -35,7 +36,11 @@ def describe(
         warnings += part.warnings if part else []
     if layout and pipeline and pipeline.norm.of_population:
         warnings.append(reference_warning(layout.reference, layout.channels, pipeline.norm.montage))
-    if scoring and scoring.artifacts == "fixed":
+    if scorer.is_test_signal:
+        warnings.append(
+            "The synthetic board sends sine waves, and no EEG. Its scores and rewards mean nothing."
+        )
+    elif scoring and scoring.artifacts == "fixed":
         warnings.append(
             "`artifacts` has fixed limits, so noise, interference and test signals can earn rewards."
         )
@@ -82,4 +87,5 @@ def _stream(source: Source, layout: Layout | None) -> dict[str, Any]:
         **{key: layout and getattr(layout, key) for key in ("rate_hz", "unit", "unit_note", "reference")},
         "reference_note": layout and layout.reference_note,
         "options": dataclasses.asdict(source.options),
+        "board": source.describe() if isinstance(source, BoardReader) else None,
     }

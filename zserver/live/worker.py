@@ -11,6 +11,8 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
+import psutil
+
 from zserver.errors import ZServerError
 
 T = TypeVar("T")
@@ -65,7 +67,9 @@ def stop_workers() -> None:
 
 def give_way() -> None:
     """Leave the processor to work in real time, from now on."""
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+    else:
         os.nice(max(0, _LOW_PRIORITY - os.nice(0)))
 
 

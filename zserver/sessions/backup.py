@@ -16,8 +16,8 @@ from zserver.version import __version__
 
 BACKUP_VERSION = 1
 _ABOUT = "backup.json"
-#: Left out without a warning. Tokens must not travel, and the rest belongs to a running program.
-_NOT_RECORDS = (".*", "*.lock", "tokens.json", "exports", f"{archive.BACKUP}*")
+#: Left out without a warning. Tokens must not travel, and the rest is of this computer or a running program.
+_NOT_RECORDS = (".*", "*.lock", "tokens.json", "exports", "boards", f"{archive.BACKUP}*")
 
 
 def back_up(store: Store, path: Path | str) -> list[str]:

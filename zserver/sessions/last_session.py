@@ -49,6 +49,9 @@ class LastSession:
         given["norms"] = self._file(NORMS, "norms")
         given["amplifier"] = self._file(AMPLIFIERS, "amplifier")
         given["source_norms"] = given.get("source_norms") and self._kept("source_norms")
+        if self._recording.start["source"].get("simulated"):
+            # The fixed limits that test signals get must not pass on to a person's EEG.
+            given.pop("artifacts", None)
         scoring = Scoring(**given)
         if scoring.age is None:
             return None if scoring == Scoring() else scoring

@@ -1,0 +1,1 @@
+"""Headsets and boards that are read directly, through BrainFlow, with no connector program."""

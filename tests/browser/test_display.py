@@ -83,6 +83,7 @@ def test_the_console_and_every_mode_work_in_firefox(server, tmp_path):
         assert browser.errors == []
 
 
+@live.needs_second_address
 def test_a_game_is_chosen_in_the_console_and_played_on_a_tablet_to_a_personal_best(server, page, watched):
     server.call("PUT", "/v1/protocol", theta_within(0.02))
     ada = server.call("POST", "/v1/people", {"name": "Ada Lovelace"})

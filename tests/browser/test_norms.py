@@ -17,7 +17,8 @@ def test_from_an_age_that_is_not_covered_through_a_download_to_measured_norms(
     recording = "sub-001_ses-t1_task-resteyesc_eeg.edf"
     mock.faults[recording] = ["hold"]
     monkeypatch.setenv("ZSERVER_OPENNEURO_URL", mock.url)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    for name in ("XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "cache"))
     server = serve()
     server.call("PUT", "/v1/person", {"person_id": server.call("POST", "/v1/people", {"name": "Kim"})["id"]})
 

@@ -3,6 +3,8 @@ import { button, clock, confirm, dialog, field, h, setText, show, whenChanged } 
 import { phaseName } from "../lib/names.js";
 import { addNote } from "./session-log.js";
 
+export const USUAL_PLAN = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0 };
+
 export const sessionRuns = ({ session }) => Boolean(session) && session.phase !== "finished";
 
 function writeNote(app, id) {

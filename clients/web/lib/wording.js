@@ -12,6 +12,8 @@ const LABELS = {
   people: "How many people",
   artifacts: "Blinks",
   stream: "Amplifier",
+  board: "Connect a headset directly",
+  board_id: "Name or address",
   sites: "Sites to train",
   peak_alpha: "Peak alpha",
 };

@@ -13,11 +13,12 @@ import {
   tick,
   whenChanged,
 } from "../../lib/dom.js";
-import { basisWords, count, inMicrovolts, parseScore, protocolName } from "../../lib/names.js";
+import { basisWords, count, inMicrovolts, protocolName } from "../../lib/names.js";
 import { Selector } from "../selector.js";
 import { sessionRuns } from "../session.js";
 import { libraryPanel } from "./library.js";
 import { kindOf, protocolNumbers } from "./protocol-numbers.js";
+import { fitted } from "./rule-site.js";
 import { rulesEditor } from "./rules.js";
 
 const METHODS = {
@@ -30,17 +31,6 @@ const METHODS = {
 const FIRST_RULES = "smr-with-inhibits";
 const NO_SCORES =
   "No scores selected. Choose a site, a band and a measure. Connections need two sites, and ratios two main bands.";
-
-/** Rules that are all at one site, which this amplifier lacks, are moved to its first channel. */
-function fitted(protocol, sites) {
-  const places = new Set(protocol.select.map((id) => parseScore(id).places.join("-")));
-  const [place] = places;
-  if (!protocol.rule || places.size > 1 || !/^\w+$/.test(place) || sites.includes(place)) return protocol;
-  const moved = (id) => id.replace(/[^/]*$/, sites[0]);
-  const rule = protocol.rule.map((one) => ({ ...one, select: one.select.map(moved) }));
-  const description = `${protocolName(protocol.name)}, moved to ${sites[0]} because the amplifier lacks ${place}.`;
-  return { ...protocol, rule, name: "custom", description };
-}
 
 export async function protocolStep(app, setup) {
   const presets = await api.get("/protocols");

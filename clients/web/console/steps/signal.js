@@ -2,6 +2,9 @@ import { siteHead, sitesToShow } from "../../draw/head.js";
 import { button, h, notice, show, whenChanged } from "../../lib/dom.js";
 import { count } from "../../lib/names.js";
 import { badChannels, liveTraces, signalArrives } from "../eeg.js";
+import { sessionRuns } from "../session.js";
+import { impedancePanel } from "./impedance.js";
+import { quickStart } from "./quick-start.js";
 
 export function signalStep(app, setup) {
   const [diagram, advice] = [h("div"), h("div", { class: "stack" })];
@@ -11,7 +14,7 @@ export function signalStep(app, setup) {
 
   const measured = () => (signalArrives(app) ? Object.keys(app.status.quality ?? {}) : []);
   const arriving = () => (signalArrives(app) ? app.status.stream.channels : []);
-  const render = whenChanged((channels, judged, bad) => {
+  const render = whenChanged((channels, judged, bad, hasSource) => {
     const faults = new Map(bad);
     show(
       diagram,
@@ -23,22 +26,35 @@ export function signalStep(app, setup) {
       }),
     );
     if (!channels.length)
-      return show(advice, notice("warn", "No EEG is arriving. Choose the amplifier first."));
+      return show(
+        advice,
+        notice("warn", `No EEG is arriving.${hasSource ? "" : " Choose the amplifier first."}`),
+      );
     if (!judged.length) return show(advice, notice("info", "Checking the signal…"));
     const check = `Check ${count(bad.length, "channel")}, marked amber. The warnings above say what to do.`;
     show(advice, bad.length ? notice("warn", check) : notice("info", "Every channel is clean."));
   });
-  app.watch(() => render(arriving(), measured(), badChannels(app.status)));
+  const onward = button("Choose the person", () => setup.open("person"), "primary");
+  const quick = button("Quick start", () => quickStart(app, setup));
+  app.watch(() => {
+    render(arriving(), measured(), badChannels(app.status), Boolean(app.status.stream));
+    quick.disabled = !signalArrives(app) || sessionRuns(app.status);
+    // Someone who has just connected a headset, with nobody in mind yet, wants to see it work.
+    const isTrying = Boolean(app.status.stream?.board) && !app.status.person;
+    quick.classList.toggle("primary", isTrying);
+    onward.classList.toggle("primary", !isTrying);
+  });
 
   return {
     element: [
       h("h1", null, "Check the signal"),
       h("div", { class: "beside" }, h("div", { class: "stack" }, diagram, advice), traces.element),
+      impedancePanel(app),
       h(
         "div",
-        { class: "actions" },
+        { class: "actions row" },
         setup.has("person")
-          ? button("Choose the person", () => setup.open("person"), "primary")
+          ? [onward, quick, h("small", null, "Asks only for a name, and trains without norms.")]
           : button("Go on to record", () => setup.open("record"), "primary"),
       ),
     ],

@@ -12,14 +12,14 @@ import {
 } from "../../lib/dom.js";
 import { basisWords, count, protocolName, ruleDemand, scoreName } from "../../lib/names.js";
 import { displayPicker } from "../display-picker.js";
+import { signalArrives } from "../eeg.js";
 import { takeRepeatWarnings } from "../person/next-visit.js";
-import { sessionRuns } from "../session.js";
+import { USUAL_PLAN, sessionRuns } from "../session.js";
 import { shareDisplay } from "../share.js";
 import { blindingPanel } from "./blinding.js";
 import { carryOnPanel } from "./carry-on.js";
 
 const MAX_NAMED = 8;
-const USUAL_PLAN = { rounds: 5, round_s: 180, rest_s: 30, baseline_s: 0 };
 
 export function startStep(app, setup) {
   let last = USUAL_PLAN;
@@ -104,7 +104,8 @@ export function startStep(app, setup) {
   function obstacle() {
     const { amplifier, person, protocol } = setup.steps;
     if (sessionRuns(app.status)) return ["start", "A session is running. Stop it on the Live page first."];
-    if (!amplifier.done()) return ["amplifier", "No EEG is arriving. Choose the amplifier first."];
+    if (!signalArrives(app)) return ["amplifier", "No EEG is arriving. Choose the amplifier first."];
+    if (!amplifier.done()) return ["amplifier", "Say where the board's leads are, and press “Connect”."];
     if (!person.done())
       return ["person", "Choose the person, and press “Use these norms” or “Train without norms”."];
     if (protocol.edited()) return ["protocol", "The protocol has changes. Press “Use this protocol”."];

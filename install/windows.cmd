@@ -13,22 +13,22 @@ if not exist "%PROGRAM%" mkdir "%PROGRAM%"
 rem The Microsoft Store's stand-in fails this test. So does its real Python, whose files only it can see.
 set "TEST=import sys; sys.exit(sys.version_info < (3, 8) or 'WindowsApps' in sys.base_prefix)"
 set "PYTHON_MANAGER_AUTOMATIC_INSTALL=false"
-set "PYTHON=py"
-py -I -c "%TEST%" <nul >nul 2>&1
+set "PYTHON=py.exe"
+%PYTHON% -I -c "%TEST%" <nul >nul 2>&1
 if %errorlevel% equ 0 goto with_python
-set "PYTHON=python"
-rem A version manager's python is a script, from which only CALL comes back.
-call python -I -c "%TEST%" <nul >nul 2>&1
+rem Without .exe, this could be a version manager's script, which would never come back here.
+set "PYTHON=python.exe"
+%PYTHON% -I -c "%TEST%" <nul >nul 2>&1
 if %errorlevel% equ 0 goto with_python
 
 set "PYTHON="
-set "UV=uv"
-uv --version >nul 2>&1
+set "UV=uv.exe"
+%UV% --version >nul 2>&1
 if %errorlevel% equ 0 goto with_uv
 goto own_uv
 
 :with_python
-call %PYTHON% -I "%%LAUNCHER%%" "%%PROGRAM%%" %*
+%PYTHON% -I "%LAUNCHER%" "%PROGRAM%" %*
 rem 3 says that there is no uv, and no pip to get it with.
 if %errorlevel% neq 3 goto finish
 
@@ -48,7 +48,7 @@ if %errorlevel% neq 0 goto no_uv
 
 :with_uv
 if not defined PYTHON goto uv_python
-call %PYTHON% -I "%%LAUNCHER%%" "%%PROGRAM%%" %*
+%PYTHON% -I "%LAUNCHER%" "%PROGRAM%" %*
 goto finish
 
 :uv_python

@@ -131,6 +131,8 @@ class Program:
         return None if self.run(python_of(self.env), "-I", "-c", "import zserver").returncode else stamp
 
     def is_running(self) -> bool:
+        if not self.env.exists():
+            return False
         listed = self.run(python_of(self.env), "-I", "-c", _LIST_COMMANDS).stdout
         # On macOS the Python's own path is not in the command, but the log's is.
         ours = f"{self.env}{os.sep}", str(self.server_log)
@@ -463,7 +465,7 @@ def add_desktop_file(program: Program) -> None:
         "Path": str(program.folder),
         "Icon": str(shutil.copyfile(SOURCE / "clients" / "web" / "icon.svg", program.folder / "icon.svg")),
         "Terminal": "false",
-        "Categories": "Education;Science;",
+        "Categories": "Science;",
     }
     # The file's own escapes come on top of the command's.
     lines = ["[Desktop Entry]", *(f"{key}={value}".replace("\\", "\\\\") for key, value in fields.items())]

@@ -115,7 +115,7 @@ class User:
 
     def clean_up(self):
         with suppress(OSError):
-            os.kill(json.loads((self.data / ".server.json").read_bytes())["pid"], signal.SIGTERM)
+            os.kill(json.loads((self.data / "server-link.lock").read_bytes())["pid"], signal.SIGTERM)
 
     def _opened(self):
         return self.links.read_text().split()

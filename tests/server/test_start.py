@@ -42,7 +42,9 @@ def get(url, **options):
 
 
 def test_a_second_start_waits_for_the_first_ones_link_and_opens_it(tmp_path, opened):
-    (tmp_path / ".server.json").write_text(json.dumps({"version": 1, "pid": os.getpid(), "link": "stale"}))
+    (tmp_path / "server-link.lock").write_text(
+        json.dumps({"version": 1, "pid": os.getpid(), "link": "stale"})
+    )
     with instance.only_server(tmp_path):
         threading.Timer(0.2, instance.publish_link, [tmp_path, LINK]).start()
         start.start(data_dir=tmp_path)
@@ -64,7 +66,7 @@ def test_a_second_start_opens_what_serve_started_with_its_token(tmp_path, opened
 
 @pytest.mark.parametrize("record", ["{", "[]", '{"version": 2, "pid": 1, "link": "x"}', '{"version": 1}'])
 def test_a_record_that_cannot_be_used_gives_no_link(tmp_path, record):
-    (tmp_path / ".server.json").write_text(record)
+    (tmp_path / "server-link.lock").write_text(record)
     assert instance.published_link(tmp_path) is None
 
 

@@ -13,8 +13,8 @@ from zserver.errors import ZServerError
 from zserver.saving import atomic_write
 
 RECORD_VERSION = 1
-#: Hidden, so that no backup takes it along: the link in it may hold a token.
-_RECORD = ".server.json"
+#: Named as the locks are, which no backup takes along: it ends with the server, and may hold a token.
+_RECORD = "server-link.lock"
 
 
 class FolderInUseError(ZServerError):

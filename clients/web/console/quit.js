@@ -26,8 +26,8 @@ function showStopped(warnings) {
   document.title = "zserver has stopped";
   const page = empty(
     document.title,
-    "You can close this tab. To start again, open zserver from the Start menu, the Applications folder " +
-      "or your list of applications.",
+    `${warnings.length ? "" : "Your records are saved. "}You can close this tab. To start again, open zserver ` +
+      "from the Start menu, the Applications folder or your list of applications.",
     h("p", null, "In a terminal, the command is ", h("code", null, "zserver start"), "."),
     ...warnings.map((warning) => notice("warn", warning)),
   );

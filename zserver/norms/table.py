@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from zserver.archives import open_arrays, read_description
 from zserver.engine.zmap import DEGREE, ZMap
+from zserver.folders import shipped
 from zserver.norms.distance import Distances
 from zserver.norms.level import LevelSpread, is_power, level_parts
 from zserver.norms.trend import Curves, Trend
@@ -142,6 +144,22 @@ def save_table(table: Table, path: Path) -> None:
 
 
 def load_table(path: Path) -> Table:
+    """The table may be shared with other callers, so its fits are read-only."""
+    if path.parent == shipped("norms") and path.is_file():
+        return _load_shipped(path, sha256_of(path))
+    return _load(path)
+
+
+@lru_cache(maxsize=8)
+def _load_shipped(path: Path, sha256: str) -> Table:
+    """Every change of settings selects a norm anew, and unpacking a table takes far longer than its hash.
+
+    Users' own tables are not kept: they can be large, and a baseline must go when its person is deleted.
+    """
+    return _load(path)
+
+
+def _load(path: Path) -> Table:
     with open_arrays(path, "a norm table", _REMEDY) as arrays:
         return _read(_description(path, arrays), arrays)
 
@@ -190,6 +208,7 @@ def _read_group(index: int, about: dict[str, Any], arrays: Any) -> Group:
     for name, stack in stacks.items():
         if stack.shape != ((n_fits, DEGREE + 1, n_scores) if name == "shape" else (n_fits, n_scores)):
             raise ValueError(f"its array {name!r} has the wrong shape")
+        stack.flags.writeable = False
     fits = tuple(Fit(**{name: stack[row] for name, stack in stacks.items()}) for row in range(n_fits))
     about.setdefault("borrowing", ())
     lists = {name: tuple(about[name]) for name in _GROUP_LISTS}

@@ -19,6 +19,19 @@ OFF_PATH = (
     os.path.expandvars(r"%ProgramFiles%\Google\Chrome\Application\chrome.exe"),
     os.path.expandvars(r"%ProgramFiles(x86)%\Microsoft\Edge\Application\msedge.exe"),
 )
+#: Each new window would load the address bar's pop-ups and a spare renderer, at about 1.5 s of CPU a test.
+_UNUSED_FEATURES = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
+)
+#: Chromium heeds only the last list of disabled features, so it must repeat Playwright's. Several of these
+#: would use the network, and MediaRouter would multicast.
+_DISABLED_BY_PLAYWRIGHT = (
+    "MediaRouter,DialMediaRouteProvider,NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch,"
+    "AimEnabled,LensOverlay,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,AvoidCorsURLLoaderRestartOnRedirect,"
+    "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,PaintHolding,TcpPortRandomizationWin,"
+    "SuppressFullscreenFromUnfocusedView,ThirdPartyStoragePartitioning,msForceBrowserSignIn,"
+    "msEdgeUpdateLaunchServicesPreferredVersion"
+)
 
 
 def find_browser():
@@ -33,6 +46,7 @@ def launch(playwright, *flags):
         "--no-proxy-server",
     ]
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+    quiet.append(f"--disable-features={_DISABLED_BY_PLAYWRIGHT},{_UNUSED_FEATURES}")
     return playwright.chromium.launch(executable_path=find_browser(), args=[*offline, *quiet, *flags])
 
 

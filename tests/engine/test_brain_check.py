@@ -118,11 +118,28 @@ def test_real_interference_is_withheld(data):
     assert not since(got.on, 30).any() and "near 5.5 Hz" in got.withheld["line"]
 
 
-def test_the_checks_cost_the_cohort_next_to_nothing(data):
-    lost = []
+@pytest.fixture(scope="module")
+def cohort_faults(data):
+    """For each of the cohort's recordings, (samples, sites): from the gate alone, and with the checks."""
+    faults = []
     for file in sorted(data.glob("cohort/*.edf")):
         x, front_end = open_recording(file).read(), FrontEnd(SITES, 128)
         made = front_end.process(x)
+        gated = made.faults.copy()
         BrainCheck(front_end, 128).mark(x, seconds_of(x), made)
-        lost.append((made.faults & LASTING.value).any(axis=1).mean())
+        faults.append((gated, made.faults))
+    return faults
+
+
+def test_the_gate_leaves_most_of_the_cohort_valid_for_a_posterior_protocol(cohort_faults):
+    shares = []
+    for gated, _ in cohort_faults:
+        # The longest hold is under 3 s after an ordinary event, and so is the warm-up.
+        events = np.r_[True, gated[1:, SITES.index("T5") :].any(axis=1)]
+        shares.append(np.mean(np.convolve(events, np.ones(384))[: len(events)] == 0))
+    assert np.mean(shares) > 0.85
+
+
+def test_the_checks_cost_the_cohort_next_to_nothing(cohort_faults):
+    lost = [(checked & LASTING.value).any(axis=1).mean() for _, checked in cohort_faults]
     assert len(lost) == 76 and np.mean(lost) <= 0.02

@@ -1,15 +1,14 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
-from zserver.acquisition.files import open_recording
 from zserver.engine.engine import Engine
 from zserver.engine.faults import Fault
-from zserver.engine.frontend import FrontEnd
 from zserver.norms.select import select_norm
 from zserver.settings import Scoring
 from zserver.signal_path import SignalPath
 from zserver.sites import SITES
-from zserver.textfiles import read_table
 
 TIME_S = np.arange(18 * 128) / 128
 EVENT = slice(6 * 128, 7 * 128)
@@ -32,9 +31,14 @@ def noise():
     return np.random.default_rng(0).normal(0, 5, (len(TIME_S), 19))
 
 
+@cache
+def zmap(montage, ids):
+    return select_norm(Scoring(18, "closed", montage), SITES).zmap_for(ids)
+
+
 def score(x, montage="linked-ears", artifacts="correct"):
     engine = Engine(SITES, 128, SignalPath(montage, artifacts=artifacts))
-    engine.set_zmap(select_norm(Scoring(18, "closed", montage), SITES).zmap_for(engine.scores.ids))
+    engine.set_zmap(zmap(montage, engine.scores.ids))
     return engine, engine.process(x)
 
 
@@ -89,13 +93,3 @@ def test_mains_and_large_rhythms_are_not_artifacts(hz, amplitude_uv):
     x = noise()
     x[:, P4] += amplitude_uv * np.sin(2 * np.pi * hz * TIME_S)
     assert not spoiled(score(x)[1], -1)
-
-
-def test_most_of_the_cohort_is_valid_for_a_posterior_protocol(data):
-    shares = []
-    for row in read_table(data / "cohort" / "cohort.csv", ["file"]):
-        signal = FrontEnd(SITES, 128).process(open_recording(data / "cohort" / row["file"]).read())
-        # The longest hold is under 3 s after an ordinary event, and so is the warm-up.
-        events = np.r_[True, signal.faults[1:, SITES.index("T5") :].any(axis=1)]
-        shares.append(np.mean(np.convolve(events, np.ones(384))[: len(events)] == 0))
-    assert np.mean(shares) > 0.85

@@ -1,5 +1,7 @@
 """Made-up Z scores, for testing reward rules apart from the engine."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -18,6 +20,11 @@ def rewarder(n_scores, **fields):
 
 def wandering(seconds, n_scores, sd=1.0, seed=0):
     """Gaussian scores that change about as fast as a band's power."""
+    return _wandering(seconds, n_scores, sd, seed).copy()
+
+
+@lru_cache(maxsize=4)
+def _wandering(seconds, n_scores, sd, seed):
     noise = np.random.default_rng(seed).standard_normal((seconds * 128, n_scores))
     return (sd * lfilter([np.sqrt(1 - 0.97**2)], [1, -0.97], noise, axis=0)).astype(np.float32)
 

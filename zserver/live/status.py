@@ -38,7 +38,8 @@ def describe(
         warnings.append(reference_warning(layout.reference, layout.channels, pipeline.norm.montage))
     if scorer.is_test_signal:
         warnings.append(
-            "The synthetic board sends sine waves, and no EEG. Its scores and rewards mean nothing."
+            "The synthetic board sends sine waves, and no EEG. They never change, so only amplitude rules "
+            "reward them, by chance."
         )
     elif scoring and scoring.artifacts == "fixed":
         warnings.append(

@@ -1,5 +1,7 @@
 """The `zserver` command: its list of subcommands, and how failures are shown."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -60,6 +62,8 @@ app.add_typer(norms.app, name="norms", rich_help_panel="Norms and equipment")
 
 
 def main() -> None:
+    # Python's last garbage collections would walk through all of numba and SciPy, for over half a second.
+    atexit.register(gc.freeze)
     prepare_output()
     words = sys.argv[1:]
     if _SHELL_EXPANDS_NOTHING:

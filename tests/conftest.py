@@ -83,19 +83,21 @@ def cli():
     return run
 
 
-#: Tests that run in real time. Each lane has a worker to itself, and they start first.
+#: Tests that run in real time, each in the first lane that names it. A lane has a worker to itself.
 LANES = {
     "server": ("browser/test_course", "server/"),
-    "browser": ("browser/",),
     "streams": (
+        "browser/test_boards",
         "clients/",
         "acquisition/test_connectors",
         "acquisition/test_counters",
         "acquisition/test_faults",
         "acquisition/test_inlet",
+        "live_loop/test_boards",
         "live_loop/test_outages",
         "sessions/test_crash",
     ),
+    "browser": ("browser/",),
 }
 
 

@@ -63,6 +63,13 @@ def test_guided_rewards_follow_a_deviation_in_uncleaned_eeg(data, select, deviat
     assert len(runs) == 11 and contingency >= least and onsets <= 20 and span >= 0.7
 
 
+def guided_rewards(samples_uv, times_s):
+    """In chunks, since the scores of a whole recording would fill half a gigabyte."""
+    pipeline = Pipeline(SITES, 128, Scoring(20, "closed"), Protocol(method="guided", select=FORTY))
+    parts = (slice(start, start + 512) for start in range(0, len(times_s), 512))
+    return np.concatenate([pipeline.process(Chunk(samples_uv[p], times_s[p])).rewards.on for p in parts])
+
+
 def test_on_real_eeg_overshooting_and_another_scores_growing_deviation_lose_the_reward(data):
     rates = []
     for file in sorted(data.glob("cohort/eegmat-0*_closed.edf")):
@@ -74,13 +81,8 @@ def test_on_real_eeg_overshooting_and_another_scores_growing_deviation_lose_the_
         other = deviation_uv(eeg, SITES, 128, beta, (12, 15), False, random)
         time_s = np.arange(len(eeg))[:, None] / 128
         growing = other * np.clip((time_s - 40) / 30, 0, 1.5)
-        blocks = [
-            Pipeline(SITES, 128, Scoring(20, "closed"), Protocol(method="guided", select=FORTY)).process(
-                Chunk(eeg + np.where(time_s < 40, excess, later), time_s[:, 0])
-            )
-            for later in (0, deficit, growing)
-        ]
-        rates.append([block.rewards.on[90 * 128 :].mean() for block in blocks])
+        courses = (eeg + np.where(time_s < 40, excess, later) for later in (0, deficit, growing))
+        rates.append([guided_rewards(course, time_s[:, 0])[90 * 128 :].mean() for course in courses])
     back, past, other = np.median(rates, axis=0)
     assert back > 0.3 and past < 0.05 and other < 0.05
 

@@ -67,11 +67,18 @@ class _Records(NamedTuple):
         values = np.empty((len(signals), stop - start))
         for row, signal in zip(values, signals, strict=True):
             raw = records[:, signal.span].reshape(-1, self.sample_bytes)[wanted]
-            # Little-endian bytes go in the top of an int32, so that the shift extends their sign.
-            padded = np.zeros((len(raw), 4), np.uint8)
-            padded[:, -self.sample_bytes :] = raw
-            row[:] = (padded.view("<i4")[:, 0] >> 8 * (4 - self.sample_bytes)) * signal.gain + signal.offset
+            row[:] = _integers(raw) * signal.gain + signal.offset
         return values.T
+
+
+def _integers(raw: NDArray[np.uint8]) -> NDArray[np.signedinteger]:
+    """From (samples, 2 or 3) little-endian bytes."""
+    if raw.shape[1] == 2:
+        return raw.view("<i2")[:, 0]
+    # The bytes go in the top of an int32, so that the shift extends their sign.
+    padded = np.zeros((len(raw), 4), np.uint8)
+    padded[:, 1:] = raw
+    return padded.view("<i4")[:, 0] >> 8
 
 
 def read_edf(path: Path, options: InputOptions) -> Contents:

@@ -15,6 +15,7 @@ ORDER = [
     "norms",
     "feedback",
     "block",
+    "route",
     "pipeline",
     "sessions",
     "live",

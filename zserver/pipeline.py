@@ -13,8 +13,9 @@ from zserver.acquisition.chunk import Chunk
 from zserver.block import Block, join_blocks
 from zserver.engine.amplifier import load_equaliser
 from zserver.engine.amplitudes import select_amplitudes
-from zserver.engine.engine import Engine, Scored
+from zserver.engine.engine import Engine, Work
 from zserver.engine.faults import DEAD, LASTING, Fault
+from zserver.engine.hold import SPOILED
 from zserver.engine.sources.live import names_sources, select_sources
 from zserver.engine.zmap import ZMap
 from zserver.errors import ZServerError
@@ -25,10 +26,16 @@ from zserver.norms.gain import describe_with_gain
 from zserver.norms.gain_meter import GainMeter
 from zserver.norms.select import Norm, select_norm, select_norm_if_any
 from zserver.norms.sources import SourceColumns, source_norm
+from zserver.route import Route, advance, finish
 from zserver.scores import Selection, check_size, names_amplitudes
 from zserver.settings import Scoring
 from zserver.signal_path import SignalPath
 from zserver.sites import every_channel
+
+#: A longer chunk, of which only some scores are wanted, goes through in parts that reuse their memory.
+LONGEST_PART_S = 10
+#: The arrays for so many lengths of chunk are kept.
+MAX_ROUTES = 32
 
 
 class PreparedScoring(NamedTuple):
@@ -71,6 +78,8 @@ class Pipeline:
         # Source scores and amplitudes are computed once they are asked for, in columns after the others.
         self._source_columns: dict[str, int] = {}
         self._amplitude_columns: dict[str, int] = {}
+        self._routes: dict[tuple[int, ...], Route] = {}
+        self._longest_part = round(LONGEST_PART_S * rate_hz)
         self.rewarder = Rewarder(protocol, *self._select_for(protocol))
 
     @property
@@ -138,6 +147,8 @@ class Pipeline:
         columns += [self._column(self._amplitude_columns, score_id) for score_id in amplitude_ids]
         if amplitude_ids:
             self._engine.set_amplitudes(self.signal_path.own_bands, list(self._amplitude_columns))
+        if source_ids or amplitude_ids:
+            self._routes = {}
         ids = surface.ids + source_ids + amplitude_ids
         return Selection(ids, np.concatenate([surface.columns, np.array(columns, np.intp)]))
 
@@ -158,38 +169,88 @@ class Pipeline:
             matched.append(surface.ids + source_ids + amplitude_ids)
         return matched
 
-    def process(self, chunk: Chunk, values: bool = False) -> Block:
-        if not self.is_measuring_gain:
-            return self._process(chunk, values)
-        blocks, offsets = zip(
-            *((self._process(part, values), at) for part, at in self._metered(chunk)), strict=True
-        )
-        return join_blocks(blocks, offsets)
+    def process(
+        self,
+        chunk: Chunk,
+        values: bool = False,
+        *,
+        only: Selection | None = None,
+        every: int = 1,
+        reuse: bool = False,
+    ) -> Block:
+        """Score the next samples. Whatever is asked for, the scores and rewards are the same.
 
-    def _process(self, chunk: Chunk, values: bool) -> Block:
-        if chunk.after_gap:
-            self._engine.reset()
+        With `only`, from `select`, `z` and `value` have just its scores, in the order of its ids. With `every`,
+        they have just the samples whose number is a multiple of it. The rest is then not computed.
+        With `reuse`, a later call may write over the block's arrays.
+        """
+        n_rows = len(chunk.samples_uv)
+        if len(chunk.times_s) != n_rows:
+            raise ZServerError(
+                f"The chunk has {n_rows} samples and {len(chunk.times_s)} times; give one for each."
+            )
+        is_long = n_rows > self._longest_part and (only is not None or every != 1)
+        if not (is_long or (self._meter and self._meter.is_open)):
+            return self._process(chunk, values, only, every, reuse)
+        parts = ((self._process(part, values, only, every, False), at) for part, at in self._parts(chunk))
+        return join_blocks(*zip(*parts, strict=True))
+
+    def _process(self, chunk: Chunk, values: bool, only: Selection | None, every: int, reuse: bool) -> Block:
+        engine, (samples_uv, times_s, after_gap) = self._engine, chunk
+        if after_gap:
+            engine.reset()
             self.rewarder.reset()
             if self._sources:
                 self._sources.reset()
-        scored = self._engine.process(chunk.samples_uv, values, bool(self._sources), chunk.times_s)
+        n_samples = engine.front_end.conditioner.rows_from(np.shape(samples_uv))
+        key = len(times_s), n_samples, values, id(only), every
+        route = self._routes.get(key) or self._new_route(key, only)
+        if every > 1:
+            route.demand.first_shown = -self.sample % every
+        work, (z, value) = route.work, route.whole_arrays(reuse)
+        work.samples_uv[...], work.times_s[...] = samples_uv, times_s
+        at_once = not (self._meter or self._sources) and self.rewarder.is_steady
+        engine.run(work, advance, route, z, value, at_once)
+        if not at_once:
+            self._complete(route, z, value)
+        self.sample += n_samples
+        return route.block(self.sample - n_samples, z, value, reuse)
+
+    def _new_route(self, key: tuple[int, ...], only: Selection | None) -> Route:
+        n_rows, n_samples, values, _, every = key
+        if not (isinstance(every, int | np.integer) and 1 <= every < 2**53):
+            raise ZServerError(f"`every` is {every}; give a number of samples, 1 or more.")
+        n_columns = self._n_columns()
+        if only is not None and not (
+            isinstance(only, Selection) and set(only.columns.tolist()) <= set(range(n_columns))
+        ):
+            raise ZServerError("`only` is no selection of this pipeline's; give what its `select` returns.")
+        columns = n_columns, list(self._amplitude_columns.values())
+        route = Route(self._engine, self.rewarder, (n_rows, n_samples), *columns, bool(values), only, every)
+        if len(self._routes) >= MAX_ROUTES:
+            self._routes = {}
+        if n_rows <= self._longest_part:
+            self._routes[key] = route
+        return route
+
+    def _complete(self, route: Route, z: NDArray[np.float32], value: NDArray[np.float32]) -> None:
+        """What takes Python between the engine and the reward: a gain, source scores and a baseline."""
+        self._engine.restore_gain(route.work, value)
         if self._meter and self._meter.gain is None:
-            _withhold(scored)
-        z, value = self._with_extra_columns(scored)
-        rewards = self.rewarder.process(z)
-        if self._amplitude_columns:
-            # The rewarder needed their µV here, but they have no Z score.
-            z[:, list(self._amplitude_columns.values())] = np.nan
-        first_sample = self.sample
-        self.sample += len(z)
-        times_s = chunk.times_s[scored.signal.source_rows]
-        return Block(
-            first_sample, times_s, z, value, scored.signal, scored.faults, rewards, self.rewarder.rule_states
-        )
+            _withhold(route.work, z)
+        if self._sources:
+            columns = list(self._source_columns.values())
+            z[:, columns], in_units = self._sources.process(
+                route.work.bands(), len(value) > 0, self._engine.gain
+            )
+            if in_units is not None:
+                value[:, columns] = in_units
+        self.rewarder.judge(z, route.verdicts)
+        finish(route, z, value)
 
     def skim(self, chunk: Chunk) -> None:
         """Learn the person's artifacts from a chunk, at a fraction of the cost of scoring it."""
-        for part, _ in self._metered(chunk):
+        for part, _ in self._parts(chunk):
             if part.after_gap:
                 self._engine.reset()
             self.sample += len(self._engine.screen(part.samples_uv, part.times_s).faults)
@@ -237,7 +298,7 @@ class Pipeline:
         if same_path:
             self._engine.set_zmap(prepared.zmap)
         else:
-            self._engine = prepared.engine
+            self._engine, self._routes = prepared.engine, {}
         same_scores = same_path and (not self.protocol.needs_norms or prepared.norm.about == self.norm.about)
         same_meaning, old_eyes = prepared.norm.meaning == self.norm.meaning, self.norm.about["eyes"]
         self.scoring, self.norm, self._zmap = prepared.scoring, prepared.norm, prepared.zmap
@@ -273,11 +334,11 @@ class Pipeline:
         new_engine = partial(Engine, self._recorded, self._rate_hz, replace(self.signal_path, own_bands=()))
         return GainMeter(new_engine, self._rate_hz, self.norm.level) if self.norm.level else None
 
-    def _metered(self, chunk: Chunk) -> Iterator[tuple[Chunk, int]]:
+    def _parts(self, chunk: Chunk) -> Iterator[tuple[Chunk, int]]:
         """The chunk in parts, each with its first row. The gain is measured between them."""
         meter, done = self._meter, 0
         while True:
-            end = done + meter.rows_to_step if meter and meter.is_open else len(chunk.times_s)
+            end = done + (meter.rows_to_step if meter and meter.is_open else self._longest_part)
             part = Chunk(chunk.samples_uv[done:end], chunk.times_s[done:end], chunk.after_gap and not done)
             yield part, done
             if meter and meter.is_open:
@@ -297,7 +358,7 @@ class Pipeline:
             if chunk.after_gap:
                 engine.reset()
             engine.process(chunk.samples_uv, times_s=chunk.times_s)
-        self._engine = engine
+        self._engine, self._routes = engine, {}
         if self._sources:
             self._sources.reset()
         if had_gain and self.rewarder.learns:
@@ -335,6 +396,7 @@ class Pipeline:
         rule_ids = self.match(protocol) if protocol.rule else ()
         scores = self.select([pattern for pattern in protocol.select if not names_amplitudes(pattern)])
         self._engine.set_amplitudes(protocol.own_bands(), list(self._amplitude_columns))
+        self._routes = {}
         return self.select(protocol.select) if protocol.rule else scores, rule_ids
 
     def _column(self, columns: dict[str, int], score_id: str) -> int:
@@ -342,26 +404,6 @@ class Pipeline:
 
     def _n_columns(self) -> int:
         return len(self._engine.scores) + len(self._source_columns) + len(self._amplitude_columns)
-
-    def _with_extra_columns(self, scored: Scored) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
-        """The Z scores and the values, with the source scores and the amplitudes in their columns."""
-        extras = []
-        if self._sources and scored.bands is not None:
-            z_and_value = self._sources.process(scored.bands, scored.value is not None, self._engine.gain)
-            extras.append((self._source_columns, *z_and_value))
-        if scored.amplitudes is not None:
-            extras.append((self._amplitude_columns, scored.amplitudes[1], scored.amplitudes[0]))
-        if not extras:
-            return scored.z, scored.value
-
-        def widened(surface: NDArray[np.float32], part: int) -> NDArray[np.float32]:
-            whole = np.empty((len(surface), self._n_columns()), np.float32)
-            whole[:, : surface.shape[1]] = surface
-            for columns, *arrays in extras:
-                whole[:, list(columns.values())] = arrays[part]
-            return whole
-
-        return widened(scored.z, 0), None if scored.value is None else widened(scored.value, 1)
 
     def _prepare(
         self, scoring: Scoring, protocol: Protocol, wanted: Sequence[str] | None = None
@@ -376,11 +418,7 @@ class Pipeline:
         return PreparedScoring(scoring, norm, zmap, engine)
 
 
-def _withhold(scored: Scored) -> None:
+def _withhold(work: Work, z: NDArray[np.float32]) -> None:
     """While the gain is unknown. So are the limits for artifacts, whose verdicts are therefore dropped."""
-    scored.z[:] = np.nan
-    if scored.bands is not None:
-        scored.bands[:] = np.nan
-    if scored.amplitudes is not None:
-        scored.amplitudes[1] = np.nan
-    scored.faults[:] = scored.faults & (DEAD | LASTING).value | Fault.SETTLING.value
+    z[:], work.status[:] = np.nan, SPOILED
+    work.faults[:] = work.faults & (DEAD | LASTING).value | Fault.SETTLING.value

@@ -10,6 +10,8 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,9 +40,9 @@ class Arrivals(NamedTuple):
 
 
 @contextmanager
-def _running(module: str, *arguments: object) -> Iterator["subprocess.Popen[bytes]"]:
+def _running(module: str, *arguments: object, tree: Path | None = None) -> Iterator["subprocess.Popen[bytes]"]:
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, cwd=tree, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
@@ -67,24 +69,24 @@ def sending() -> Iterator[str]:
 
 
 @contextmanager
-def serving(stream: str) -> Iterator[Peer]:
-    """A server that scores the stream and records a session."""
+def serving(stream: str, tree: Path | None = None) -> Iterator[Peer]:
+    """A server that scores the stream and records a session. `tree` is the source of another release."""
     port = _free_port()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         flags = {"--stream": stream, "--port": port, "--data-dir": folder, "--person": "Simulated"}
         flags |= {"--age": SCORING.age, "--eyes": SCORING.eyes}
-        with _running("zserver", "serve", *(part for flag in flags.items() for part in flag)) as process:
+        with _running("zserver", "serve", *chain(*flags.items()), tree=tree) as process:
             yield Peer(process, f"ws://127.0.0.1:{port}/v1/feed")
 
 
 @contextmanager
-def _relaying(stream: str) -> Iterator[Peer]:
+def relaying(stream: str) -> Iterator[Peer]:
     port = _free_port()
     with _running("zserver.bench.relay", stream, port) as process:
         yield Peer(process, f"ws://127.0.0.1:{port}")
 
 
-async def _subscribe(peer: Peer, select: Sequence[str], rate: int) -> ClientConnection:
+async def subscribe(peer: Peer, select: Sequence[str], rate: int, **options: object) -> ClientConnection:
     deadline = time.monotonic() + _PATIENCE_S
     while peer.process.poll() is None and time.monotonic() < deadline:
         try:
@@ -94,9 +96,8 @@ async def _subscribe(peer: Peer, select: Sequence[str], rate: int) -> ClientConn
         except OSError:
             await asyncio.sleep(0.02)
         else:
-            await feed.send(
-                json.dumps({"type": "subscribe", "select": select, "rate": rate, "encoding": "binary"})
-            )
+            request = {"type": "subscribe", "select": select, "rate": rate, "encoding": "binary"}
+            await feed.send(json.dumps(request | options))
             return feed
     raise ZServerError("The benchmark's server did not start. Run `zserver demo` to see why.")
 
@@ -104,7 +105,7 @@ async def _subscribe(peer: Peer, select: Sequence[str], rate: int) -> ClientConn
 async def listen(peer: Peer, seconds: float, select: Sequence[str] = ("*",), rate: int = 128) -> Arrivals:
     """The frames of `seconds` after a lead-in. With no seconds, it returns at the first frame."""
     arrivals, start_s = Arrivals([], []), None
-    async with await _subscribe(peer, select, rate) as feed, asyncio.timeout(seconds + _PATIENCE_S):
+    async with await subscribe(peer, select, rate) as feed, asyncio.timeout(seconds + _PATIENCE_S):
         async for message in feed:
             now_s = lsl.clock()
             if isinstance(message, bytes):
@@ -123,7 +124,7 @@ def samples_lost(arrivals: Arrivals) -> int:
 
 
 async def _crowd(server: Peer, seconds: float) -> dict[str, Any]:
-    async with await _subscribe(server, ["*"], 128) as deaf:
+    async with await subscribe(server, ["*"], 128) as deaf:
         deaf.transport.pause_reading()
         displays = (listen(server, seconds, [], DISPLAY_RATE) for _ in range(DISPLAYS))
         witness, *heard = await asyncio.gather(listen(server, seconds, []), *displays)
@@ -142,7 +143,7 @@ def measure_transport(seconds: float) -> dict[str, Any]:
     with sending() as stream:
         for turn in range(turns):
             # One at a time, since each would otherwise wait behind the other for a core.
-            for name, start in (("zserver", serving), ("relay", _relaying)):
+            for name, start in (("zserver", serving), ("relay", relaying)):
                 began_s = time.perf_counter()
                 with start(stream) as peer:
                     asyncio.run(listen(peer, 0))

@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import combinations
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import Band
 from zserver.engine.demodulator import Demodulator
-from zserver.engine.frontend import Signal
 from zserver.engine.hold import CLEAN, Hold
 from zserver.engine.jit import kernel
+from zserver.engine.state import State
 from zserver.errors import ZServerError
 from zserver.scores import AMPLITUDE, Score, ScoreSet
 from zserver.signal_path import SignalPath
@@ -47,11 +48,16 @@ def _scores(channels: tuple[str, ...], bands: tuple[str, ...], n_places: int) ->
     return ScoreSet(Score(AMPLITUDE, band, at) for band in bands for at in combinations(channels, n_places))
 
 
-class Amplitudes:
+class Amplitudes(State):
     """Filters the path's own bands, and gives 2·|y| for the amplitudes that are watched.
 
     Demodulation is linear, so a bipolar derivation's y is the difference of its two channels'.
     """
+
+    plan: Annotated[NDArray[np.void], 1, _PLAN]
+    #: For the path's own bands, if any needs a filter of its own.
+    filters: Demodulator | None
+    hold: Hold | None
 
     def __init__(self, path: SignalPath, gain_at: Callable[[float], float]) -> None:
         """`gain_at` gives the front end's gain at a frequency, which droops near 0.5 Hz and near 45 Hz."""
@@ -62,33 +68,20 @@ class Amplitudes:
             band.name: by_edges.get(band[1:], band) for band in (*path.bands, *path.own_bands)
         }
         self._own: list[Band] = [band for band in path.own_bands if band[1:] not in by_edges]
+        self.filters = self.hold = None
         if self._own:
-            self._filters = Demodulator(len(self._channels), self._own)
-            self._hold = Hold(len(self._channels), self._own, self._filters.settling_s)
+            self.filters = Demodulator(len(self._channels), self._own)
+            self.hold = Hold(len(self._channels), self._own, self.filters.settling_s)
         self.watch(())
 
     def watch(self, ids: Sequence[str]) -> None:
         """Give these from now on, in this order. One whose band the path no longer has is withheld."""
-        self._plan = np.array([self._planned(Score.parse(score_id)) for score_id in ids], _PLAN)
+        self.plan = np.array([self._planned(Score.parse(score_id)) for score_id in ids], _PLAN)
 
     def reset(self) -> None:
-        if self._own:
-            self._filters.reset()
-            self._hold.reset()
-
-    def process(self, signal: Signal, parts: NDArray, status: NDArray) -> NDArray[np.float32] | None:
-        """(2, n, watched): the amplitudes as they are, and again with NaN where they are withheld.
-
-        `parts` and `status` are the standard bands' signals and `Hold` states.
-        """
-        own = parts, status
-        if self._own:
-            own = self._filters.process(signal.samples_uv), self._hold.process(signal)[0]
-        if not len(self._plan):
-            return None
-        out = np.empty((2, len(parts), len(self._plan)), np.float32)
-        _amplitudes(parts, status, *own, self._plan, out)
-        return out
+        if self.filters and self.hold:
+            self.filters.reset()
+            self.hold.reset()
 
     def _planned(self, score: Score) -> tuple[bool, int, int, float]:
         if (band := self._filtered_as.get(score.band)) is None:
@@ -100,9 +93,19 @@ class Amplitudes:
 
 
 @kernel
-def _amplitudes(
-    parts: NDArray, status: NDArray, own_parts: NDArray, own_status: NDArray, plan: NDArray, out: NDArray
+def measure_amplitudes(
+    plan: NDArray,
+    parts: NDArray,
+    status: NDArray,
+    own_parts: NDArray,
+    own_status: NDArray,
+    scale: float,
+    out: NDArray,
 ) -> None:
+    """Fill (2, n, watched): the amplitudes as they are, and again with NaN where they are withheld.
+
+    They come from the signals and `Hold` states of the standard bands and of the path's own.
+    """
     for column in range(len(plan)):
         plus, minus, gain = plan[column]["plus"], plan[column]["minus"], plan[column]["gain"]
         y = own_parts if plan[column]["own_band"] else parts
@@ -115,5 +118,6 @@ def _amplitudes(
             if minus >= 0:
                 re, im, clean = re - y[t, 0, minus], im - y[t, 1, minus], clean and state[t, minus] == CLEAN
             out[0, t, column] = 2 * gain * np.sqrt(re * re + im * im)
+            out[0, t, column] *= np.float32(scale)
             if clean:
                 out[1, t, column] = out[0, t, column]

@@ -11,6 +11,18 @@ from zserver.bands import MAX_RATE_HZ, MIN_RATE_HZ, RATE_HZ
 from zserver.engine.design import RESPONSE_RATE_HZ, butterworth, resampling_response
 from zserver.engine.faults import Fault
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
+from zserver.engine.lanes import (
+    LANES_64,
+    any_lane,
+    every_lane,
+    load,
+    load_some,
+    padded,
+    store,
+    store_some,
+    where,
+)
+from zserver.engine.state import Array1, Array2, State
 from zserver.errors import ZServerError
 
 #: Second order: a first-order filter would take 4 % of the power at the middle of delta.
@@ -29,24 +41,32 @@ _DEFLECTION = Fault.DEFLECTION.value
 # Rates are counted in millihertz so that sample positions are exact integers for ever.
 _OUTPUT_MHZ = RATE_HZ * 1000
 
-_INPUT = np.dtype(
-    [
-        ("value", "f8"),
-        ("anchor", "f8"),
-        ("stuck", "i8"),
-        ("quiet", "i8"),
-        ("faults", "i8"),
-        ("is_reference", "i8"),
-    ]
-)
-_OUTPUT = np.dtype(
-    [("last", "f8"), ("offset", "f8"), ("s1", "f8"), ("s2", "f8"), ("faults", "i8"), ("pending", "i8"),
-     ("first_term", "i8"), ("end_term", "i8")]
-)  # fmt: skip
-_TERM = np.dtype([("input", "i8"), ("weight", "f8")])
+#: The rows of `Conditioner.inputs`. The counts are of samples, and `_IF_FLAT` is the fault that a flat channel has.
+_VALUE, _ANCHOR, _STUCK, _QUIET, _FAULT, _IF_FLAT = range(6)
+#: The rows of `Conditioner.outputs`: the montage's value, its step from the last, and the filter's state.
+_LAST, _STEP, _OFFSET, _S1, _S2 = range(5)
 
 
-class Conditioner:
+class Conditioner(State):
+    rate_mhz: int
+    #: The samples that have come in, and those that have gone out.
+    received: int
+    given: int
+    inputs: Array2[np.float64]
+    outputs: Array2[np.float64]
+    #: (outputs,): the faults of the newest input sample, and of all since the last output sample.
+    faults: Array1[np.uint16]
+    pending: Array1[np.uint16]
+    is_faulty: bool
+    #: (inputs, outputs)
+    weights: Array2[np.float64]
+    #: (vectors of outputs, 1 + inputs): how many inputs each draws on, and then which.
+    terms: Array2[np.int64]
+    high_pass: Array1[np.float64]
+    #: The resampler's. It is empty at 128 Hz.
+    response: Array1[np.float64]
+    history: Array2[np.float64]
+
     def __init__(self, channels: Sequence[str], rate_hz: float, weights: NDArray[np.float64]) -> None:
         """`weights` is the montage, (outputs, channels)."""
         # A rate measured from time stamps may fall a little short of a nominal 100 Hz.
@@ -55,144 +75,158 @@ class Conditioner:
                 f"The sampling rate is {rate_hz:g} Hz; scoring needs {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz. "
                 "Change it on the amplifier, or correct it with `rate_hz`."
             )
-        self._rate_mhz = round(rate_hz * 1000)
-        self._is_reference = [name in Channels.of(channels).at_reference for name in channels]
-        rows, columns = np.nonzero(weights)
-        self._terms = np.array(list(zip(columns, weights[rows, columns], strict=True)), _TERM)
-        self._term_bounds = np.searchsorted(rows, np.arange(len(weights) + 1))
-        self._high_pass = butterworth(2, HIGH_PASS_HZ, rate_hz, high=True)[0]
-        resampled = self._rate_mhz != _OUTPUT_MHZ
-        self._response = resampling_response() / rate_hz if resampled else np.empty(0)
-        self._depth = math.ceil(len(self._response) * rate_hz / RESPONSE_RATE_HZ) + 1
-        response = self._response
+        self.rate_mhz, self.n_inputs = round(rate_hz * 1000), len(channels)
+        self.inputs, self.outputs = padded(6, len(channels)), padded(5, len(weights))
+        # The amplifier's own reference reads zero.
+        at_reference = Channels.of(channels).at_reference
+        self.inputs[_IF_FLAT, : len(channels)] = [0 if name in at_reference else _FLAT for name in channels]
+        self.faults, self.pending = np.zeros((2, len(weights)), np.uint16)
+        self.weights = padded(len(channels), len(weights))
+        self.weights[:, : len(weights)] = weights.T
+        used = self.weights.reshape(len(channels), -1, LANES_64).any(axis=2).T
+        self.terms = np.column_stack([used.sum(axis=1), np.argsort(~used, kind="stable")]).copy()
+        self.high_pass = butterworth(2, HIGH_PASS_HZ, rate_hz, high=True)[0]
+        resampled = self.rate_mhz != _OUTPUT_MHZ
+        self.response = response = resampling_response() / rate_hz if resampled else np.empty(0)
+        self.history = padded(math.ceil(len(response) * rate_hz / RESPONSE_RATE_HZ) + 1, len(weights))
         #: The resampler's group delay at low frequencies.
         self.delay_s = float(
             np.average(range(len(response)), weights=response) / RESPONSE_RATE_HZ if resampled else 0
         )
-        self.reset()
 
     def gain_at(self, frequency_hz: float) -> float:
         """Of the high-pass filter and the resampler together."""
         gain = 1 / math.hypot(1, (HIGH_PASS_HZ / frequency_hz) ** 2)
-        if len(response := self._response):
+        if len(response := self.response):
             turns = np.exp(-2j * np.pi * frequency_hz * np.arange(len(response)) / RESPONSE_RATE_HZ)
             gain *= abs(response @ turns) / response.sum()
         return gain
 
     def reset(self) -> None:
-        self._inputs = np.zeros(len(self._is_reference), _INPUT)
-        self._inputs["is_reference"] = self._is_reference
-        self._outputs = np.zeros(len(self._term_bounds) - 1, _OUTPUT)
-        self._outputs["first_term"], self._outputs["end_term"] = self._term_bounds[:-1], self._term_bounds[1:]
-        self._history = np.zeros((self._depth, len(self._outputs)))
-        self._received = self._given = 0
+        self.inputs[:_IF_FLAT] = self.outputs[:] = self.history[:] = self.faults[:] = self.pending[:] = 0
+        self.received = self.given = 0
 
-    def process(
-        self, samples_uv: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], NDArray[np.uint16], NDArray[np.int64]]:
-        """Samples and faults at 128 Hz, both (n, outputs), and the newest input row in each, (n,)."""
-        samples_uv = np.ascontiguousarray(samples_uv, np.float64)
-        if samples_uv.shape[1:] != self._inputs.shape:
-            raise ZServerError(
-                f"The samples have shape {samples_uv.shape}; give (samples, {len(self._inputs)})."
-            )
-        received = self._received + len(samples_uv)
-        given = -(-received * _OUTPUT_MHZ // self._rate_mhz)
-        shape = (given - self._given, len(self._outputs))
-        out, faults, rows = np.empty(shape), np.empty(shape, np.uint16), np.empty(shape[0], np.int64)
-        _condition(
-            samples_uv, self._received, self._given, self._rate_mhz, self._inputs, self._terms,
-            self._outputs, self._high_pass, self._response, self._history, out, faults, rows,
-        )  # fmt: skip
-        self._received, self._given = received, given
-        return out, faults, rows
+    def rows_from(self, shape: tuple[int, ...]) -> int:
+        """How many samples the next chunk will give, if it has this shape."""
+        if shape[1:] != (self.n_inputs,):
+            raise ZServerError(f"The samples have shape {shape}; give (samples, {self.n_inputs}).")
+        if not len(self.response):
+            return shape[0]
+        return -(-(self.received + shape[0]) * _OUTPUT_MHZ // self.rate_mhz) - self.given
 
 
 @inline
-def _inspect(value: float, channel: np.void, stuck_limit: int, quiet_limit: int) -> None:
-    """Take one input value; a missing one leaves the last good value in its place."""
-    if not abs(value) < ABSURD_UV:
-        channel["faults"] = _MISSING
-        return
-    channel["stuck"] = channel["stuck"] + 1 if value == channel["value"] else 0
-    near = abs(value - channel["anchor"]) <= QUIET_UV
-    channel["quiet"] = channel["quiet"] + 1 if near else 0
-    channel["anchor"] = channel["anchor"] if near else value
-    channel["value"] = value
-    channel["faults"] = 0
-    if channel["stuck"] >= stuck_limit or channel["quiet"] >= quiet_limit:
-        if abs(value) >= RAIL_UV:
-            channel["faults"] = _RAILED
-        elif not channel["is_reference"]:  # The amplifier's own reference reads zero.
-            channel["faults"] = _FLAT
+def _inspect(sample: NDArray, inputs: NDArray, stuck_limit: int, quiet_limit: int) -> bool:
+    """Take one sample, and say if it has a fault. A missing value leaves the last good one in its place."""
+    faulty = False
+    for k in range(0, len(sample), LANES_64):
+        new, old = load_some(sample, (k,), len(sample) - k), load(inputs, (_VALUE, k))
+        anchor, stuck, quiet = (
+            load(inputs, (_ANCHOR, k)),
+            load(inputs, (_STUCK, k)),
+            load(inputs, (_QUIET, k)),
+        )
+        present, near = abs(new) < ABSURD_UV, abs(new - anchor) <= QUIET_UV
+        stuck = where(present, where(new == old, stuck + 1, 0), stuck)
+        quiet = where(present, where(near, quiet + 1, 0), quiet)
+        if_flat = where(abs(new) >= RAIL_UV, _RAILED, load(inputs, (_IF_FLAT, k)))
+        fault = where(present, where((stuck >= stuck_limit) | (quiet >= quiet_limit), if_flat, 0), _MISSING)
+        store(inputs, (_VALUE, k), where(present, new, old))
+        store(inputs, (_ANCHOR, k), where(present, where(near, anchor, new), anchor))
+        store(inputs, (_STUCK, k), stuck)
+        store(inputs, (_QUIET, k), quiet)
+        store(inputs, (_FAULT, k), fault)
+        faulty |= any_lane(fault > 0)
+    return faulty
 
 
 @inline
-def _rereference(output: np.void, inputs: NDArray, terms: NDArray, first_sample: bool) -> float:
-    """One montage channel, less its offset."""
-    value, faults = 0.0, 0
-    for index in range(output["first_term"], output["end_term"]):
-        source = inputs[terms[index]["input"]]
-        value += terms[index]["weight"] * source["value"]
-        faults |= source["faults"]
-    step = value - output["last"]
-    if first_sample or output["faults"] & _MISSING:
-        output["offset"] += step
-    elif abs(step) > JUMP_UV:
-        output["offset"] += step
-        faults |= _DEFLECTION
-    output["last"], output["faults"] = value, faults
-    output["pending"] |= faults
-    return value - output["offset"]
+def _rereference(inputs: NDArray, weights: NDArray, terms: NDArray, outputs: NDArray) -> bool:
+    """Says whether any channel has jumped."""
+    jumped = False
+    for vector in range(len(terms)):
+        k, value = vector * LANES_64, every_lane(0.0)
+        for term in range(terms[vector, 0]):
+            source = np.uint64(terms[vector, 1 + term])
+            value += load(weights, (source, k)) * inputs[_VALUE, source]
+        step = value - load(outputs, (_LAST, k))
+        store(outputs, (_LAST, k), value)
+        store(outputs, (_STEP, k), step)
+        jumped |= any_lane(abs(step) > JUMP_UV)
+    return jumped
+
+
+@inline
+def _note_faults(conditioner: Conditioner) -> bool:
+    """Pass the inputs' faults on, and take a jump out as a change of offset. Says whether there are any."""
+    outputs, faults, pending, faulty = conditioner.outputs, conditioner.faults, conditioner.pending, False
+    for channel in range(len(faults)):
+        restarts = conditioner.received == 0 or (faults[channel] & _MISSING) != 0
+        jumped = not restarts and abs(outputs[_STEP, channel]) > JUMP_UV
+        if restarts or jumped:
+            outputs[_OFFSET, channel] += outputs[_STEP, channel]
+        faults[channel] = _DEFLECTION if jumped else 0
+    for source in range(len(conditioner.weights)):
+        fault = int(conditioner.inputs[_FAULT, source])
+        for channel in range(len(faults) if fault else 0):
+            if conditioner.weights[source, channel]:
+                faults[channel] |= fault
+    for channel in range(len(faults)):
+        pending[channel] |= faults[channel]
+        faulty |= pending[channel] != 0
+    return faulty
+
+
+@inline
+def _remove_dc(outputs: NDArray, high_pass: NDArray, out: NDArray) -> None:
+    for k in range(0, len(out), LANES_64):
+        x = high_pass[0] * (load(outputs, (_LAST, k)) - load(outputs, (_OFFSET, k))) + ANTI_DENORMAL
+        y = x + load(outputs, (_S1, k))
+        store(outputs, (_S1, k), load(outputs, (_S2, k)) - 2 * x - high_pass[1] * y)
+        store(outputs, (_S2, k), x - high_pass[2] * y)
+        store(out, (k,), y)
 
 
 @inline
 def _interpolate(
-    history: NDArray, newest: int, age: float, step: float, response: NDArray, out: NDArray
+    history: NDArray, newest: int, first_age: float, step: float, response: NDArray, out: NDArray
 ) -> None:
-    """Filter the history with the response; `age` and `step` are in the response's own samples."""
-    for channel in range(len(out)):
-        out[channel] = 0.0
-    while age < len(response) - 1:
-        index = int(age)
-        weight = response[index] + (age - index) * (response[index + 1] - response[index])
-        past = history[newest]
-        for channel in range(len(out)):
-            out[channel] += weight * past[channel]
-        newest = newest - 1 if newest else len(history) - 1
-        age += step
+    """Filter the history with the response; the age and `step` are in the response's own samples."""
+    for k in range(0, len(out), LANES_64):
+        total, row, age = every_lane(0.0) if len(response) else load(history, (newest, k)), newest, first_age
+        while age < len(response) - 1:
+            index = int(age)
+            before, after = response[np.uint64(index)], response[np.uint64(index + 1)]
+            total += (before + (age - index) * (after - before)) * load(history, (row, k))
+            row = row - 1 if row else len(history) - 1
+            age += step
+        store_some(out, (k,), total, len(out) - k)
 
 
 @kernel
-def _condition(
-    samples: NDArray, received: int, given: int, rate_mhz: int, inputs: NDArray, terms: NDArray,
-    outputs: NDArray, high_pass: NDArray, response: NDArray, history: NDArray,
-    out: NDArray, faults: NDArray, rows: NDArray,
-) -> None:  # fmt: skip
-    gain, a1, a2 = high_pass[0], high_pass[1], high_pass[2]
+def condition(
+    conditioner: Conditioner, samples: NDArray, out: NDArray, faults: NDArray, rows: NDArray
+) -> None:
+    """Fill in the samples and faults at 128 Hz, both (n, outputs), and the newest input row in each, (n,)."""
+    inputs, outputs, history = conditioner.inputs, conditioner.outputs, conditioner.history
+    rate_mhz, response = conditioner.rate_mhz, conditioner.response
     stuck_limit, quiet_limit = int(STUCK_S * rate_mhz / 1000), int(QUIET_S * rate_mhz / 1000)
-    step = RESPONSE_RATE_HZ * 1000 / rate_mhz
-    made = 0
+    step, slot, made = RESPONSE_RATE_HZ * 1000 / rate_mhz, conditioner.received % len(history), 0
     for row in range(len(samples)):
-        index = received + row
-        slot = index % len(history)
-        for channel in range(len(inputs)):
-            _inspect(samples[row, channel], inputs[channel], stuck_limit, quiet_limit)
-        for channel in range(len(outputs)):
-            output = outputs[channel]
-            x = gain * _rereference(output, inputs, terms, index == 0) + ANTI_DENORMAL
-            y = x + output["s1"]
-            output["s1"] = output["s2"] - 2 * x - a1 * y
-            output["s2"] = x - a2 * y
-            history[slot, channel] = y
-        while (given + made) * rate_mhz < (index + 1) * _OUTPUT_MHZ:
-            if len(response):
-                fraction = ((given + made) * rate_mhz - index * _OUTPUT_MHZ) / _OUTPUT_MHZ
-                _interpolate(history, slot, fraction * step, step, response, out[made])
-            for channel in range(len(outputs)):
-                if not len(response):
-                    out[made, channel] = history[slot, channel]
-                faults[made, channel] = outputs[channel]["pending"] | outputs[channel]["faults"]
-                outputs[channel]["pending"] = 0
+        unusual = _inspect(samples[row], inputs, stuck_limit, quiet_limit)
+        unusual |= _rereference(inputs, conditioner.weights, conditioner.terms, outputs)
+        if unusual or conditioner.is_faulty or conditioner.received == 0:
+            conditioner.is_faulty = _note_faults(conditioner)
+        _remove_dc(outputs, conditioner.high_pass, history[slot])
+        while conditioner.given * rate_mhz < (conditioner.received + 1) * _OUTPUT_MHZ:
+            fraction = (conditioner.given * rate_mhz - conditioner.received * _OUTPUT_MHZ) / _OUTPUT_MHZ
+            _interpolate(history, slot, fraction * step, step, response, out[made])
+            faults[made] = 0
+            for channel in range(faults.shape[1] if conditioner.is_faulty else 0):
+                faults[made, channel] = conditioner.pending[channel] | conditioner.faults[channel]
+                conditioner.pending[channel] = 0
             rows[made] = row
             made += 1
+            conditioner.given += 1
+        conditioner.received += 1
+        slot = slot + 1 if slot + 1 < len(history) else 0

@@ -1,9 +1,15 @@
 """How the engine's loops are compiled."""
 
+import inspect
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 Compiler = Callable[[Callable[..., Any]], Any]
 
@@ -29,23 +35,41 @@ def _if_accepted(**options: Any) -> dict[str, Any]:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | _if_accepted(_nrt=False)
 
 
+@cache
+def _source_checksum(module: str) -> int:
+    """Of a module of zserver, and of those whose functions and classes it has imported."""
+    own = vars(sys.modules[module])
+    names = {
+        value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+        for value in own.values()
+    }
+    imported = sorted(name for name in names - {module} if str(name).startswith("zserver."))
+    path = Path(own["__file__"])
+    source = path.read_bytes() if path.is_file() else b""
+    return zlib.crc32(source + repr(list(map(_source_checksum, imported))).encode())
+
+
 def _cached(**options: Any) -> Compiler:
     def compile_lazily(function: Callable[..., Any]) -> Any:
+        # numba watches only the kernel's own file. This puts what it takes from others in the cache's name.
+        function.__qualname__ += f"_{_source_checksum(function.__module__):08x}"
         try:
-            return numba.njit(cache=True, nogil=True, **options)(function)
+            return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function)
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
             return numba.njit(nogil=True, **options)(function)
 
     return compile_lazily
 
 
-#: An entry point, cached on disk. numba checks only the kernel's own file for changes, so a kernel's
-#: helpers stay in that file.
+#: An entry point, cached on disk.
 kernel = _cached(**_OPTIONS)
 #: As `kernel`, but free to reorder a sum so that dot products vectorise.
 summing_kernel = _cached(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 #: A helper that is merged into the kernels that call it.
-inline: Compiler = numba.njit(forceinline=True, **_OPTIONS)
+inline: Compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+#: A function that only calls kernels. Python runs it as it is, and a kernel takes it in whole, so that one
+#: text serves both and each kernel under it is compiled just once more.
+chain: Compiler = register_jitable(inline="always", **_OPTIONS)
 
 #: Added to the input of recursive filters, whose state would otherwise decay into slow denormal numbers.
 ANTI_DENORMAL = 1e-18

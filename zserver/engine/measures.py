@@ -1,7 +1,9 @@
 """The six measures and their Z scores, from the band signals.
 
-Every array is flat float32, ordered as `surface_scores` orders it, and every long loop is free of calls and
-branches, so that it compiles to vector instructions. NaN carries "withheld" through the arithmetic.
+Scores are computed in groups: one vector of neighbouring columns of each of three measures. A group is a
+channel's ten bands, or a run of pairs. It takes several samples in a row, so that its part of the Z table is
+fetched once for all of them, and it is passed over if nobody wants it. NaN carries "withheld" through the
+arithmetic.
 """
 
 import math
@@ -14,7 +16,23 @@ from numpy.typing import NDArray
 from zserver.bands import BANDS, MAIN_BANDS, RATE_HZ, Band
 from zserver.engine.hold import CLEAN, SPOILED
 from zserver.engine.jit import inline, kernel
+from zserver.engine.lanes import (
+    LANES_32,
+    Vector,
+    exponent_and_mantissa,
+    load,
+    load_some,
+    maximum,
+    minimum,
+    padded,
+    shuffling,
+    sqrt,
+    store,
+    store_some,
+    where,
+)
 from zserver.engine.links import MIN_ODDS, MIN_POWER
+from zserver.engine.state import Array1, Array2, Array3, Array4, State
 from zserver.engine.zmap import DEGREE, ZMap
 from zserver.scores import RATIO_BANDS
 
@@ -24,12 +42,13 @@ MAX_CHANNELS = 64
 
 f32 = np.float32
 _N_BANDS, _N_MAIN = len(BANDS), len(MAIN_BANDS)
-_RATIO_BANDS = np.array(RATIO_BANDS, np.uint64)
 _SMOOTHING = f32(1 - np.exp(-1 / (COHERENCE_TIME_S * RATE_HZ)))
 _MIN_POWER, _MIN_ODDS, _MAX_ODDS = f32(MIN_POWER), f32(MIN_ODDS), f32(1 / MIN_ODDS)
-_ZERO, _HALF, _ONE, _TWO, _NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
+_MIN_PART = np.sqrt(f32(0.5) * _MIN_POWER)
 # Keeps the average of two identical channels' imaginary part, and its square, out of the denormals.
 _TINY = f32(1e-15)
+#: The samples that a group takes in a row.
+_TILE = 8
 
 
 def _quartic(function: Callable[[NDArray], NDArray], low: float, high: float) -> tuple[f32, ...]:
@@ -41,223 +60,284 @@ def _quartic(function: Callable[[NDArray], NDArray], low: float, high: float) ->
 # ln(1 + f) to 2e-4 for 1 + f in [√½, √2], and atan(t) / t as a function of t² to 3e-5.
 _LOG = _quartic(np.log1p, 0.5**0.5 - 1, 2**0.5 - 1)
 _ATAN = _quartic(lambda square: np.arctan(square**0.5) / square**0.5, 0, 1)
-_ROOT_HALF_BITS = 0x3F3504F3
 
-# The values in a cache line. Loops over pairs run in whole steps, into padding, to spare a scalar remainder.
-_STEP = 16
-# The work arrays are rows of one record, sized for the most channels. With their distances known when it
-# compiles, LLVM need not check at every loop whether they overlap. An odd number of cache lines in each row
-# spreads the rows over the cache's sets.
-_SINGLE_ROWS = ("re", "im", "power", "weight", "log_power", "total", "rest")
-_PAIR_ROWS = ("cross_re", "cross_im", "first", "second", "both", "log_ratio")
-_MEAN_ROWS = ("mean_re", "mean_im", "mean_first", "mean_second")
-_WORK = np.dtype(
-    [(name, f32, (MAX_CHANNELS * _N_BANDS + _STEP,)) for name in _SINGLE_ROWS]
-    + [(name, f32, (math.comb(MAX_CHANNELS, 2) * _N_BANDS + _STEP,)) for name in _PAIR_ROWS + _MEAN_ROWS],
-    align=True,
-)
-_NO_VALUES = np.empty((0, 0), f32)
+_slower, _faster = (shuffling(*bands) for bands in zip(*RATIO_BANDS, strict=True))
+_IS_MAIN = (np.arange(LANES_32) < _N_MAIN).astype(f32)
+
+#: The rows of `Measures.tile`. A weight is 0 while the band is spoiled, and else 1.
+_RE, _IM, _POWER, _WEIGHT, _LOG_POWER = range(5)
+#: A group's entries in `Measures.groups`: where its channel or its two channels begin in the tile; its first
+#: column; the columns from one of its measures to the next; and those left in the measure from its first on.
+_FIRST, _SECOND, _COLUMN, _STRIDE, _ROOM = range(5)
 
 
-class Measures:
+class Demand(State):
+    """The scores that are wanted. Each array has a byte for each group, with a bit for each measure."""
+
+    #: Z at every sample.
+    always: Array1[np.uint8]
+    #: Z, and values if there is an array for them, at the samples `first_shown::every`.
+    shown: Array1[np.uint8]
+    first_shown: int
+    every: int
+
+
+class Measures(State):
+    #: The channels' groups, and then the pairs'. In this order, each writes over what the last left behind it.
+    groups: Array2[np.int64]
+    #: (groups, measures, the rows of a `ZMap` and its slope outside, lanes)
+    table: Array4[np.float32]
+    #: (groups, 4, lanes): the averages of y₁·y₂*, real and imaginary, and of the two powers.
+    means: Array3[np.float32]
+    #: (_TILE, rows, channels × bands)
+    tile: Array3[np.float32]
+    #: (measures, _TILE, lanes): one group's links, or what they are the logarithm of.
+    links: Array3[np.float32]
+
     def __init__(self, n_channels: int, bands: Sequence[Band]) -> None:
         # The loops are compiled for these ten, and do not check their indices.
         if tuple(bands) != BANDS:
             raise ValueError("The six measures are defined on the ten standard bands only.")
-        self._n_scores = 3 * _N_BANDS * (n_channels + math.comb(n_channels, 2))
-        self._work = _aligned(1, _WORK.itemsize // 4)[0].view(_WORK)
-        self._map = _aligned(3 + DEGREE, self._n_scores)
+        width, n_pairs = n_channels * _N_BANDS, math.comb(n_channels, 2) * _N_BANDS
+        groups, done = [(k, k, k, width, width - k) for k in range(0, width, _N_BANDS)], 0
+        # Each channel is paired with the one `shift` further on; each such run of pairs is contiguous.
+        for shift in range(_N_BANDS, width, _N_BANDS):
+            run = range(0, width - shift, LANES_32)
+            groups += [(k, k + shift, 3 * width + done + k, n_pairs, n_pairs - done - k) for k in run]
+            done += width - shift
+        self.groups, self._n_scores = np.array(groups), 3 * (width + n_pairs)
+        #: (groups, measures): the first column of each.
+        self._columns = self.groups[:, [_COLUMN]] + self.groups[:, [_STRIDE]] * np.arange(3)
+        order = np.argsort(self._columns, axis=None)
+        self._vector_of = order.repeat(np.diff(self._columns.flat[order], append=self._n_scores))
+        self.table = padded(len(groups), 3, DEGREE + 4, LANES_32, dtype=f32)
+        self.means = padded(len(groups), 4, LANES_32, dtype=f32)
+        self.tile, self.links = padded(_TILE, 5, width + LANES_32, dtype=f32), padded(3, _TILE, 1, dtype=f32)
         self.set_zmap(ZMap.identity(self._n_scores))
 
     def set_zmap(self, zmap: ZMap) -> None:
-        self._map[:, : self._n_scores] = np.vstack([zmap.centre, zmap.gain, zmap.coefficients])
+        centre, gain, *c = np.vstack([zmap.centre, zmap.gain, zmap.coefficients]).astype(f32)
+        rows = np.array([centre, gain, *c, c[1] + c[3] + c[5]])
+        lanes = self._columns[..., None] + np.arange(LANES_32)
+        self.table[:] = rows.take(lanes, axis=1, mode="clip").transpose(1, 2, 0, 3)
 
     def reset(self) -> None:
-        for name in _MEAN_ROWS:
-            self._work[name] = 0
+        self.means[:] = 0
 
-    def process(
-        self, bands: NDArray[np.float32], status: NDArray[np.uint8], values: bool
-    ) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
-        """Z scores and, if asked for, values, both (n, scores), from y shaped (n, 2, channels × bands)."""
-        z = np.empty((len(bands), self._n_scores), f32)
-        value = np.empty_like(z) if values else None
-        _measure(bands, status, self._work, self._map, z, _NO_VALUES if value is None else value)
-        return z, value
+    def demand(
+        self, always: NDArray[np.intp] | None = None, shown: NDArray[np.intp] | None = None, every: int = 1
+    ) -> Demand:
+        """For these columns, where None stands for all. Columns after the measures' are passed over."""
+        demand = Demand()
+        demand.always, demand.every = self._bits(always), every
+        demand.shown = demand.always | self._bits(shown)
+        return demand
 
-
-def _aligned(rows: int, columns: int) -> NDArray[np.float32]:
-    """Zeros whose rows are padded to start on cache lines, so that no vector load straddles two."""
-    columns += -columns % _STEP
-    memory = np.zeros(rows * columns + _STEP, f32)
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[start : start + rows * columns].reshape(rows, columns)
+    def _bits(self, columns: NDArray[np.intp] | None) -> NDArray[np.uint8]:
+        wanted = np.full(self._columns.size, columns is None)
+        if columns is not None:
+            wanted[self._vector_of[columns[columns < self._n_scores]]] = True
+        return (wanted.reshape(-1, 3) @ [1, 2, 4]).astype(np.uint8)
 
 
 @inline
-def _polynomial(c: tuple[f32, ...], x: f32) -> f32:
+def _polynomial(c: tuple[f32, ...], x: Vector) -> Vector:
     return (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]
 
 
 @inline
-def _log(x: f32) -> f32:
-    """ln x for positive normal x, from its exponent bits and a polynomial in its mantissa."""
-    bits = f32(x).view(np.int32)
-    exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
-    mantissa = np.int32(bits - (exponent << 23)).view(f32)
-    return f32(exponent) * f32(0.6931471805599453) + _polynomial(_LOG, mantissa - _ONE)
+def _log(x: Vector) -> Vector:
+    exponent, mantissa = exponent_and_mantissa(x)
+    return exponent * 0.6931471805599453 + _polynomial(_LOG, mantissa - 1)
 
 
 @inline
-def _clamp(x: f32, low: f32, high: f32) -> f32:
-    x = x if x > low else low
-    return x if x < high else high
+def _clamp(x: Vector, low: f32, high: f32) -> Vector:
+    return minimum(maximum(x, low), high)
 
 
 @inline
-def _log_odds(odds: f32) -> f32:
-    return _log(_clamp(odds, _MIN_ODDS, _MAX_ODDS))
-
-
-@inline
-def _half_angle_base(re: f32, im: f32) -> f32:
+def _half_angle_base(re: Vector, im: Vector) -> Vector:
     """|im| over this is tan of half the angle to the nearer end of the real axis, free of cancellation."""
-    return np.sqrt(re * re + im * im) + abs(re)
+    return sqrt(re * re + im * im) + abs(re)
 
 
 @inline
-def _channel_links(bands: NDArray, status: NDArray, work: np.void, out: NDArray) -> None:
-    width = len(status)
-    re, im, power, log_power = work["re"], work["im"], work["power"], work["log_power"]
-    weight, total, rest = work["weight"], work["total"], work["rest"]
-    for k in range(width):
-        x, y = bands[0, k], bands[1, k]
-        audible = _TWO * (x * x + y * y) > _MIN_POWER
-        x, y = (x if audible else np.sqrt(_HALF * _MIN_POWER)), (y if audible else _ZERO)
-        re[k], im[k], power[k] = x, y, _TWO * (x * x + y * y)
-    for k in range(width):
-        weight[k] = _ZERO if status[k] == SPOILED else _ONE
-        log_power[k] = out[k] = _log(power[k]) + (_ZERO if status[k] == CLEAN else _NAN)
-    relative = out[width:]
-    for start in range(0, width, _N_BANDS):
-        own, logs, ratios = power[start:], log_power[start:], out[2 * width + start :]
-        totals, rests, marks = total[start:], rest[start:], relative[start:]
-        whole = withheld = _ZERO
-        for band in range(_N_MAIN):
-            whole += own[band]
-            withheld += logs[band]
-        for band in range(_N_BANDS):
-            totals[band] = whole
-            rests[band] = whole - own[band] if band < _N_MAIN else whole
-            marks[band] = withheld
-            ratios[band] = logs[_RATIO_BANDS[band, 0]] - logs[_RATIO_BANDS[band, 1]]
-    for k in range(width):
-        relative[k] = _log_odds(power[k] / abs(rest[k])) + _ZERO * (relative[k] + log_power[k])
+def _fill_tile(bands: NDArray, status: NDArray, tile: NDArray) -> None:
+    width = bands.shape[2]
+    for t in range(len(bands)):
+        for k in range(0, width, LANES_32):
+            re, im = load_some(bands, (t, 0, k), width - k), load_some(bands, (t, 1, k), width - k)
+            audible = 2 * (re * re + im * im) > _MIN_POWER
+            re, im = where(audible, re, _MIN_PART), where(audible, im, 0)
+            power, state = 2 * (re * re + im * im), load(status, (t, k))
+            store(tile, (t, _RE, k), re)
+            store(tile, (t, _IM, k), im)
+            store(tile, (t, _POWER, k), power)
+            store(tile, (t, _WEIGHT, k), where(state == SPOILED, 0, 1))
+            store(tile, (t, _LOG_POWER, k), where(state == CLEAN, _log(power), np.nan))
 
 
 @inline
-def _pair_up(work: np.void, width: int) -> None:
-    """Combine each channel with the one `shift` further on; each such run of pairs is contiguous."""
-    start = 0
-    for shift in range(_N_BANDS, width, _N_BANDS):
-        length = (width - shift + _STEP - 1) // _STEP * _STEP
-        here, there = np.uint64(start), np.uint64(shift)
-        for k in range(np.uint64(length)):
-            re1, im1, re2, im2 = (
-                work["re"][k],
-                work["im"][k],
-                work["re"][there + k],
-                work["im"][there + k],
-            )
-            work["cross_re"][here + k] = _TWO * (re1 * re2 + im1 * im2)
-            work["cross_im"][here + k] = _TWO * (im1 * re2 - re1 * im2) + _TINY
-            work["first"][here + k] = work["power"][k]
-            work["second"][here + k] = work["power"][there + k]
-            work["both"][here + k] = work["weight"][k] * work["weight"][there + k]
-            work["log_ratio"][here + k] = _HALF * (work["log_power"][k] - work["log_power"][there + k])
-        start += width - shift
+def _main_sum(tile: NDArray, t: int, row: int, k: int) -> f32:
+    total = tile[t, row, np.uint64(k)]
+    for band in range(1, _N_MAIN):
+        total += tile[t, row, np.uint64(k + band)]
+    return total
 
 
 @inline
-def _smooth(mean: NDArray, new: NDArray, both: NDArray, k: int) -> f32:
-    """The exponential average, which stands still while either channel is spoiled."""
-    mean[k] += _SMOOTHING * both[k] * (new[k] - mean[k])
-    return mean[k]
+def _channel_links(tile: NDArray, rows: int, k: int, wanted: int, links: NDArray) -> None:
+    for t in range(rows):
+        logs = load(tile, (t, _LOG_POWER, k))
+        store(links, (0, t, 0), logs)
+        if wanted > 1:
+            power = load(tile, (t, _POWER, k))
+            rest = _main_sum(tile, t, _POWER, k) - load(_IS_MAIN, (0,)) * power
+            odds = _clamp(power / abs(rest), _MIN_ODDS, _MAX_ODDS)
+            store(links, (1, t, 0), _log(odds) + 0 * (_main_sum(tile, t, _LOG_POWER, k) + logs))
+            store(links, (2, t, 0), _slower(logs) - _faster(logs))
 
 
 @inline
-def _pair_links(work: np.void, out: NDArray) -> None:
-    """Short loops overlap more of their iterations in the processor than one long one would."""
-    n = len(out) // 3
-    coherence, phase = out[n:], out[2 * n :]
-    for k in range(n):
-        re, im = (
-            _smooth(work["mean_re"], work["cross_re"], work["both"], k),
-            _smooth(work["mean_im"], work["cross_im"], work["both"], k),
-        )
-        both = _smooth(work["mean_first"], work["first"], work["both"], k) * _smooth(
-            work["mean_second"], work["second"], work["both"], k
-        )
-        shared = re * re + im * im
-        coherence[k] = shared / abs(both - shared)
-    for k in range(n):
-        re, im = work["cross_re"][k], abs(work["cross_im"][k])
-        far = _half_angle_base(re, im)
-        phase[k] = (im if re > 0 else far) / (far if re > 0 else im)
-    for k in range(n):
-        out[k] = asymmetry = work["log_ratio"][k]
-        coherence[k] = _log_odds(coherence[k]) + _ZERO * asymmetry
-        phase[k] = _log_odds(phase[k]) + _ZERO * asymmetry
+def _pair(tile: NDArray, t: int, row: int, first: int, second: int) -> tuple[Vector, Vector]:
+    return load(tile, (t, row, first)), load(tile, (t, row, second))
 
 
 @inline
-def _to_z(table: NDArray, scores: NDArray) -> None:
-    """`ZMap.__call__`, in place."""
-    for k in range(len(scores)):
-        x = (scores[k] - table[0, k]) * table[1, k]
-        u = _clamp(x, -_ONE, _ONE)
-        c1, c3, c5 = table[3, k], table[5, k], table[7, k]
-        curve = ((((c5 * u + table[6, k]) * u + c3) * u + table[4, k]) * u + c1) * u + table[2, k]
-        scores[k] = curve + (x - u) * (c1 + c3 + c5)
+def _cross(tile: NDArray, t: int, first: int, second: int) -> tuple[Vector, Vector]:
+    """The real and imaginary parts of 2·y₁·y₂*."""
+    (re1, re2), (im1, im2) = _pair(tile, t, _RE, first, second), _pair(tile, t, _IM, first, second)
+    return 2 * (re1 * re2 + im1 * im2), 2 * (im1 * re2 - re1 * im2) + _TINY
 
 
 @inline
-def _values(work: np.void, width: int, out: NDArray) -> None:
-    power = work["power"]
-    for start in range(0, width, _N_BANDS):
-        own = power[start:]
-        for band in range(_N_BANDS):
-            out[start + band] = own[band]
-            out[width + start + band] = f32(100) * own[band] / work["total"][start]
-            out[2 * width + start + band] = own[_RATIO_BANDS[band, 0]] / own[_RATIO_BANDS[band, 1]]
-    n = len(out) // 3 - width
-    asymmetry, coherence, phase = out[3 * width :], out[3 * width + n :], out[3 * width + 2 * n :]
-    for k in range(n):
-        first, second = np.sqrt(work["first"][k]), np.sqrt(work["second"][k])
-        asymmetry[k] = f32(200) * (first - second) / (first + second)
-        re, im = work["mean_re"][k], work["mean_im"][k]
-        coherence[k] = (re * re + im * im) / (work["mean_first"][k] * work["mean_second"][k])
-        re, im = work["cross_re"][k], work["cross_im"][k]
-        tangent = abs(im) / _half_angle_base(re, im)
-        degrees = f32(360 / np.pi) * tangent * _polynomial(_ATAN, tangent * tangent)
-        degrees = degrees if re > 0 else f32(180) - degrees
-        phase[k] = degrees if im > 0 else -degrees
+def _four(means: NDArray) -> tuple[Vector, Vector, Vector, Vector]:
+    return load(means, (0, 0)), load(means, (1, 0)), load(means, (2, 0)), load(means, (3, 0))
+
+
+@inline
+def _average_pairs(
+    tile: NDArray, rows: int, first: int, second: int, means: NDArray, wanted: int, links: NDArray
+) -> None:
+    """Move the averages on, whether or not anything is wanted. They stand still while a channel is spoiled."""
+    re, im, power1, power2 = _four(means)
+    for t in range(rows):
+        cross_re, cross_im = _cross(tile, t, first, second)
+        weights, powers = _pair(tile, t, _WEIGHT, first, second), _pair(tile, t, _POWER, first, second)
+        step = _SMOOTHING * (weights[0] * weights[1])
+        re, im = re + step * (cross_re - re), im + step * (cross_im - im)
+        power1, power2 = power1 + step * (powers[0] - power1), power2 + step * (powers[1] - power2)
+        if wanted:
+            logs, shared = _pair(tile, t, _LOG_POWER, first, second), re * re + im * im
+            far, across = _half_angle_base(cross_re, cross_im), abs(cross_im)
+            store(links, (0, t, 0), 0.5 * (logs[0] - logs[1]))
+            store(links, (1, t, 0), shared / abs(power1 * power2 - shared))
+            store(links, (2, t, 0), where(cross_re > 0, across, far) / where(cross_re > 0, far, across))
+    store(means, (0, 0), re)
+    store(means, (1, 0), im)
+    store(means, (2, 0), power1)
+    store(means, (3, 0), power2)
+
+
+@inline
+def _take_logs(links: NDArray, rows: int) -> None:
+    """Of a pair's two odds. They are withheld where its asymmetry is."""
+    for t in range(rows):
+        withheld = 0 * load(links, (0, t, 0))
+        for measure in (1, 2):
+            odds = _clamp(load(links, (measure, t, 0)), _MIN_ODDS, _MAX_ODDS)
+            store(links, (measure, t, 0), _log(odds) + withheld)
+
+
+@inline
+def _to_z(table: NDArray, links: NDArray, rows: int, z: NDArray, column: int, room: int) -> None:
+    """`ZMap.__call__`."""
+    centre, gain, c0, c1 = _four(table)
+    c2, c3, c4, c5 = _four(table[4:])
+    slope = load(table, (8, 0))
+    for t in range(rows):
+        x = (load(links, (t, 0)) - centre) * gain
+        u = _clamp(x, f32(-1), f32(1))
+        curve = ((((c5 * u + c4) * u + c3) * u + c2) * u + c1) * u + c0
+        store_some(z, (t, column), curve + (x - u) * slope, room)
+
+
+@inline
+def _values(tile: NDArray, first: int, second: int, means: NDArray) -> tuple[Vector, Vector, Vector]:
+    """A group's three measures in their own units, for a tile of one sample."""
+    power1, power2 = _pair(tile, 0, _POWER, first, second)
+    if first == second:
+        return power1, 100 * power1 / _main_sum(tile, 0, _POWER, first), _slower(power1) / _faster(power1)
+    asymmetry = 200 * (sqrt(power1) - sqrt(power2)) / (sqrt(power1) + sqrt(power2))
+    re, im, power1, power2 = _four(means)
+    coherence = (re * re + im * im) / (power1 * power2)
+    re, im = _cross(tile, 0, first, second)
+    tangent = abs(im) / _half_angle_base(re, im)
+    degrees = 360 / np.pi * tangent * _polynomial(_ATAN, tangent * tangent)
+    degrees = where(re > 0, degrees, 180 - degrees)
+    return asymmetry, coherence, where(im > 0, degrees, 0 - degrees)
+
+
+@inline
+def _measure_tile(measures: Measures, rows: int, wanted: NDArray, z: NDArray, values: NDArray) -> None:
+    groups, tile, links, means, table = (
+        measures.groups,
+        measures.tile,
+        measures.links,
+        measures.means,
+        measures.table,
+    )
+    for index in range(len(groups)):
+        group, bits = groups[index], np.int64(wanted[index])
+        first, second, room = group[_FIRST], group[_SECOND], group[_ROOM]
+        if first != second:
+            _average_pairs(tile, rows, first, second, means[index], bits, links)
+        if not bits:
+            continue
+        if first == second:
+            _channel_links(tile, rows, first, bits, links)
+        elif bits > 1:
+            _take_logs(links, rows)
+        for measure in range(3):
+            if bits >> measure & 1:
+                _to_z(
+                    table[index, measure],
+                    links[measure],
+                    rows,
+                    z,
+                    group[_COLUMN] + measure * group[_STRIDE],
+                    room,
+                )
+        if len(values):
+            one, two, three = _values(tile, first, second, means[index])
+            store_some(values, (0, group[_COLUMN]), one, room)
+            store_some(values, (0, group[_COLUMN] + group[_STRIDE]), two, room)
+            store_some(values, (0, group[_COLUMN] + 2 * group[_STRIDE]), three, room)
 
 
 @kernel
-def _measure(
-    bands: NDArray,
-    status: NDArray,
-    memory: NDArray,
-    table: NDArray,
-    z: NDArray,
-    values: NDArray,
+def measure(
+    measures: Measures, bands: NDArray, status: NDArray, demand: Demand, z: NDArray, values: NDArray
 ) -> None:
-    work, width = memory[0], status.shape[1]
-    for row in range(len(z)):
-        _channel_links(bands[row], status[row], work, z[row])
-        _pair_up(work, width)
-        _pair_links(work, z[row, 3 * width :])
-        _to_z(table, z[row])
-        if len(values):
-            _values(work, width, values[row])
+    """From y, (n, 2, channels × bands), to the wanted cells of (n, scores). The other cells mean nothing.
+
+    `status` has its rows padded to whole vectors. `values` has no rows if none are wanted.
+    """
+    start, next_shown = 0, demand.first_shown
+    while start < len(z):
+        is_shown = start == next_shown
+        if is_shown:
+            rows = _TILE if demand.every == 1 and not len(values) else 1
+            next_shown += rows * demand.every
+        else:
+            rows = min(_TILE, next_shown - start)
+        end = min(start + rows, len(z))
+        _fill_tile(bands[start:end], status[start:end], measures.tile)
+        wanted = demand.shown if is_shown else demand.always
+        # Said apart, so that a lone sample gets code of its own, free of loops over time.
+        if end - start == 1:
+            _measure_tile(measures, 1, wanted, z[start:], values[start : end if is_shown else start])
+        else:
+            _measure_tile(measures, end - start, wanted, z[start:], values[:0])
+        start = end

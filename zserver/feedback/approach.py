@@ -1,16 +1,17 @@
 """The way back to the norm: how far off the targets are at each moment, and the safeguards on the way."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import inline, kernel
+from zserver.engine.state import Array2, State
 from zserver.feedback.goal import Goal, chance_limit, standard_error, usual_min_deviation
 from zserver.feedback.protocol import Protocol
-from zserver.feedback.recent import EVERY, Aim, Recent
+from zserver.feedback.recent import EVERY, Aim, Recent, stand
 from zserver.feedback.verdicts import Reason, Rewards
 
 #: The time constants of each score's two averages: the safeguards' and that of the progress shown.
@@ -29,26 +30,33 @@ SLACK_Z = 0.2
 #: norm, a dip that far past the norm counts only DIP_SHARE of its depth. After that, both sides count alike.
 DIP_Z, DIP_SHARE, NEAR_Z = 1.0, 1 / 3, 0.2
 
-#: The rows of `Approach._scores`. All are measured from the protocol's target.
+#: The rows of `Approach.scores`. All are measured from the protocol's target.
 _GUARD, _PROGRESS, _LOW, _HIGH = range(4)
 _TARGET = np.dtype([("column", np.int64), ("side", np.float64), ("weight", np.float64)])
 _REWARDED = Reason.REWARDED.value
 
 
-class Approach:
+class Approach(State):
+    target_z: float
+    targets: Annotated[NDArray[np.void], 1, _TARGET]
+    scores: Array2[np.float64]
+    #: The column of the score that has stopped the reward, or −1.
+    guarded: int
+    recent: Recent
+    aim: Aim
+
     def __init__(
         self, goal: Goal, baseline: NDArray[np.float32], ids: tuple[str, ...], protocol: Protocol
     ) -> None:
-        self._goal, self._ids, self._target_z = goal, ids, float(protocol.target)
-        self._targets = np.array([(ids.index(t.id), t.side, t.weight) for t in goal.targets], _TARGET)
-        offset = baseline.mean(axis=0, dtype=float) - self._target_z
-        self._scores = np.array([offset, offset, *_bounds(offset, baseline, ids, self._targets)])
-        #: The column of the score that has stopped the reward, or −1.
-        self._guarded = np.array([-1])
+        self._goal, self._ids, self.target_z = goal, ids, float(protocol.target)
+        self.targets = np.array([(ids.index(t.id), t.side, t.weight) for t in goal.targets], _TARGET)
+        offset = baseline.mean(axis=0, dtype=float) - self.target_z
+        self.scores = np.array([offset, offset, *_bounds(offset, baseline, ids, self.targets)])
+        self.guarded = -1
         self._baseline_distances = np.empty(len(baseline), np.float32)
-        _distances(baseline, self._target_z, self._targets, offset, self._baseline_distances)
-        self._recent = Recent()
-        self._recent.recall(self._baseline_distances)
+        _distances(baseline, self.target_z, self.targets, offset, self._baseline_distances)
+        self.recent = Recent()
+        self.recent.recall(self._baseline_distances)
         self.aim_at(protocol)
 
     def aim_at(self, protocol: Protocol) -> None:
@@ -56,26 +64,20 @@ class Approach:
         rate = protocol.reward_rate / 100
         # The threshold follows the person inward, but outward only a little: getting worse earns less.
         ceiling = float(np.quantile(self._baseline_distances, (1 + rate) / 2))
-        self._aim = Aim(rate, ARRIVED_Z, max(ceiling, ARRIVED_Z), SLACK_Z)
-
-    def process(self, means: NDArray[np.float32], out: Rewards, training: bool) -> None:
-        distances, state = np.empty(len(means), np.float32), (self._targets, self._scores, self._guarded)
-        _follow(means, out.valid, training, self._target_z, *state, distances, out.reason)
-        level, out.threshold[:], met = self._recent.process(distances, out.valid, self._aim, training)
-        _judge(level, met, out.reason, out.level)
+        self.aim = Aim(rate, ARRIVED_Z, max(ceiling, ARRIVED_Z), SLACK_Z)
 
     def status(self) -> dict[str, Any]:
         """`progress` is the share of the way from the targets' start to the norm that has been covered."""
-        targets, offsets = self._goal.targets, self._scores[_PROGRESS, self._targets["column"]].tolist()
+        targets, offsets = self._goal.targets, self.scores[_PROGRESS, self.targets["column"]].tolist()
         now = sum(abs(offset) for offset in offsets)
-        start = sum(abs(target.start_z - self._target_z) for target in targets)
+        start = sum(abs(target.start_z - self.target_z) for target in targets)
         return {
             "targets": [
-                target._asdict() | {"now_z": offset + self._target_z}
+                target._asdict() | {"now_z": offset + self.target_z}
                 for target, offset in zip(targets, offsets, strict=True)
             ],
             "progress": 1 - now / start,
-            "stopped_by": self._ids[self._guarded[0]] if self._guarded[0] >= 0 else None,
+            "stopped_by": self._ids[self.guarded] if self.guarded >= 0 else None,
         }
 
 
@@ -127,47 +129,37 @@ def _distances(means: NDArray, target_z: float, targets: NDArray, progress: NDAr
 
 
 @inline
-def _guard(targets: NDArray, scores: NDArray, guarded: NDArray) -> int:
+def _guard(approach: Approach) -> int:
     """Note which score is out of its bounds, if any is, and give the verdict."""
+    scores, column = approach.scores, approach.guarded
     average, low, high = scores[_GUARD], scores[_LOW], scores[_HIGH]
-    column = guarded[0]
     if column < 0 or low[column] + RELEASE_Z <= average[column] <= high[column] - RELEASE_Z:
         column = -1
         for i in range(len(average)):
             if average[i] < low[i] or average[i] > high[i]:
                 column = i
-    guarded[0] = column
-    for target in targets:
+    approach.guarded = column
+    for target in approach.targets:
         if target["column"] == column and target["side"] * average[column] < 0:
             return Reason.OVERSHOOT.value
     return _REWARDED if column < 0 else Reason.OTHER_SCORE.value
 
 
 @kernel
-def _follow(
-    means: NDArray, valid: NDArray, training: bool, target_z: float, targets: NDArray, scores: NDArray,
-    guarded: NDArray, distances: NDArray, reasons: NDArray,
-) -> None:  # fmt: skip
-    """Fill in each sample's distance, and the safeguards' verdict on it."""
-    average, progress = scores[_GUARD], scores[_PROGRESS]
+def judge_approach(approach: Approach, means: NDArray, out: Rewards, training: bool) -> None:
+    """Fill in verdicts that are still to be timed: the safeguards', and then the person's standing."""
+    target_z, targets = approach.target_z, approach.targets
+    average, progress = approach.scores[_GUARD], approach.scores[_PROGRESS]
     for t in range(len(means)):
-        distances[t], reasons[t] = np.nan, Reason.INVALID.value
-        if not valid[t]:
-            continue
-        mean = means[t]
-        for i in range(len(mean)):
-            average[i] += (mean[i] - target_z - average[i]) * (1 / (GUARD_S * RATE_HZ))
-        for target in targets:
-            i = target["column"]
-            progress[i] += training * (mean[i] - target_z - progress[i]) * (1 / (PROGRESS_S * RATE_HZ))
-        distances[t] = _distance(mean, target_z, targets, progress)
-        reasons[t] = _guard(targets, scores, guarded)
-
-
-@kernel
-def _judge(standing: NDArray, met: NDArray, reasons: NDArray, level: NDArray) -> None:
-    """Join the person's standing to the safeguards' verdicts, which are in `reasons`."""
-    for t in range(len(reasons)):
-        level[t] = standing[t] if reasons[t] == _REWARDED else GUARDED_LEVEL * standing[t]
-        if reasons[t] == _REWARDED and not met[t]:
-            reasons[t] = Reason.NOT_CLOSER.value
+        mean, distance, reason = means[t], np.nan, Reason.INVALID.value
+        if out.valid[t]:
+            for i in range(len(mean)):
+                average[i] += (mean[i] - target_z - average[i]) * (1 / (GUARD_S * RATE_HZ))
+            for target in targets:
+                i = target["column"]
+                progress[i] += training * (mean[i] - target_z - progress[i]) * (1 / (PROGRESS_S * RATE_HZ))
+            distance, reason = _distance(mean, target_z, targets, progress), _guard(approach)
+        standing = stand(approach.recent, np.float32(distance), out.valid[t], approach.aim, training)
+        out.level[t] = standing.level if reason == _REWARDED else GUARDED_LEVEL * standing.level
+        out.reason[t] = Reason.NOT_CLOSER.value if reason == _REWARDED and not standing.met else reason
+        out.threshold[t] = standing.threshold

@@ -5,13 +5,14 @@ score and sample is fixed, and the running sums are exact, as in `window.py`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import inline, kernel, summing_kernel
+from zserver.engine.state import Array1, Array2
 from zserver.feedback.verdicts import FIXED_THRESHOLD, Reason, Rewards
 from zserver.feedback.window import STEPS_PER_Z
 
@@ -61,15 +62,15 @@ class LimitRule(NamedTuple):
 class Trend(NamedTuple):
     """The least-squares slope of each averaged score's distance from the target."""
 
-    ring: NDArray[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,)
-    total: NDArray[np.float64]
+    ring: Array2[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,)
+    total: Array1[np.float64]
     #: Σ age · distance, where the newest sample has age 0.
-    moment: NDArray[np.float64]
+    moment: Array1[np.float64]
     #: Per score, because one that joins the selection has less history than the others.
-    samples: NDArray[np.float64]
+    samples: Array1[np.float64]
     #: 1 / Σ (age − mean age)², per second; 0 while the slope is unknown.
-    weight: NDArray[np.float64]
-    slope: NDArray[np.float32]
+    weight: Array1[np.float64]
+    slope: Array1[np.float32]
 
 
 #: `held`, `wait` and `on` count the samples for which the rule has held, no reward may begin, and it was on.
@@ -77,6 +78,7 @@ COUNTERS = np.dtype(
     [(name, np.int64) for name in ("trend_row", "trend_count", "held", "wait", "on", "adapted")]
     + [("threshold", np.float64), ("points", np.float64)]
 )
+Counters = Annotated[NDArray[np.void], 1, COUNTERS]
 
 _REWARDED = Reason.REWARDED.value
 _NARROW_MISSES = tuple(Reason[name].value for name in ("OUTSIDE", "WORSENING", "NOT_CLOSER", "RULE_NOT_MET"))

@@ -5,43 +5,49 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.feedback.limit_kernel import TREND_SAMPLES, LimitRule, Timing, Trend, apply_rule
+from zserver.engine.jit import chain, kernel
+from zserver.engine.state import State
+from zserver.feedback.limit_kernel import TREND_SAMPLES, Counters, LimitRule, Timing, Trend, apply_rule
 from zserver.feedback.protocol import Protocol
-from zserver.feedback.recent import Aim, Recent
+from zserver.feedback.recent import Recent, level_of
 from zserver.feedback.verdicts import Rewards
 
 #: With fewer scores than this, z-tune drops the percent rule.
 MIN_SCORES_FOR_PERCENT = 4
 
 
-class Limits:
+class Limits(State):
+    rule: LimitRule
+    #: The same, with a threshold that stands still.
+    held_rule: LimitRule
+    trend: Trend
+    counters: Counters
+    #: From version 2 on, the level is a rank among the recent ones.
+    ranks_level: bool
+    recent: Recent
+
     def __init__(self, protocol: Protocol, ids: tuple[str, ...], counters: NDArray[np.void]) -> None:
         """`counters` is the rewarder's, so that points and a reward under way outlast a change of method."""
-        self._counters, self._state = counters, counters[0]
-        self._state["threshold"], self._state["adapted"] = protocol.threshold, 0
+        self.counters = counters
+        self.counters[0]["threshold"], self.counters[0]["adapted"] = protocol.threshold, 0
         self._adopt(protocol, ids)
-        self._recent = Recent()
+        self.recent = Recent()
         self.reset()
-
-    def process(self, means: NDArray[np.float32], timing: Timing, out: Rewards, adapts: bool) -> None:
-        """Fill `out`. Unless it `adapts`, an automatic threshold stands still."""
-        rule = self._rule if adapts else self._held_rule
-        apply_rule(means, rule, timing, self._trend, self._counters, out)
-        if self._protocol.version > 1:
-            out.level[:] = self._recent.process(-out.level, out.valid, Aim(), remember=True).level
 
     def change(self, protocol: Protocol, ids: tuple[str, ...]) -> None:
         """The slopes of scores that are still selected stay."""
         old, old_ids = self._protocol, self._ids
         self._adopt(protocol, ids)
         if protocol.reward_rate is None or protocol.threshold != old.threshold:
-            self._state["threshold"] = protocol.threshold
+            self.counters[0]["threshold"] = protocol.threshold
         else:
-            self._state["threshold"] = np.clip(self.threshold, protocol.min_threshold, protocol.max_threshold)
+            self.counters[0]["threshold"] = np.clip(
+                self.threshold, protocol.min_threshold, protocol.max_threshold
+            )
         if ids != old_ids or protocol.method != old.method or old.reward_rate is None:
-            self._state["adapted"] = 0
+            self.counters[0]["adapted"] = 0
         if (ids, protocol.limits(), protocol.version) != (old_ids, old.limits(), old.version):
-            self._recent = Recent()
+            self.recent = Recent()
         if protocol.target != old.target:
             self.reset()
         elif ids != old_ids:
@@ -52,29 +58,44 @@ class Limits:
         n = len(self._ids)
         total, moment, count, weight = np.zeros((4, n))
         ring = np.zeros((TREND_SAMPLES, n), np.float32)
-        self._trend = Trend(ring, total, moment, count, weight, np.zeros(n, np.float32))
-        self._state["trend_count"] = 0
+        self.trend = Trend(ring, total, moment, count, weight, np.zeros(n, np.float32))
+        self.counters[0]["trend_count"] = 0
 
     @property
     def threshold(self) -> float:
-        return float(self._state["threshold"])
+        return float(self.counters[0]["threshold"])
 
     def slopes(self) -> NDArray[np.float32]:
-        return np.where(self._trend.weight > 0, self._trend.slope, np.nan)
+        return np.where(self.trend.weight > 0, self.trend.slope, np.nan)
 
     def _adopt(self, protocol: Protocol, ids: tuple[str, ...]) -> None:
         self._protocol, self._ids = protocol, ids
-        self._rule = _rule_for(protocol, len(ids))
-        self._held_rule = self._rule._replace(reward_rate=0.0)
+        self.ranks_level = protocol.version > 1
+        self.rule = _rule_for(protocol, len(ids))
+        self.held_rule = self.rule._replace(reward_rate=0.0)
 
     def _carry_trend(self, old_ids: tuple[str, ...]) -> None:
-        old, was_at = self._trend, {score_id: i for i, score_id in enumerate(old_ids)}
+        old, was_at = self.trend, {score_id: i for i, score_id in enumerate(old_ids)}
         self.reset()
         kept = [i for i, score_id in enumerate(self._ids) if score_id in was_at]
         sources = [was_at[self._ids[i]] for i in kept]
         for field in Trend._fields:
-            getattr(self._trend, field)[..., kept] = getattr(old, field)[..., sources]
-        self._state["trend_count"] = self._trend.samples.min()
+            getattr(self.trend, field)[..., kept] = getattr(old, field)[..., sources]
+        self.counters[0]["trend_count"] = self.trend.samples.min()
+
+
+@kernel
+def _rank_levels(recent: Recent, level: NDArray, valid: NDArray) -> None:
+    for t in range(len(level)):
+        level[t] = level_of(recent, -level[t], valid[t])
+
+
+@chain
+def judge_limits(limits: Limits, means: NDArray, timing: Timing, out: Rewards, adapts: bool) -> None:
+    """Fill `out`. Unless it `adapts`, an automatic threshold stands still."""
+    apply_rule(means, limits.rule if adapts else limits.held_rule, timing, limits.trend, limits.counters, out)
+    if limits.ranks_level:
+        _rank_levels(limits.recent, out.level, out.valid)
 
 
 def min_inside(protocol: Protocol, n_scores: int) -> int:

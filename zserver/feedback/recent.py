@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import inline, kernel
+from zserver.engine.state import Array1, State
 
 RECENT_S = 20
 #: One valid sample in this many is remembered. Averaged scores change little in between.
@@ -16,8 +17,6 @@ EVERY = 8
 HYSTERESIS = 0.3
 
 _SIZE = RECENT_S * RATE_HZ // EVERY
-#: The entries of `Recent._counts`.
-_SEEN, _REMEMBERED, _MET = 0, 1, 2
 
 
 class Aim(NamedTuple):
@@ -31,45 +30,40 @@ class Aim(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """One entry per sample in each array."""
-
     #: The share of recent moments that were worse; 0 where invalid.
-    level: NDArray[np.float32]
-    threshold: NDArray[np.float32]
+    level: np.float32
+    threshold: float
     #: Whether the cost is under the threshold, with hysteresis.
-    met: NDArray[np.bool_]
+    met: bool
 
 
-class Recent:
+class Recent(State):
     """Remembers a cost, which is any figure of which less is better."""
 
+    in_order: Array1[np.float32]
+    by_size: Array1[np.float32]
+    seen: int
+    remembered: int
+    met: bool
+
     def __init__(self) -> None:
-        self._in_order, self._by_size = np.zeros((2, _SIZE), np.float32)
-        self._counts = np.zeros(3, np.int64)
+        self.in_order, self.by_size = np.zeros((2, _SIZE), np.float32)
 
     def recall(self, costs: NDArray[np.floating]) -> None:
         """Begin with these moments, which are EVERY samples apart, oldest first."""
         n = min(len(costs), _SIZE)
-        self._in_order[:n] = costs[len(costs) - n :]
-        self._by_size[:n] = np.sort(self._in_order[:n])
-        self._counts[:] = 0, n, False
-
-    def process(
-        self, costs: NDArray[np.float32], valid: NDArray[np.bool_], aim: Aim, remember: bool
-    ) -> Standing:
-        level, threshold = np.empty((2, len(costs)), np.float32)
-        met = np.empty(len(costs), bool)
-        state = self._in_order, self._by_size, self._counts
-        _stand(costs, valid, *aim, remember, *state, level, threshold, met)
-        return Standing(level, threshold, met)
+        self.in_order[:n] = costs[len(costs) - n :]
+        self.by_size[:n] = np.sort(self.in_order[:n])
+        self.seen, self.remembered, self.met = 0, n, False
 
 
 @inline
-def _remember(cost: np.float32, in_order: NDArray, by_size: NDArray, counts: NDArray) -> None:
+def _remember(recent: Recent, cost: np.float32) -> None:
     """Put the cost in the place of the oldest one, then move it along until `by_size` is sorted again."""
-    row, last = counts[_REMEMBERED] % _SIZE, min(counts[_REMEMBERED], _SIZE - 1)
+    in_order, by_size = recent.in_order, recent.by_size
+    row, last = recent.remembered % _SIZE, min(recent.remembered, _SIZE - 1)
     place = last
-    if counts[_REMEMBERED] >= _SIZE:
+    if recent.remembered >= _SIZE:
         while place > 0 and by_size[place] != in_order[row]:
             place -= 1
     while place > 0 and by_size[place - 1] > cost:
@@ -79,33 +73,36 @@ def _remember(cost: np.float32, in_order: NDArray, by_size: NDArray, counts: NDA
         by_size[place] = by_size[place + 1]
         place += 1
     by_size[place] = in_order[row] = cost
-    counts[_REMEMBERED] += 1
+    recent.remembered += 1
 
 
 @kernel
-def _stand(
-    costs: NDArray, valid: NDArray, rate: float, floor: float, ceiling: float, slack: float,
-    remember: bool,
-    in_order: NDArray, by_size: NDArray, counts: NDArray,
-    level: NDArray, threshold: NDArray, met: NDArray,
-) -> None:  # fmt: skip
-    margin = HYSTERESIS * min(rate, 1 - rate)
-    for t in range(len(costs)):
-        cost = costs[t]
-        if valid[t] and remember:
-            if counts[_SEEN] % EVERY == 0:
-                _remember(cost, in_order, by_size, counts)
-            counts[_SEEN] += 1
-        n = min(counts[_REMEMBERED], _SIZE)
-        threshold[t] = min(max(by_size[int(rate * n)], floor), ceiling) if n else np.nan
-        level[t], met[t] = 0, False
-        if valid[t] and n:
-            # A tie counts as half, so that a cost that never moves gives a level of one half.
-            halves = 0
-            for i in range(n):
-                halves += int(by_size[i] > cost) + int(by_size[i] >= cost)
-            level[t] = halves / (2 * n)
-            side = 1 if counts[_MET] else -1
-            limit = by_size[int((rate + side * margin) * n)]
-            met[t] = cost < min(max(limit, floor + side * slack), ceiling + side * slack)
-        counts[_MET] = met[t]
+def stand(recent: Recent, cost: np.float32, valid: bool, aim: Aim, remember: bool) -> Standing:
+    """Where the next sample stands."""
+    if valid and remember:
+        if recent.seen % EVERY == 0:
+            _remember(recent, cost)
+        recent.seen += 1
+    by_size, n = recent.by_size, min(recent.remembered, _SIZE)
+    threshold = min(max(by_size[int(aim.rate * n)], aim.floor), aim.ceiling) if n else np.nan
+    level, met = 0.0, False
+    if valid and n:
+        # A tie counts as half, so that a cost that never moves gives a level of one half.
+        halves = 0
+        for i in range(n):
+            halves += int(by_size[i] > cost) + int(by_size[i] >= cost)
+        level = halves / (2 * n)
+        side, margin = 1 if recent.met else -1, HYSTERESIS * min(aim.rate, 1 - aim.rate)
+        limit = by_size[int((aim.rate + side * margin) * n)]
+        met = cost < min(max(limit, aim.floor + side * aim.slack), aim.ceiling + side * aim.slack)
+    recent.met = met
+    return Standing(np.float32(level), threshold, met)
+
+
+_NO_AIM = Aim()
+
+
+@inline
+def level_of(recent: Recent, cost: np.float32, valid: bool) -> np.float32:
+    """For a method that has a threshold of its own."""
+    return stand(recent, cost, valid, _NO_AIM, valid).level

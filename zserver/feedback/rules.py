@@ -1,17 +1,18 @@
 """Reward and inhibit: several rules, each with a threshold of its own, all of which must hold."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import kernel
+from zserver.engine.state import Array1, Array2, State
 from zserver.feedback.baseline import BaselineWatch
 from zserver.feedback.fields import Rule
 from zserver.feedback.protocol import Protocol
-from zserver.feedback.recent import Aim, Recent
+from zserver.feedback.recent import Recent, level_of
 from zserver.feedback.verdicts import Reason, Rewards, withhold
 from zserver.scores import Score
 
@@ -42,11 +43,16 @@ SUMS = ("samples", "value", "judged", "threshold", "met")
 class RuleStates(NamedTuple):
     """The first three are (samples, rules). Values and thresholds are in each rule's unit, or NaN."""
 
-    value: NDArray[np.float32]
-    threshold: NDArray[np.float32]
-    met: NDArray[np.bool_]
+    value: Array2[np.float32]
+    threshold: Array2[np.float32]
+    met: Array2[np.bool_]
     #: (samples,): the index of the unmet rule that is furthest from its threshold, or −1.
-    blocking: NDArray[np.int8]
+    blocking: Array1[np.int8]
+
+    @classmethod
+    def empty(cls, n_samples: int, n_rules: int) -> "RuleStates":
+        value, threshold = np.empty((2, n_samples, n_rules), np.float32)
+        return cls(value, threshold, np.empty(value.shape, bool), np.empty(n_samples, np.int8))
 
     def describe(self, row: int) -> dict[str, Any]:
         """One sample, for JSON."""
@@ -59,10 +65,18 @@ class RuleStates(NamedTuple):
         }
 
 
-class RuleSet:
+class RuleSet(State):
+    target_z: float
+    #: The selected scores of one rule after another.
+    members: Array1[np.int64]
+    states: Annotated[NDArray[np.void], 1, _RULE]
+    #: (rules, SUMS)
+    sums: Array2[np.float64]
+    recent: Recent
+
     def __init__(self, protocol: Protocol, ids: tuple[str, ...], rule_ids: Sequence[Sequence[str]]) -> None:
         """`rule_ids` are those of `ids` that each rule selects."""
-        self._ids, self._baseline, self._recent = ids, BaselineWatch(protocol.baseline), Recent()
+        self._ids, self._baseline, self.recent = ids, BaselineWatch(protocol.baseline), Recent()
         self._rules: dict[tuple[Rule, float], np.void] = {}
         self.change(protocol, rule_ids)
 
@@ -70,50 +84,45 @@ class RuleSet:
         """Other rules on the same scores. A rule that is unchanged keeps its threshold."""
         assert protocol.rule and len(rule_ids) == len(protocol.rule)
         self._protocol, self._rule_ids, self._baseline.seconds = protocol, rule_ids, protocol.baseline
+        self.target_z = protocol.target
         column = {score_id: i for i, score_id in enumerate(self._ids)}
-        self._members = np.array([column[score_id] for ids in rule_ids for score_id in ids])
-        self._states = np.zeros(len(protocol.rule), _RULE)
-        for state, rule in zip(self._states, protocol.rule, strict=True):
+        self.members = np.array([column[score_id] for ids in rule_ids for score_id in ids])
+        self.states = np.zeros(len(protocol.rule), _RULE)
+        for state, rule in zip(self.states, protocol.rule, strict=True):
             _start(state, rule, self._rules.get((rule, protocol.target)))
-        self._states["end_member"] = np.cumsum([len(ids) for ids in rule_ids])
-        self._states["first_member"][1:] = self._states["end_member"][:-1]
-        self._rules = {(r, protocol.target): s for r, s in zip(protocol.rule, self._states, strict=True)}
-        self._sums = np.zeros((len(rule_ids), len(SUMS)))
+        self.states["end_member"] = np.cumsum([len(ids) for ids in rule_ids])
+        self.states["first_member"][1:] = self.states["end_member"][:-1]
+        self._rules = {(r, protocol.target): s for r, s in zip(protocol.rule, self.states, strict=True)}
+        self.sums = np.zeros((len(rule_ids), len(SUMS)))
         self._waits = any(rule.reward_rate for rule in protocol.rule) and not self._baseline.over
         if self._baseline.over:
             self._set_thresholds()
 
+    @property
+    def is_steady(self) -> bool:
+        return self._baseline.over
+
     def process(
-        self, means: NDArray[np.float32], out: Rewards, training: bool, in_baseline: bool
-    ) -> RuleStates:
+        self, means: NDArray[np.float32], out: Rewards, states: RuleStates, training: bool, in_baseline: bool
+    ) -> None:
         """Fill `out` with verdicts that are still to be timed."""
-        shape = len(means), len(self._states)
-        numbers, costs = np.empty((2, *shape), np.float32), np.empty(len(means), np.float32)
-        states = RuleStates(numbers[0], numbers[1], np.empty(shape, bool), np.empty(len(means), np.int8))
-
-        def judge(start: int, end: int, adapts: bool) -> None:
-            rules = float(self._protocol.target), self._members, self._states, self._sums
-            _judge(means, start, end, adapts, *rules, states, costs, out)
-
         start = 0
         # Even fixed thresholds have a baseline taken, in case one of them is made automatic later.
         if not self._baseline.over:
             watched = self._baseline.take(means, out.valid, training, in_baseline)
             if self._waits:
                 start = watched
-                judge(0, start, adapts=False)
+                judge_rules(self, means[:start], 0, False, states, out)
             if self._baseline.over:
                 self._waits = False
                 self._set_thresholds()
-        judge(start, len(means), training)
-        out.level[:] = self._recent.process(costs, np.isfinite(costs), Aim(), remember=True).level
+        judge_rules(self, means, start, training, states, out)
         if start:
             withhold(out, slice(start), Reason.LEARNING)
-        return states
 
     def take_sums(self) -> tuple[dict[str, Any], ...]:
         """Each rule with its SUMS since the last call."""
-        sums, self._sums = self._sums.tolist(), np.zeros_like(self._sums)
+        sums, self.sums = self.sums.tolist(), np.zeros_like(self.sums)
         edges = {band.name: list(band[1:]) for band in self._protocol.own_bands()}
         return tuple(
             {
@@ -131,9 +140,9 @@ class RuleSet:
     def _set_thresholds(self) -> None:
         """Start each automatic threshold that has none where the baseline would have met its rate."""
         moments = self._baseline.moments()
-        for state, rule in zip(self._states, self._protocol.rule or (), strict=True):
+        for state, rule in zip(self.states, self._protocol.rule or (), strict=True):
             if np.isnan(state["limit"]):
-                scores = moments[:, self._members[state["first_member"] : state["end_member"]]].astype(float)
+                scores = moments[:, self.members[state["first_member"] : state["end_member"]]].astype(float)
                 values = (abs(scores - self._protocol.target) if state["toward"] else scores).mean(axis=1)
                 _set_threshold(state, rule, state["sign"] * values)
 
@@ -163,12 +172,12 @@ def _start(state: np.void, rule: Rule, before: np.void | None) -> None:
 
 
 @kernel
-def _judge(
-    means: NDArray, start: int, end: int, adapts: bool, target_z: float, members: NDArray, rules: NDArray,
-    sums: NDArray, states: RuleStates, costs: NDArray, out: Rewards,
-) -> None:  # fmt: skip
-    """Judge the samples from `start` to `end`. A sample's cost is its worst rule's, in spreads."""
-    for t in range(start, end):
+def judge_rules(
+    rule_set: RuleSet, means: NDArray, start: int, adapts: bool, states: RuleStates, out: Rewards
+) -> None:
+    """Judge the samples from `start` on. The level ranks a sample's worst rule, in spreads."""
+    target_z, members, rules, sums = rule_set.target_z, rule_set.members, rule_set.states, rule_set.sums
+    for t in range(start, len(means)):
         worst, blocking, worst_unmet, n_met, n_judged = -np.inf, -1, -np.inf, 0, 0
         for index in range(len(rules)):
             rule, value = rules[index], 0.0
@@ -194,7 +203,8 @@ def _judge(
             if adapts and rule["rate"] > 0:
                 rule["limit"] = min(rule["limit"] + rule["step"] * (rule["rate"] - met), rule["easiest"])
         judged = n_judged == len(rules)
-        costs[t], states.blocking[t] = worst if judged else np.nan, blocking if judged else -1
+        cost, states.blocking[t] = np.float32(worst if judged else np.nan), blocking if judged else -1
+        out.level[t] = level_of(rule_set.recent, cost, np.isfinite(cost))
         out.inside[t], out.threshold[t] = n_met / len(rules) if judged else np.nan, states.threshold[t, 0]
         out.reason[t] = Reason.REWARDED.value if n_met == len(rules) else Reason.RULE_NOT_MET.value
         if not out.valid[t]:

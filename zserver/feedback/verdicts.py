@@ -4,7 +4,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from zserver.engine.state import Array1
 
 #: Progress is also measured against ±2, whatever the protocol's limits, so that sessions compare.
 FIXED_THRESHOLD = 2.0
@@ -61,21 +62,21 @@ class Rewards(NamedTuple):
     """One entry per sample in each array."""
 
     #: Whether every selected score could be given.
-    valid: NDArray[np.bool_]
-    on: NDArray[np.bool_]
+    valid: Array1[np.bool_]
+    on: Array1[np.bool_]
     #: From 0 to 1; 0 where invalid.
-    level: NDArray[np.float32]
+    level: Array1[np.float32]
     #: `Reason` values.
-    reason: NDArray[np.uint8]
+    reason: Array1[np.uint8]
     #: The share of scores inside the limits, from 0 to 1. This and the next two are NaN where invalid.
-    inside: NDArray[np.float32]
+    inside: Array1[np.float32]
     #: The share within ±FIXED_THRESHOLD.
-    inside_fixed: NDArray[np.float32]
-    mean_abs_z: NDArray[np.float32]
+    inside_fixed: Array1[np.float32]
+    mean_abs_z: Array1[np.float32]
     #: The limits' distance from the target. If guided, the distance that earns a reward; NaN until known.
-    threshold: NDArray[np.float32]
+    threshold: Array1[np.float32]
     #: The running total.
-    points: NDArray[np.float64]
+    points: Array1[np.float64]
 
 
 #: The type of each field of `Rewards`, in order.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import kernel, summing_kernel
+from zserver.engine.state import Array1, Array2, State
 from zserver.feedback.verdicts import FIXED_THRESHOLD, Rewards
 from zserver.scores import Selection
 
@@ -18,7 +19,7 @@ STEPS_PER_Z = 65536.0
 #: Scores are cut off at these. In steps, twice the first and once the second fit the 24 bits of a float32.
 MAX_Z, MAX_UV = 110.0, 250.0
 
-#: The rows of `Window._sums`, and the entries of `Window._counts`.
+#: The rows of `Window.sums`, and the entries of `Window.counts`.
 _IN_WINDOW, _SINCE_TAKEN, _NEXT_ROW = 0, 1, 2
 
 f32 = np.float32
@@ -34,47 +35,43 @@ class ScoreSums(NamedTuple):
     rules: tuple[dict[str, Any], ...] = ()
 
 
-class Window:
+class Window(State):
     """A sample is valid if it has every selected score. Invalid ones enter as zeros and are not counted."""
+
+    columns: Array1[np.uint32]
+    bound: float
+    ring: Array2[np.float32]
+    was_valid: Array1[np.bool_]
+    sums: Array2[np.float64]
+    counts: Array1[np.int64]
 
     def __init__(self, selection: Selection, seconds: float, bound: float = MAX_Z) -> None:
         rows, n = max(1, round(seconds * RATE_HZ)), len(selection.ids)
-        self._ids, self._columns = selection.ids, selection.columns.astype(np.uint32)
-        self._bound = bound
-        self._min_columns = int(self._columns.max()) + 1
-        self._ring, self._was_valid = np.zeros((rows, n), f32), np.zeros(rows, bool)
-        self._sums, self._counts = np.zeros((2, n)), np.zeros(3, np.int64)
-
-    def process(self, z: NDArray[np.floating], valid: NDArray[np.bool_]) -> NDArray[np.float32]:
-        """The averages (samples, selected) of z (samples, all scores). It also fills `valid`."""
-        if z.ndim != 2 or z.shape[1] < self._min_columns:
-            raise ValueError(f"z has shape {z.shape}, but the selection needs {self._min_columns} columns")
-        means, z = np.empty((len(z), len(self._columns)), f32), np.ascontiguousarray(z, f32)
-        _average(
-            z, self._columns, self._bound, self._ring, self._was_valid, self._sums, self._counts, means, valid
-        )
-        return means
+        self._ids, self.columns = selection.ids, selection.columns.astype(np.uint32)
+        self.bound = bound
+        self.ring, self.was_valid = np.zeros((rows, n), f32), np.zeros(rows, bool)
+        self.sums, self.counts = np.zeros((2, n)), np.zeros(3, np.int64)
 
     def clear(self) -> None:
-        self._ring[:] = self._was_valid[:] = self._sums[_IN_WINDOW] = self._counts[_IN_WINDOW] = 0
+        self.ring[:] = self.was_valid[:] = self.sums[_IN_WINDOW] = self.counts[_IN_WINDOW] = 0
 
     def newest(self) -> NDArray[np.float32]:
         """The averages at the last sample, or NaN if it was invalid."""
-        count = self._counts[_IN_WINDOW] if self._was_valid[self._counts[_NEXT_ROW] - 1] else np.nan
-        return (self._sums[_IN_WINDOW] / count).astype(f32)
+        count = self.counts[_IN_WINDOW] if self.was_valid[self.counts[_NEXT_ROW] - 1] else np.nan
+        return (self.sums[_IN_WINDOW] / count).astype(f32)
 
     def take_sums(self) -> ScoreSums:
         """The sums since the last call."""
-        sums = ScoreSums(self._ids, int(self._counts[_SINCE_TAKEN]), self._sums[_SINCE_TAKEN].copy())
-        self._sums[_SINCE_TAKEN] = self._counts[_SINCE_TAKEN] = 0
+        sums = ScoreSums(self._ids, int(self.counts[_SINCE_TAKEN]), self.sums[_SINCE_TAKEN].copy())
+        self.sums[_SINCE_TAKEN] = self.counts[_SINCE_TAKEN] = 0
         return sums
 
 
 @kernel
-def _average(
-    z: NDArray, columns: NDArray, bound: float, ring: NDArray, was_valid: NDArray, sums: NDArray,
-    counts: NDArray, means: NDArray, valid: NDArray,
-) -> None:  # fmt: skip
+def average(window: Window, z: NDArray, means: NDArray, valid: NDArray) -> None:
+    """Fill in the averages (samples, selected) of z (samples, all scores), and which samples are valid."""
+    columns, bound, ring, was_valid = window.columns, window.bound, window.ring, window.was_valid
+    sums, counts = window.sums, window.counts
     in_window, since_taken = sums[_IN_WINDOW], sums[_SINCE_TAKEN]
     for t in range(len(z)):
         scores, mean = z[t], means[t]

@@ -3,54 +3,58 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.engine.artifacts.spectrum_check import SpectrumCheck
-from zserver.engine.artifacts.stream_check import StreamCheck
-from zserver.engine.artifacts.usual import STEP, pieces
-from zserver.engine.faults import DEAD, EVERY_HERTZ, Fault
+from zserver.engine.artifacts.spectrum_check import SpectrumCheck, check_spectrum
+from zserver.engine.artifacts.stream_check import StreamCheck, check_stream
+from zserver.engine.artifacts.usual import STEP
+from zserver.engine.faults import Fault
 from zserver.engine.frontend import FrontEnd, Signal
+from zserver.engine.state import State
 
 
-class BrainCheck:
+class BrainCheck(State):
+    spectrum: SpectrumCheck
+    stream: StreamCheck
+
     def __init__(self, front_end: FrontEnd, rate_hz: float) -> None:
         #: What is being withheld now: a sentence for each fault, by its name. It is replaced, never changed.
         self.withheld: dict[str, str] = {}
         self._channels = front_end.channels
-        self._spectrum = SpectrumCheck(front_end.unmixing(), front_end.is_reference)
-        self._stream = StreamCheck(rate_hz)
-        self._step_uv = np.zeros((STEP, len(self._channels)))
-        self._step_faults = np.zeros(self._step_uv.shape, np.uint16)
-        self._count = 0
-        self._spectrum_faulty = False
+        self.spectrum = SpectrumCheck(front_end.unmixing(), front_end.is_reference)
+        self.stream = StreamCheck(rate_hz)
+        self._row = self._explained_faults = 0
+        self._has_news = False
 
     def reset(self) -> None:
         """After a gap. A fault stays until the signal shows that it has gone."""
-        self._stream.reset()
+        self.stream.reset()
 
     def mark(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64], signal: Signal) -> None:
-        """Add to the faults of the signal, which the front end made of these samples."""
-        stream_faults = self._stream.faults
-        for rows, faults in self._stream.process(samples_uv, times_s):
-            made = slice(*np.searchsorted(signal.source_rows, (rows.start, rows.stop)))
-            signal.faults[made] |= faults
-            signal.spoiled[made] = EVERY_HERTZ
-        has_news = self._stream.faults != stream_faults
-        for rows, first, end in pieces(self._count, len(signal.faults), STEP):
-            self._step_uv[first:end] = signal.samples_uv[rows]
-            self._step_faults[first:end] = signal.faults[rows]
-            if self._spectrum_faulty:
-                signal.faults[rows] |= self._spectrum.faults
-                signal.spoiled[rows] |= self._spectrum.spoiled
-            if end == STEP:
-                dead = np.count_nonzero(self._step_faults & DEAD.value, axis=0) > STEP // 4
-                self._spectrum.judge(self._step_uv, dead)
-                was_faulty, self._spectrum_faulty = self._spectrum_faulty, bool(self._spectrum.faults.any())
-                has_news |= was_faulty or self._spectrum_faulty or bool(self._stream.faults)
-        self._count += len(signal.faults)
-        if has_news:
-            self.withheld = self._explain()
+        """Add to the faults of a signal that a front end has made of these samples, outside an engine."""
+        start = 0
+        while start < len(signal.faults):
+            rows = slice(start, start := min(len(signal.faults), start + STEP - self._row))
+            check_spectrum(
+                self.spectrum, signal.samples_uv[rows], signal.faults[rows], signal.spoiled[rows], self._row
+            )
+            self._row = (self._row + rows.stop - rows.start) % STEP
+            if self._row == 0:
+                self.end_step()
+        check_stream(
+            self.stream, *(np.require(part, np.float64, "CW") for part in (samples_uv, times_s)), signal
+        )
+        self.end_chunk()
+
+    def end_step(self) -> None:
+        self._has_news |= bool(self.withheld)
+        self.spectrum.judge()
+        self._has_news |= self.spectrum.is_faulty
+
+    def end_chunk(self) -> None:
+        if self._has_news or self.stream.faults != self._explained_faults:
+            self.withheld, self._explained_faults, self._has_news = self._explain(), self.stream.faults, False
 
     def _explain(self) -> dict[str, str]:
-        stream, texts = self._stream, {}
+        stream, texts = self.stream, {}
         if stream.faults & Fault.REPEATING:
             texts["repeating"] = (
                 f"All scores are withheld: the same {stream.repeat_s:.2g} s of signal keep coming. "
@@ -69,7 +73,7 @@ class BrainCheck:
         if where := self._where(Fault.LINE):
             texts["line"] = (
                 f"Scores at {where} are withheld in the bands of a narrow line, strongest near "
-                f"{self._spectrum.line_hz:.1f} Hz. It is probably electrical: "
+                f"{self.spectrum.line_hz:.1f} Hz. It is probably electrical: "
                 "move or switch off nearby equipment."
             )
         return texts
@@ -77,7 +81,7 @@ class BrainCheck:
     def _where(self, fault: Fault) -> str:
         names = [
             name
-            for name, flags in zip(self._channels, self._spectrum.faults, strict=True)
+            for name, flags in zip(self._channels, self.spectrum.faults, strict=True)
             if flags & fault.value
         ]
         return "all channels" if 1 < len(names) == len(self._channels) else ", ".join(names)

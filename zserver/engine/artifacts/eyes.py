@@ -12,11 +12,31 @@ from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.artifacts.limits import BLINK_UV, blink_shares
-from zserver.engine.artifacts.topography import MAX_SOURCES, Topography
-from zserver.engine.artifacts.usual import STEP, UsualLevel, any_in_blocks, block_powers, middle
+from zserver.engine.artifacts.topography import MAX_SOURCES, Topography, learn_topography
+from zserver.engine.artifacts.usual import (
+    BLOCK,
+    N_BLOCKS,
+    STEP,
+    UsualLevel,
+    block_powers,
+    middle,
+    update_level,
+)
 from zserver.engine.design import butterworth
 from zserver.engine.faults import DEAD, Fault
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
+from zserver.engine.lanes import (
+    LANES_64,
+    any_lane,
+    every_lane,
+    lane_sum,
+    load,
+    load_some,
+    padded,
+    store,
+    store_some,
+)
+from zserver.engine.state import Array1, Array2, Array3, State
 
 #: With fewer channels a spatial filter would take too much of the EEG along.
 MIN_CHANNELS = 8
@@ -51,13 +71,8 @@ _STAY, _TAIL, _ONSET = (round(seconds * RATE_HZ) for seconds in (STAY_S, TAIL_S,
 _DEAD, _DEFLECTION = DEAD.value, Fault.DEFLECTION.value
 _GAIN, _A1, _A2 = butterworth(2, EYE_HZ, RATE_HZ)[0]
 
-_CHANNEL = np.dtype([("s1", "f8"), ("s2", "f8"), ("pop_limit", "f8"), ("role", "i8")])
-# `share` is how far the filter has faded in. `stay` and `tail` count down samples.
-# `tail_limit` is 0 while there is no filter.
-_STATE = np.dtype(
-    [("blink_limit", "f8"), ("glance_limit", "f8"), ("tail_limit", "f8"), ("share", "f8"), ("stay", "i8"),
-     ("tail", "i8")]
-)  # fmt: skip
+#: The rows of `Eyes.channels`: the low-pass filter's state, the limit for a pop, and what the filter leaves.
+_S1, _S2, _POP_LIMIT, _REST = range(4)
 
 
 class EyeSignals(NamedTuple):
@@ -79,60 +94,96 @@ def can_correct(channels: Sequence[str]) -> bool:
     return len(channels) >= MIN_CHANNELS and _FOREHEAD in map(_role, channels)
 
 
-class Eyes:
+class Eyes(State):
+    corrects: bool
+    has_row_behind: bool
+    #: (channels that have a role, 2): each one's index and role.
+    roles: Array2[np.int64]
+    channels: Array2[np.float64]
+    blink_limit: float
+    glance_limit: float
+    #: 0 while there is no filter.
+    tail_limit: float
+    #: How far the filter has faded in.
+    share: float
+    #: These count down samples.
+    stay: int
+    tail: int
+    #: (2, STEP, channels): this step's samples, as they came and under EYE_HZ.
+    step_uv: Array3[np.float64]
+    #: (STEP, 2): its blink and glance signals.
+    eyes_uv: Array2[np.float64]
+    #: (blocks, 3): whether a movement went on in each, and whether a blink and a glance passed their limits.
+    marks: Array2[np.bool_]
+    usual_channels: UsualLevel
+    usual_eyes: UsualLevel
+    topography: Topography
+    #: The blocks' powers of the channels and of the two signals, and whether those were dead.
+    powers: Array2[np.float64]
+    eye_powers: Array2[np.float64]
+    eyes_dead: Array2[np.float64]
+    sizes: Array1[np.float64]
+
     def __init__(self, channels: Sequence[str], correct: bool) -> None:
         """Without `correct`, or without the channels for it, movements are only found."""
-        self._channels = np.zeros(len(channels), _CHANNEL)
-        self._channels["role"] = roles = list(map(_role, channels))
-        self._state = np.zeros(1, _STATE)
-        self._state["blink_limit"] = self._state["glance_limit"] = FIRST_LIMIT_UV
-        self._usual_eyes, self._usual_channels = UsualLevel(2, MEMORY_S), UsualLevel(len(channels), MEMORY_S)
-        self._has_row_behind = _ROW_BEHIND in roles
-        self._corrects = correct and can_correct(channels)
-        self._topography = Topography(np.isin(roles, (_FOREHEAD, _LEFT, _RIGHT)))
-        # This step's samples, as they came and under EYE_HZ.
-        self._step = np.zeros((2, STEP, len(channels)))
-        # Its blink and glance signals; whether a movement goes on; the height of each past its limit.
-        self._eye_step = np.zeros((STEP, 5))
-        self._work = np.zeros((2, len(channels)))
+        roles, n = list(map(_role, channels)), len(channels)
+        self.corrects, self.has_row_behind = correct and can_correct(channels), _ROW_BEHIND in roles
+        self.roles = np.array([pair for pair in enumerate(roles) if pair[1] != _OTHER], np.int64).reshape(
+            -1, 2
+        )
+        self.channels, self.sizes = padded(4, n), np.zeros(MAX_SOURCES)
+        self.channels[_POP_LIMIT] = np.inf
+        self.blink_limit = self.glance_limit = FIRST_LIMIT_UV
+        self.step_uv, self.eyes_uv, self.marks = (
+            padded(2, STEP, n),
+            padded(STEP, 2),
+            np.zeros((N_BLOCKS, 3), bool),
+        )
+        self.usual_eyes, self.usual_channels = UsualLevel(2, MEMORY_S), UsualLevel(n, MEMORY_S)
+        self.topography = Topography(np.isin(roles, (_FOREHEAD, _LEFT, _RIGHT)))
+        self.powers, (self.eye_powers, self.eyes_dead) = padded(N_BLOCKS, n), padded(2, N_BLOCKS, 2)
 
     def reset(self) -> None:
         """Forget the signal, but not what is known of the person."""
-        self._channels["s1"] = self._channels["s2"] = 0
-        self._state["share"] = self._state["stay"] = self._state["tail"] = 0
+        self.channels[:_POP_LIMIT] = self.share = self.stay = self.tail = 0
 
-    def process(
-        self, samples_uv: NDArray, faults: NDArray, removed_uv: NDArray, remaining_uv: NDArray, first_row: int
-    ) -> None:
-        """Correct the samples in place, and fill in what was removed. All are (n, channels).
+    def learn(self, dead: NDArray[np.float64]) -> None:
+        """At the end of a step. `dead` is from `count_dead`."""
+        if _learn(self, dead):
+            self.topography.design()
+        _follow_filter(self)
 
-        `remaining_uv`, (n, 2), gets the height of a blink and of a glance that are still in them, else 0.
-        The samples begin at `first_row` of the step, and must end within it.
-        """
-        _process(
-            samples_uv, faults, self._channels, self._state, self._topography.filter, self._work,
-            self._step, self._eye_step, first_row, removed_uv, remaining_uv,
-        )  # fmt: skip
 
-    def learn(self, dead: NDArray[np.bool_]) -> None:
-        """At the end of a step. `dead` is (blocks, channels)."""
-        channels_uv = self._usual_channels.update(block_powers(self._step[1]), dead)
-        eyes_uv = self._usual_eyes.update(block_powers(self._eye_step[:, :2]), bool(dead.all()))
-        limits_uv = LIMIT_TIMES * eyes_uv
-        if self._has_row_behind:
-            limits_uv = np.minimum(limits_uv, HEAD_TIMES * middle(channels_uv))
-        else:
-            limits_uv[0] = max(limits_uv[0], BLINK_UV)
-        limits_uv = np.maximum(limits_uv, LOWEST_LIMIT_UV)
-        self._state["blink_limit"], self._state["glance_limit"] = limits_uv
-        if self._corrects:
-            marks = any_in_blocks(self._eye_step[:, 2:])
-            self._topography.learn(
-                self._step[0], self._step[1], channels_uv, marks[:, 1:], still=~marks[:, 0]
-            )
-            pop_uv = np.maximum(POP_TIMES * channels_uv, LOWEST_POP_UV)
-            self._channels["pop_limit"] = np.maximum(pop_uv, LEAK_UV / (self._topography.leaks + 1e-9))
-            self._state["tail_limit"] = TAIL_TIMES * self._topography.blink_rms
+@kernel
+def _learn(eyes: Eyes, dead: NDArray) -> bool:
+    n_channels, all_dead = len(eyes.topography.leaks), True
+    for block in range(N_BLOCKS):
+        for channel in range(n_channels):
+            all_dead &= dead[block, channel] > 0
+    eyes.eyes_dead[:] = all_dead
+    block_powers(eyes.step_uv[1], eyes.powers)
+    block_powers(eyes.eyes_uv, eyes.eye_powers)
+    update_level(eyes.usual_channels, eyes.powers, dead)
+    update_level(eyes.usual_eyes, eyes.eye_powers, eyes.eyes_dead)
+    channels_uv, eyes_uv = eyes.usual_channels.levels_uv[:n_channels], eyes.usual_eyes.levels_uv
+    lowest_blink_uv, highest_uv = BLINK_UV, np.inf
+    if eyes.has_row_behind:
+        lowest_blink_uv, highest_uv = 0.0, HEAD_TIMES * middle(channels_uv)
+    eyes.blink_limit = max(min(LIMIT_TIMES * eyes_uv[0], highest_uv), lowest_blink_uv, LOWEST_LIMIT_UV)
+    eyes.glance_limit = max(min(LIMIT_TIMES * eyes_uv[1], highest_uv), LOWEST_LIMIT_UV)
+    return eyes.corrects and learn_topography(
+        eyes.topography, eyes.step_uv, eyes.powers, channels_uv, eyes.marks
+    )
+
+
+@kernel
+def _follow_filter(eyes: Eyes) -> None:
+    leaks, usual_uv = eyes.topography.leaks, eyes.usual_channels.levels_uv
+    for i in range(len(leaks)):
+        eyes.channels[_POP_LIMIT, i] = max(
+            POP_TIMES * usual_uv[i], LOWEST_POP_UV, LEAK_UV / (leaks[i] + 1e-9)
+        )
+    eyes.tail_limit = TAIL_TIMES * eyes.topography.blink_rms
 
 
 @inline
@@ -142,12 +193,13 @@ def _common(first: float, second: float) -> float:
 
 
 @inline
-def _eye_signals(values: NDArray, channels: NDArray, faults: NDArray) -> EyeSignals:
+def _eye_signals(values: NDArray, roles: NDArray, faults: NDArray) -> EyeSignals:
     """Each needs both sides of the head, so that no bad electrode or focal wave passes for the eyes."""
     forehead, behind, n_behind, left, right = np.nan, 0.0, 0, 0.0, 0.0
-    for index in range(len(values)):
-        role, value = channels[index]["role"], values[index]
-        if role == _OTHER or faults[index] & _DEAD:
+    for row in range(len(roles)):
+        index = np.uint64(roles[row, 0])
+        role, value = roles[row, 1], values[index]
+        if faults[index] & _DEAD:
             continue
         if role == _FOREHEAD:
             forehead = value if np.isnan(forehead) else _common(forehead, value)
@@ -168,81 +220,109 @@ def _blinks(eyes: EyeSignals, limit: float) -> bool:
 
 
 @inline
-def _note_heights(eyes: EyeSignals, state: np.void, multiple: float, out: NDArray) -> None:
+def _note_heights(seen: EyeSignals, eyes: Eyes, multiple: float, out: NDArray) -> None:
     """The blink's height and the glance's, each 0 if it is within this multiple of its limit."""
-    out[0] = abs(eyes.forehead) if _blinks(eyes, multiple * state["blink_limit"]) else 0.0
-    out[1] = abs(eyes.glance) if abs(eyes.glance) > multiple * state["glance_limit"] else 0.0
+    out[0] = abs(seen.forehead) if _blinks(seen, multiple * eyes.blink_limit) else 0.0
+    out[1] = abs(seen.glance) if abs(seen.glance) > multiple * eyes.glance_limit else 0.0
 
 
 @inline
 def _source(values: NDArray, spatial: NDArray, source: int) -> float:
-    total = 0.0
-    for index in range(len(values)):
-        total += spatial[0, source, index] * values[index]
-    return total
+    total = every_lane(0.0)
+    for k in range(0, len(values), LANES_64):
+        total += load(spatial, (0, source, k)) * load(values, (k,))
+    return lane_sum(total)
 
 
 @inline
-def _eyes_part(values: NDArray, spatial: NDArray, out: NDArray) -> None:
-    for index in range(len(values)):
-        out[index] = 0.0
+def _eyes_part(values: NDArray, spatial: NDArray, sizes: NDArray, out: NDArray) -> None:
     for source in range(MAX_SOURCES):
-        size = _source(values, spatial, source)
-        for index in range(len(values)):
-            out[index] += size * spatial[1, source, index]
+        sizes[source] = _source(values, spatial, source)
+    for k in range(0, len(values), LANES_64):
+        part = every_lane(0.0)
+        for source in range(MAX_SOURCES):
+            part += sizes[source] * load(spatial, (1, source, k))
+        store(out, (k,), part)
+
+
+@inline
+def _smooth(sample: NDArray, channels: NDArray, values: NDArray, smooth: NDArray) -> None:
+    for k in range(0, len(sample), LANES_64):
+        value = load_some(sample, (k,), len(sample) - k)
+        x = _GAIN * value + ANTI_DENORMAL
+        y = x + load(channels, (_S1, k))
+        store(channels, (_S1, k), load(channels, (_S2, k)) + 2 * x - _A1 * y)
+        store(channels, (_S2, k), x - _A2 * y)
+        store(values, (k,), value)
+        store(smooth, (k,), y)
+
+
+@inline
+def _fade(eyes: Eyes, values: NDArray, smooth: NDArray, flags: NDArray) -> None:
+    spatial = eyes.topography.filter
+    if eyes.tail and abs(_source(smooth, spatial, 0)) > eyes.tail_limit:
+        eyes.stay = _STAY
+    if eyes.stay < _ONSET and abs(_source(values, spatial, 0)) > ONSET_TIMES:
+        rising = _blinks(_eye_signals(values, eyes.roles, flags), ONSET_SHARE * eyes.blink_limit)
+        eyes.stay = _ONSET if rising else eyes.stay
+    change = 1 / (FADE_IN_S * RATE_HZ) if eyes.stay else -1 / (FADE_OUT_S * RATE_HZ)
+    eyes.share = min(max(eyes.share + change, 0.0), 1.0)
+
+
+@inline
+def _would_leak(eyes: Eyes, smooth: NDArray) -> bool:
+    """Whether the filter would spread a pop. What it leaves of the smooth signal is noted."""
+    channels, leaks = eyes.channels, False
+    _eyes_part(smooth, eyes.topography.filter, eyes.sizes, channels[_REST])
+    for k in range(0, len(smooth), LANES_64):
+        rest = load(smooth, (k,)) - load(channels, (_REST, k))
+        store(channels, (_REST, k), rest)
+        leaks |= any_lane(abs(rest) > load(channels, (_POP_LIMIT, k)))
+    return leaks
 
 
 @kernel
-def _process(
-    samples: NDArray, faults: NDArray, channels: NDArray, memory: NDArray, spatial: NDArray, work: NDArray,
-    step: NDArray, eye_step: NDArray, first_row: int, removed: NDArray, remaining: NDArray,
-) -> None:  # fmt: skip
-    state = memory[0]
+def follow_eyes(
+    eyes: Eyes, samples: NDArray, faults: NDArray, removed: NDArray, remaining: NDArray, first_row: int
+) -> None:
+    """Correct the samples in place, and fill in what was removed. All are (n, channels).
+
+    `remaining`, (n, 2), gets the height of a blink and of a glance that are still in them, else 0.
+    The samples begin at `first_row` of the step, and must end within it.
+    """
+    step, roles, rest, n_channels = eyes.step_uv, eyes.roles, eyes.channels[_REST], samples.shape[1]
+    if first_row == 0:
+        eyes.marks[:] = False
+    removed[:] = 0
     for row in range(len(samples)):
-        values, flags, smooth = samples[row], faults[row], step[1, first_row + row]
-        for index in range(len(channels)):
-            channel = channels[index]
-            step[0, first_row + row, index] = values[index]
-            x = _GAIN * values[index] + ANTI_DENORMAL
-            smooth[index] = y = x + channel["s1"]
-            channel["s1"], channel["s2"] = channel["s2"] + 2 * x - _A1 * y, x - _A2 * y
-
-        seen = _eye_signals(smooth, channels, flags)
-        _note_heights(seen, state, 1.0, remaining[row])
+        _smooth(samples[row], eyes.channels, step[0, first_row + row], step[1, first_row + row])
+    for row in range(len(samples)):
+        flags, values, smooth = faults[row], step[0, first_row + row], step[1, first_row + row]
+        seen, marks = _eye_signals(smooth, roles, flags), eyes.marks[(first_row + row) // BLOCK]
+        _note_heights(seen, eyes, 1.0, remaining[row])
         moving = remaining[row, 0] + remaining[row, 1] > 0
-        state["stay"] = _STAY if moving else max(state["stay"] - 1, 0)
-        state["tail"] = _TAIL if moving else max(state["tail"] - 1, 0)
-        noted = eye_step[first_row + row]
-        noted[0], noted[1], noted[2] = seen.blink, seen.glance, state["stay"]
-        noted[3], noted[4] = remaining[row, 0], remaining[row, 1]
-        if not state["tail_limit"]:
-            state["share"] = 0.0
+        eyes.stay = _STAY if moving else max(eyes.stay - 1, 0)
+        eyes.tail = _TAIL if moving else max(eyes.tail - 1, 0)
+        eyes.eyes_uv[first_row + row, 0], eyes.eyes_uv[first_row + row, 1] = seen.blink, seen.glance
+        if eyes.stay:
+            marks[0] = True
+            marks[1] |= remaining[row, 0] > 0
+            marks[2] |= remaining[row, 1] > 0
+        if not eyes.tail_limit:
+            eyes.share = 0.0
             continue
-
-        if state["tail"] and abs(_source(smooth, spatial, 0)) > state["tail_limit"]:
-            state["stay"] = _STAY
-        rising = _blinks(_eye_signals(values, channels, flags), ONSET_SHARE * state["blink_limit"])
-        if rising and abs(_source(values, spatial, 0)) > ONSET_TIMES:
-            state["stay"] = max(state["stay"], _ONSET)
-        change = 1 / (FADE_IN_S * RATE_HZ) if state["stay"] else -1 / (FADE_OUT_S * RATE_HZ)
-        state["share"] = min(max(state["share"] + change, 0.0), 1.0)
-        if not state["share"]:
+        _fade(eyes, values, smooth, flags)
+        if not eyes.share:
             continue
-
-        part, rest = work[0], work[1]
-        _eyes_part(values, spatial, part)
-        _eyes_part(smooth, spatial, rest)
-        leaks = False
-        for index in range(len(channels)):
-            rest[index] = smooth[index] - rest[index]
-            leaks |= abs(rest[index]) > channels[index]["pop_limit"]
-        if leaks:
+        if _would_leak(eyes, smooth):
             # Some of the pop has spread already, and stopping leaves a step.
-            for index in range(len(channels)):
+            for index in range(n_channels):
                 flags[index] |= _DEFLECTION
-            state["share"] = state["stay"] = state["tail"] = 0
+            eyes.share = eyes.stay = eyes.tail = 0
             continue
-        _note_heights(_eye_signals(rest, channels, flags), state, REMAINING_TIMES, remaining[row])
-        for index in range(len(channels)):
-            removed[row, index] = state["share"] * part[index]
-            values[index] -= removed[row, index]
+        _note_heights(_eye_signals(rest, roles, flags), eyes, REMAINING_TIMES, remaining[row])
+        _eyes_part(values, eyes.topography.filter, eyes.sizes, rest)
+        for k in range(0, n_channels, LANES_64):
+            part = eyes.share * load(rest, (k,))
+            store_some(removed, (row, k), part, n_channels - k)
+            store_some(samples, (row, k), load(values, (k,)) - part, n_channels - k)

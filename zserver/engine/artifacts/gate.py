@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.artifacts.limits import MUSCLE_UV, SPIKE_UV, Limits
-from zserver.engine.artifacts.usual import STEP
+from zserver.engine.artifacts.usual import BLOCK, N_BLOCKS
 from zserver.engine.design import butterworth
 from zserver.engine.faults import DEAD, EVERY_HERTZ, Fault, hertz_mask
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
+from zserver.engine.lanes import LANES_64, Vector, any_lane, load, load_some, maximum, minimum, padded, store
+from zserver.engine.state import Array2, Array3, State
 
 #: Eye movements and electrode pops lie under this frequency; theta bursts mostly above it.
 SLOW_HZ = 4.0
@@ -50,75 +52,107 @@ _MUSCLE_GAIN = 1 / np.prod(
     [g * (b1 + 2 * np.cos(2 * np.pi * 38 / RATE_HZ)) for g, b1, _, _ in _FILTERS[_NO_MAINS]]
 )
 
-_CHANNEL = np.dtype(
-    [("state", "f8", (2 * len(_SECTIONS),)), ("slow", "f8"), ("muscle", "f8"), ("tension", "f8")]
-)
+#: The rows of `Gate.heard`: the signal without mains, its slow waves, its drift, and two averages of muscle.
+_QUIET, _SLOW_WAVE, _BASELINE, _STRONG, _TENSE = range(5)
 _DEFLECTION, _BLINK, _MUSCLE = Fault.DEFLECTION.value, Fault.BLINK.value, Fault.MUSCLE.value
 _DRIFT, _DEAD = Fault.DRIFT.value, DEAD.value
 
 
-class Gate:
+class Gate(State):
+    #: `feeds[i, j]` says that the montage mixes electrode i into channel j.
+    feeds: Array2[np.bool_]
+    limits: Limits
+    #: (sections, 2, channels): the filters' state.
+    memory: Array3[np.float64]
+    #: At the newest sample.
+    heard: Array2[np.float64]
+    #: (2, blocks, channels): the mean squares of this step's slow waves and muscle.
+    powers: Array3[np.float64]
+
     def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], sees_eyes: bool) -> None:
-        """`feeds[i, j]` says that the montage mixes electrode i into channel j."""
-        self._feeds = np.ascontiguousarray(feeds)
-        self._limits = Limits(channels, sees_eyes)
-        self._channels = np.zeros(len(channels), _CHANNEL)
-        # This step's slow waves and muscle.
-        self._step = np.zeros((2, STEP, len(channels)))
+        self.feeds, self.limits = np.ascontiguousarray(feeds), Limits(channels, sees_eyes)
+        self.memory, self.heard = padded(len(_SECTIONS), 2, len(channels)), padded(5, len(channels))
+        self.powers = padded(2, N_BLOCKS, len(channels))
 
     def reset(self) -> None:
         """Forget the signal, but not the person's levels."""
-        self._channels["state"] = self._channels["muscle"] = self._channels["tension"] = 0
-
-    def mark(
-        self, samples_uv: NDArray, eyes_uv: NDArray, faults: NDArray, spoiled: NDArray, first_row: int
-    ) -> None:
-        """Add to the faults, and fill in the frequencies that they spoil. All are (n, channels).
-
-        `eyes_uv`, (n, 2), is the height of a blink and of a glance that are known to be in the samples.
-        These begin at `first_row` of the step, and must end within it.
-        """
-        _mark(
-            samples_uv, eyes_uv, self._channels, self._limits.records, self._feeds, faults, spoiled,
-            self._step, first_row,
-        )  # fmt: skip
-
-    def learn(self, dead: NDArray[np.bool_]) -> None:
-        """Fit the limits to the person, at the end of a step. `dead` is (blocks, channels)."""
-        self._limits.learn(self._step[0], self._step[1], dead)
+        self.memory[:] = self.heard[:] = 0
 
 
 @inline
-def _filter(value: float, state: NDArray, which: int) -> float:
+def _filter(value: Vector, memory: NDArray, k: int, which: int) -> Vector:
     for section in range(_FIRST_SECTION[which], _FIRST_SECTION[which + 1]):
         x = _SECTIONS[section, 0] * value + ANTI_DENORMAL
-        value = x + state[2 * section]
-        state[2 * section] = (
-            state[2 * section + 1] + _SECTIONS[section, 1] * x - _SECTIONS[section, 2] * value
-        )
-        state[2 * section + 1] = x - _SECTIONS[section, 3] * value
+        value = x + load(memory, (section, 0, k))
+        later = load(memory, (section, 1, k)) + _SECTIONS[section, 1] * x - _SECTIONS[section, 2] * value
+        store(memory, (section, 0, k), later)
+        store(memory, (section, 1, k), x - _SECTIONS[section, 3] * value)
     return value
 
 
 @inline
-def _blink_height(channels: NDArray, limits: NDArray, faults: NDArray) -> float:
+def _average(heard: NDArray, row: int, k: int, energy: Vector, time_s: float) -> Vector:
+    average = load(heard, (row, k))
+    average += (energy - average) * (1 / (time_s * RATE_HZ))
+    store(heard, (row, k), average)
+    return average
+
+
+@inline
+def _listen(gate: Gate, sample: NDArray, block: int) -> bool:
+    """Filter one sample, and say whether any channel is past any of its limits."""
+    limits, memory, heard, powers, alarm = gate.limits, gate.memory, gate.heard, gate.powers, False
+    for k in range(0, len(sample), LANES_64):
+        value, drift_limit = load_some(sample, (k,), len(sample) - k), load(limits.drift, (k,))
+        quiet = _filter(value, memory, k, _NO_MAINS)
+        slow, fast = _filter(quiet, memory, k, _SLOW), _MUSCLE_GAIN * _filter(quiet, memory, k, _FAST)
+        delta = _filter(slow, memory, k, _DELTA)
+        # Clipped, or this slow filter would ring on long after a pop.
+        drift = _filter(minimum(maximum(slow, -2 * drift_limit), 2 * drift_limit), memory, k, _DRIFTING)
+        store(powers, (0, block, k), load(powers, (0, block, k)) + delta * delta * (1 / BLOCK))
+        store(powers, (1, block, k), load(powers, (1, block, k)) + fast * fast * (1 / BLOCK))
+        store(heard, (_QUIET, k), quiet)
+        store(heard, (_SLOW_WAVE, k), slow)
+        store(heard, (_BASELINE, k), drift)
+
+        muscle_limit, tension_limit = load(limits.muscle, (k,)), load(limits.tension, (k,))
+        # The caps let the averages fall as soon after a huge event as after an ordinary one.
+        energy = minimum(fast * fast, 100 * MUSCLE_UV**2) + ANTI_DENORMAL
+        strong = _average(heard, _STRONG, k, energy, MUSCLE_TIME_S)
+        # A twitch is too brief to lift a band, so it must not count by its size alone.
+        tense = _average(
+            heard, _TENSE, k, minimum(energy, 2 * (tension_limit * tension_limit)), TENSION_TIME_S
+        )
+        tension_limit = minimum(tension_limit, load(limits.widespread, (k,)))
+        alarm |= any_lane(
+            (abs(quiet) > load(limits.deflection, (k,)))
+            | (abs(value) > SPIKE_UV)
+            | (abs(slow) > minimum(load(limits.slow, (k,)), load(limits.blink, (k,))))
+            | (abs(drift) > drift_limit)
+            | (strong > muscle_limit * muscle_limit)
+            | (tense > tension_limit * tension_limit)
+        )
+    return alarm
+
+
+@inline
+def _blink_height(gate: Gate, faults: NDArray) -> float:
     """The slow wave common to the working forehead channels, so that one bad electrode is no blink."""
-    low, high, lowest_limit = np.inf, -np.inf, np.inf
-    for index in range(len(channels)):
-        channel, limit = channels[index], limits[index]
-        if limit["on_forehead"] and not faults[index] & _DEAD:
-            low, high = min(low, channel["slow"]), max(high, channel["slow"])
-            lowest_limit = min(lowest_limit, limit["blink"])
+    limits, slow, low, high, lowest_limit = gate.limits, gate.heard[_SLOW_WAVE], np.inf, -np.inf, np.inf
+    for index in range(len(faults)):
+        if limits.blink_share[index] == 1 and not faults[index] & _DEAD:
+            low, high = min(low, slow[index]), max(high, slow[index])
+            lowest_limit = min(lowest_limit, limits.blink[index])
     height = max(low, -high)
     return height if height > lowest_limit else 0.0
 
 
 @inline
-def _reach(limit: np.void, height: float) -> np.uint64:
-    """The frequencies that a slow artifact of this height spoils in the channel."""
+def _reach(reaches: NDArray, height: float) -> np.uint64:
+    """The frequencies that a slow artifact of this height spoils in a channel."""
     hertz = np.uint64(0)
     for tier in range(len(_REACHES)):
-        if height > limit["reaches"][tier]:
+        if height > reaches[tier]:
             hertz = _REACHES[tier]
     return hertz
 
@@ -133,57 +167,46 @@ def _spread(fault: int, hertz: np.uint64, fed: NDArray, faults: NDArray, spoiled
 
 
 @inline
-def _average_muscle(channel: np.void, limit: np.void, fast: float) -> None:
-    # The caps let the averages fall as soon after a huge event as after an ordinary one.
-    energy = min(fast * fast, 100 * MUSCLE_UV**2) + ANTI_DENORMAL
-    channel["muscle"] += (energy - channel["muscle"]) * (1 / (MUSCLE_TIME_S * RATE_HZ))
-    # A twitch is too brief to lift a band, so it must not count by its size alone.
-    energy = min(energy, 2 * limit["tension"] ** 2)
-    channel["tension"] += (energy - channel["tension"]) * (1 / (TENSION_TIME_S * RATE_HZ))
-
-
-@inline
-def _mark_muscle(channels: NDArray, limits: NDArray, faults: NDArray, spoiled: NDArray) -> None:
-    raised = 0
-    for index in range(len(channels)):
-        raised += channels[index]["tension"] > limits[index]["widespread"] ** 2
-    for index in range(len(channels)):
-        channel, limit = channels[index], limits[index]
-        strong = channel["muscle"] > limit["muscle"] ** 2
-        tense = limit["widespread"] if 2 * raised > len(channels) else limit["tension"]
-        if strong or channel["tension"] > tense**2:
+def _mark_channels(gate: Gate, sample: NDArray, faults: NDArray, spoiled: NDArray) -> None:
+    limits, heard, raised = gate.limits, gate.heard, 0
+    for index in range(len(sample)):
+        raised += heard[_TENSE, index] > limits.widespread[index] ** 2
+    tense = limits.widespread if 2 * raised > len(sample) else limits.tension
+    for index in range(len(sample)):
+        hertz, slow = np.uint64(0), abs(heard[_SLOW_WAVE, index])
+        if abs(heard[_QUIET, index]) > limits.deflection[index] or abs(sample[index]) > SPIKE_UV:
+            hertz = EVERY_HERTZ
+        elif slow > limits.slow[index]:
+            hertz = _reach(limits.reaches[index], slow)
+        fault = _DEFLECTION if hertz else 0
+        if abs(heard[_BASELINE, index]) > limits.drift[index]:
+            fault, hertz = fault | _DRIFT, hertz | _REACHES[0]
+        _spread(fault, hertz, gate.feeds[index], faults, spoiled)
+        strong = heard[_STRONG, index] > limits.muscle[index] ** 2
+        if strong or heard[_TENSE, index] > tense[index] ** 2:
             faults[index] |= _MUSCLE
             spoiled[index] |= EVERY_HERTZ if strong else _TENSION_SPOILS
 
 
 @kernel
-def _mark(
-    samples: NDArray, eyes: NDArray, channels: NDArray, limits: NDArray, feeds: NDArray, faults: NDArray,
-    spoiled: NDArray, step: NDArray, first_row: int,
-) -> None:  # fmt: skip
+def mark_artifacts(
+    gate: Gate, samples: NDArray, eyes: NDArray, faults: NDArray, spoiled: NDArray, first_row: int
+) -> None:
+    """Add to the faults, and fill in the frequencies that they spoil. All are (n, channels).
+
+    `eyes`, (n, 2), is the height of a blink and of a glance that are known to be in the samples.
+    These begin at `first_row` of the step, and must end within it.
+    """
+    limits = gate.limits
+    if first_row == 0:
+        gate.powers[:] = 0
+    for index in range(faults.size):
+        spoiled.flat[index] = EVERY_HERTZ if faults.flat[index] else np.uint64(0)
     for row in range(len(samples)):
-        flags, hertz = faults[row], spoiled[row]
-        for index in range(len(channels)):
-            hertz[index] = EVERY_HERTZ if flags[index] else np.uint64(0)
-        for index in range(len(channels)):
-            channel, limit, value = channels[index], limits[index], samples[row, index]
-            quiet = _filter(value, channel["state"], _NO_MAINS)
-            channel["slow"] = slow = _filter(quiet, channel["state"], _SLOW)
-            step[0, first_row + row, index] = _filter(slow, channel["state"], _DELTA)
-            step[1, first_row + row, index] = fast = _MUSCLE_GAIN * _filter(quiet, channel["state"], _FAST)
-            _average_muscle(channel, limit, fast)
-            if abs(quiet) > limit["deflection"] or abs(value) > SPIKE_UV:
-                _spread(_DEFLECTION, EVERY_HERTZ, feeds[index], flags, hertz)
-            elif abs(slow) > limit["slow"]:
-                _spread(_DEFLECTION, _reach(limit, abs(slow)), feeds[index], flags, hertz)
-            # Clipped, or this slow filter would ring on long after a pop.
-            clipped = min(max(slow, -2 * limit["drift"]), 2 * limit["drift"])
-            if abs(_filter(clipped, channel["state"], _DRIFTING)) > limit["drift"]:
-                _spread(_DRIFT, _REACHES[0], feeds[index], flags, hertz)
-        _mark_muscle(channels, limits, flags, hertz)
-        blink, glance = max(_blink_height(channels, limits, flags), eyes[row, 0]), eyes[row, 1]
-        if blink + glance > 0:
-            for index in range(len(channels)):
-                limit = limits[index]
-                height = max(blink * limit["blink_share"], glance * limit["glance_share"])
-                _spread(_BLINK, _reach(limit, height), feeds[index], flags, hertz)
+        flags, hertz, blink, glance = faults[row], spoiled[row], eyes[row, 0], eyes[row, 1]
+        if _listen(gate, samples[row], (first_row + row) // BLOCK):
+            _mark_channels(gate, samples[row], flags, hertz)
+            blink = max(blink, _blink_height(gate, flags))
+        for index in range(len(flags) if blink + glance > 0 else 0):
+            height = max(blink * limits.blink_share[index], glance * limits.glance_share[index])
+            _spread(_BLINK, _reach(limits.reaches[index], height), gate.feeds[index], flags, hertz)

@@ -6,7 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.engine.artifacts.usual import JumpWatch, UsualLevel, block_powers, middle
+from zserver.bands import RATE_HZ
+from zserver.engine.artifacts.usual import BLOCK, JumpWatch, UsualLevel, has_jumped, middle, update_level
+from zserver.engine.jit import inline, kernel
+from zserver.engine.lanes import padded
+from zserver.engine.state import Array1, Array2, State
 
 # The fixed limits. They hold until the person's levels are known, and for good with `artifacts` "fixed".
 
@@ -60,13 +64,6 @@ JUMP_TIMES = 4.0
 #: Tension spoils the bands from 12 Hz up. Muscle of this RMS spoils them all.
 STRONG_MUSCLE_UV = 11.0
 
-_LIMITS = np.dtype(
-    [("on_forehead", "?"), ("blink_share", "f8"), ("glance_share", "f8"), ("blink", "f8"), ("slow", "f8"),
-     ("deflection", "f8"), ("drift", "f8"), ("muscle", "f8"), ("tension", "f8"), ("widespread", "f8"),
-     ("reaches", "f8", (len(REACH_TIMES),))],
-    align=True,
-)  # fmt: skip
-
 
 def _row(name: str) -> tuple[str, float, float]:
     return next(row for row in _ROWS if re.match(row[0], name, re.IGNORECASE))
@@ -77,51 +74,95 @@ def blink_shares(channels: Sequence[str]) -> NDArray[np.float64]:
     return np.array([_row(name)[1] for name in channels])
 
 
-class Limits:
-    """They are the fixed ones until `learn` is called."""
+class Limits(State):
+    """Each array has an entry for each channel, and limits are in µV. They are fixed until `learn_limits`."""
+
+    sees_eyes: bool
+    blink_share: Array1[np.float64]
+    glance_share: Array1[np.float64]
+    #: Infinite away from the forehead. This and the next six are `padded`.
+    blink: Array1[np.float64]
+    slow: Array1[np.float64]
+    deflection: Array1[np.float64]
+    drift: Array1[np.float64]
+    muscle: Array1[np.float64]
+    tension: Array1[np.float64]
+    widespread: Array1[np.float64]
+    #: (channels, REACH_TIMES)
+    reaches: Array2[np.float64]
+    tension_times: Array1[np.float64]
+    slow_share: Array1[np.float64]
+    fixed_slow: Array1[np.float64]
+    usual_delta: UsualLevel
+    usual_muscle: UsualLevel
+    watch: JumpWatch
+    #: The head's usual level of slow waves, alone in an array.
+    head_uv: Array1[np.float64]
 
     def __init__(self, channels: Sequence[str], sees_eyes: bool) -> None:
         """`sees_eyes` says that these are a cap's channels, with the forehead among them."""
-        frontal = [name.lower().startswith(("f", "af")) for name in channels]
-        self._tension_times = np.where(frontal, FRONTAL_TIMES, TENSION_TIMES)
-        self._slow_shares = np.where(frontal, 1 if sees_eyes else FRONTAL_SHARE, 1)
-        self._fixed_slow_uv = np.array([_row(name)[2] for name in channels])
-        #: One record for each channel, in µV.
-        self.records = limits = np.zeros(len(channels), _LIMITS)
-        limits["blink_share"] = blink_shares(channels)
-        limits["glance_share"] = [_GLANCE_SHARES.get(name, 0.1) for name in channels]
-        limits["on_forehead"] = limits["blink_share"] == 1
-        limits["blink"], limits["reaches"] = BLINK_UV, BLINK_REACH_UV
-        limits["muscle"] = MUSCLE_UV
-        limits["slow"], limits["deflection"] = self._fixed_slow_uv, DEFLECTION_UV
-        limits["drift"] = limits["tension"] = limits["widespread"] = np.inf
-        self._usual_delta = UsualLevel(len(channels), DELTA_MEMORY_S)
-        self._usual_muscle = UsualLevel(len(channels), TENSION_MEMORY_S, quantile=0.5)
-        self._sees_eyes, self._watch = sees_eyes, JumpWatch(JUMP_TIMES)
+        frontal, n = [name.lower().startswith(("f", "af")) for name in channels], len(channels)
+        self.sees_eyes, self.blink_share = sees_eyes, blink_shares(channels)
+        self.glance_share = np.array([_GLANCE_SHARES.get(name, 0.1) for name in channels])
+        self.tension_times = np.where(frontal, FRONTAL_TIMES, TENSION_TIMES)
+        self.slow_share = np.where(frontal, 1 if sees_eyes else FRONTAL_SHARE, 1.0)
+        self.fixed_slow = np.array([_row(name)[2] for name in channels])
+        limits = padded(7, n)
+        limits[:] = np.inf
+        self.blink, self.slow, self.deflection, self.drift, self.muscle, self.tension, self.widespread = (
+            limits
+        )
+        self.blink[:n][self.blink_share == 1] = BLINK_UV
+        self.slow[:n], self.deflection[:], self.muscle[:] = self.fixed_slow, DEFLECTION_UV, MUSCLE_UV
+        self.reaches = np.full((n, len(REACH_TIMES)), BLINK_REACH_UV)
+        self.usual_delta = UsualLevel(n, DELTA_MEMORY_S)
+        self.usual_muscle = UsualLevel(n, TENSION_MEMORY_S, quantile=0.5)
+        self.watch, self.head_uv = JumpWatch(np.array([JUMP_TIMES])), np.zeros(1)
 
-    def learn(self, delta: NDArray[np.float64], muscle: NDArray[np.float64], dead: NDArray[np.bool_]) -> None:
-        """From a step of the slow waves and of the muscle band. `dead` is (blocks, channels)."""
-        limits = self.records
-        usual_uv = self._usual_delta.update(block_powers(delta), dead)
-        plausible = usual_uv < HIGHEST_DELTA_UV
-        delta_uv = np.where(plausible, usual_uv, ADULT_DELTA_UV)
-        lowest_uv = CAP_SLOW_UV if self._sees_eyes else OWN_SLOW_UV
-        slow_uv = self._slow_shares * np.clip(SLOW_TIMES * delta_uv, lowest_uv, HIGHEST_SLOW_UV)
-        limits["slow"] = np.where(plausible, slow_uv, self._fixed_slow_uv)
-        limits["deflection"] = np.maximum(DEFLECTION_UV, slow_uv + DEFLECTION_UV / 2)
-        # Constant blinking raises the forehead's level, but not above that of the rest of the head.
-        behind_uv = delta_uv.max(where=~limits["on_forehead"], initial=0)
-        limits["blink"] = np.maximum(BLINK_UV, SLOW_TIMES * np.minimum(delta_uv, behind_uv))
-        limits["drift"] = np.maximum(LOWEST_DRIFT_UV, DRIFT_TIMES * delta_uv)
-        limits["reaches"] = np.minimum(delta_uv[:, None], REACH_LEVELS_UV) * REACH_TIMES
-        if self._watch.jumped(middle(usual_uv)):
-            self._usual_muscle.forget()
-            limits["tension"] = limits["widespread"] = np.inf
-            limits["muscle"] = MUSCLE_UV
-        muscle_uv = np.maximum(self._usual_muscle.update(block_powers(muscle), dead), LOWEST_MUSCLE_UV)
-        if self._usual_muscle.seconds < TENSION_KNOWN_S:
-            return
-        limits["tension"] = np.minimum(self._tension_times * muscle_uv, MUSCLE_UV)
-        limits["muscle"] = STRONG_MUSCLE_UV
-        if self._sees_eyes:
-            limits["widespread"] = np.minimum(WIDESPREAD_TIMES * muscle_uv, MUSCLE_UV)
+
+@inline
+def _plausible(usual_uv: float) -> float:
+    return usual_uv if usual_uv < HIGHEST_DELTA_UV else ADULT_DELTA_UV
+
+
+@inline
+def _fit_slow_limits(limits: Limits, usual_uv: NDArray) -> None:
+    # Constant blinking raises the forehead's level, but not above that of the rest of the head.
+    behind_uv = 0.0
+    for i in range(len(usual_uv)):
+        behind_uv = behind_uv if limits.blink_share[i] == 1 else max(behind_uv, _plausible(usual_uv[i]))
+    lowest_uv = CAP_SLOW_UV if limits.sees_eyes else OWN_SLOW_UV
+    for i in range(len(usual_uv)):
+        delta_uv = _plausible(usual_uv[i])
+        slow_uv = limits.slow_share[i] * min(max(SLOW_TIMES * delta_uv, lowest_uv), HIGHEST_SLOW_UV)
+        limits.slow[i] = slow_uv if usual_uv[i] < HIGHEST_DELTA_UV else limits.fixed_slow[i]
+        limits.deflection[i] = max(DEFLECTION_UV, slow_uv + DEFLECTION_UV / 2)
+        if limits.blink_share[i] == 1:
+            limits.blink[i] = max(BLINK_UV, SLOW_TIMES * min(delta_uv, behind_uv))
+        limits.drift[i] = max(LOWEST_DRIFT_UV, DRIFT_TIMES * delta_uv)
+        for tier in range(len(REACH_TIMES)):
+            limits.reaches[i, tier] = min(delta_uv, REACH_LEVELS_UV[tier]) * REACH_TIMES[tier]
+
+
+@kernel
+def learn_limits(limits: Limits, delta_powers: NDArray, muscle_powers: NDArray, dead: NDArray) -> None:
+    """From a step's blocks of the slow waves and of the muscle band. `dead` is from `count_dead`."""
+    update_level(limits.usual_delta, delta_powers, dead)
+    usual_uv = limits.usual_delta.levels_uv[: len(limits.reaches)]
+    _fit_slow_limits(limits, usual_uv)
+    limits.head_uv[0] = middle(usual_uv)
+    if has_jumped(limits.watch, limits.head_uv):
+        limits.usual_muscle.count = 0
+        limits.tension[:] = limits.widespread[:] = np.inf
+        limits.muscle[:] = MUSCLE_UV
+    update_level(limits.usual_muscle, muscle_powers, dead)
+    if limits.usual_muscle.count * BLOCK < TENSION_KNOWN_S * RATE_HZ:
+        return
+    for i in range(len(usual_uv)):
+        muscle_uv = max(limits.usual_muscle.levels_uv[i], LOWEST_MUSCLE_UV)
+        limits.tension[i], limits.muscle[i] = (
+            min(limits.tension_times[i] * muscle_uv, MUSCLE_UV),
+            STRONG_MUSCLE_UV,
+        )
+        if limits.sees_eyes:
+            limits.widespread[i] = min(WIDESPREAD_TIMES * muscle_uv, MUSCLE_UV)

@@ -9,45 +9,55 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from zserver.engine.artifacts.eyes import Eyes, can_correct
-from zserver.engine.artifacts.gate import Gate
-from zserver.engine.artifacts.usual import STEP, any_in_blocks, pieces
-from zserver.engine.faults import DEAD
+from zserver.engine.artifacts.eyes import Eyes, can_correct, follow_eyes
+from zserver.engine.artifacts.gate import Gate, mark_artifacts
+from zserver.engine.artifacts.limits import learn_limits
+from zserver.engine.artifacts.usual import N_BLOCKS, STEP, count_dead
+from zserver.engine.jit import chain
+from zserver.engine.lanes import padded
+from zserver.engine.state import Array2, State
 from zserver.errors import check_choice
 from zserver.settings import ARTIFACTS
 
 
-class ArtifactStage:
+class ArtifactStage(State):
+    gate: Gate
+    #: With fixed limits there is none, and nothing is learned.
+    eyes: Eyes | None
+    #: The samples of this step so far.
+    row: int
+    #: (blocks, channels): its dead samples.
+    dead: Array2[np.float64]
+    #: (samples, 2): the heights of a blink and of a glance that the eye stage has left in.
+    remaining_uv: Array2[np.float64]
+
     def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], artifacts: str) -> None:
         """`feeds[i, j]` says that the montage mixes electrode i into channel j."""
         check_choice("`artifacts`", artifacts, ARTIFACTS)
-        self._gate = Gate(channels, feeds, sees_eyes=can_correct(channels))
-        self._eyes = None if artifacts == "fixed" else Eyes(channels, correct=artifacts == "correct")
-        self._faults = np.zeros((STEP, len(channels)), np.uint16)
-        self._count = 0
+        self.gate = Gate(channels, feeds, sees_eyes=can_correct(channels))
+        self.eyes = None if artifacts == "fixed" else Eyes(channels, correct=artifacts == "correct")
+        self.dead, self.remaining_uv = padded(N_BLOCKS, len(channels)), np.zeros((STEP, 2))
 
     def reset(self) -> None:
         """After a gap. What has been learned of the person stays."""
-        self._gate.reset()
-        if self._eyes:
-            self._eyes.reset()
+        self.gate.reset()
+        if self.eyes:
+            self.eyes.reset()
 
-    def process(
-        self, samples_uv: NDArray[np.float64], faults: NDArray[np.uint16]
-    ) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
-        """Correct the samples and add to the faults, in place. Gives `Signal`'s spoiled and removed_uv."""
-        spoiled, removed_uv = np.empty(faults.shape, np.uint64), np.zeros(faults.shape)
-        remaining_uv = np.zeros((len(faults), 2))
-        for rows, first, end in pieces(self._count, len(faults), STEP):
-            samples, flags, remaining = samples_uv[rows], faults[rows], remaining_uv[rows]
-            if self._eyes:
-                self._eyes.process(samples, flags, removed_uv[rows], remaining, first)
-            self._gate.mark(samples, remaining, flags, spoiled[rows], first)
-            self._faults[first:end] = flags
-            # With fixed limits there is no eye stage, and nothing is learned.
-            if self._eyes and end == STEP:
-                dead = any_in_blocks(self._faults & DEAD.value)
-                self._eyes.learn(dead)
-                self._gate.learn(dead)
-        self._count += len(faults)
-        return spoiled, removed_uv
+    def learn(self) -> None:
+        """At the end of a step."""
+        if self.eyes:
+            self.eyes.learn(self.dead)
+            learn_limits(self.gate.limits, self.gate.powers[0], self.gate.powers[1], self.dead)
+
+
+@chain
+def find_artifacts(
+    stage: ArtifactStage, samples_uv: NDArray, faults: NDArray, spoiled: NDArray, removed_uv: NDArray
+) -> None:
+    """Correct the samples and add to the faults, in place, and fill in the other two. They must fit the step."""
+    if stage.eyes:
+        follow_eyes(stage.eyes, samples_uv, faults, removed_uv, stage.remaining_uv, stage.row)
+    mark_artifacts(stage.gate, samples_uv, stage.remaining_uv, faults, spoiled, stage.row)
+    count_dead(faults, stage.row, stage.dead)
+    stage.row = (stage.row + len(faults)) % STEP

@@ -1,0 +1,36 @@
+"""The timed half of `speed.py`. It runs on either release, so it uses the public interface alone.
+
+Each line that it reads names a case, which it answers with the microseconds that a sample took.
+"""
+
+import inspect
+import json
+import sys
+import time
+
+import zserver
+
+#: The first seconds, in which the filters settle and the person's artifacts are learned, are not timed.
+LEAD_IN_S, TIMED_S = 30, 120
+
+
+def time_case(recording: zserver.Recording, eyes: str, select: list[str], rows: int, alone: bool) -> float:
+    """With `alone`, only the protocol's scores are read, which release 1 has no way to be told."""
+    scoring, protocol = zserver.Scoring(24, eyes), zserver.Protocol(select=select)
+    pipeline = zserver.Pipeline(recording.channels, recording.rate_hz, scoring, protocol)
+    can_ask = "only" in inspect.signature(pipeline.process).parameters
+    options = {"only": pipeline.select(select)} if alone and can_ask else {}
+    chunks = list(recording.chunks(seconds=rows / recording.rate_hz))
+    first, end = (round(seconds * recording.rate_hz / rows) for seconds in (LEAD_IN_S, LEAD_IN_S + TIMED_S))
+    for chunk in chunks[:first]:
+        pipeline.process(chunk, **options)
+    first_sample, start_s = pipeline.sample, time.perf_counter()
+    for chunk in chunks[first:end]:
+        pipeline.process(chunk, **options)
+    return 1e6 * (time.perf_counter() - start_s) / (pipeline.sample - first_sample)
+
+
+if __name__ == "__main__":
+    opened = zserver.open_recording(sys.argv[1])
+    for line in sys.stdin:
+        print(time_case(opened, sys.argv[2], *json.loads(line)), flush=True)

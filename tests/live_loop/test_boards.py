@@ -1,5 +1,6 @@
 """Sessions through BrainFlow's real drivers: a Cyton on a pseudo-terminal, and the playback board."""
 
+import subprocess
 import sys
 from contextlib import contextmanager
 
@@ -9,7 +10,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from tests.cyton import OFFSETS_UV, RATE_HZ, UV_PER_COUNT, Cyton
-from tests.live import until
+from tests.live import PATIENCE_S, until
 from zserver import InputOptions, Protocol, Scoring, ZServerError
 from zserver.acquisition import lsl
 from zserver.acquisition.boards.catalogue import BOARDS
@@ -237,3 +238,14 @@ def test_a_driver_that_lacks_the_visual_cpp_runtime_says_so(tmp_path, monkeypatc
     finally:
         reader.stop()
     assert "Visual C++" in reader.status.message
+
+
+def test_the_driver_of_an_isolated_server_ignores_pythonpath_too(tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise ImportError('that of another program')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    program = (
+        "from zserver.acquisition.boards.process import DriverProcess, Request\n"
+        "with DriverProcess(Request('SYNTHETIC_BOARD', {})) as driver:\n"
+        "    while not driver.pull(): pass"
+    )
+    subprocess.run([sys.executable, "-I", "-c", program], check=True, timeout=PATIENCE_S)

@@ -14,6 +14,8 @@ from zserver.acquisition.boards.driver import RELEASE_S, Failure, Request, Sampl
 _PROGRAM = (
     "import sys; sys.path.append(sys.argv[1]); from zserver.acquisition.boards.driver import main; main()"
 )
+#: The shortcut's server ignores PYTHONPATH, which may name another program's libraries. So must its driver.
+_ISOLATION = "-I" if sys.flags.isolated else "-P"
 _PACKAGE_PARENT = Path(__file__).parents[3]
 #: A pull returns as soon as there is a sample; this only bounds how late silence is noticed.
 _WATCH_S = 0.025
@@ -31,7 +33,7 @@ class DriverProcess:
 
     def __init__(self, request: Request) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, str(_PACKAGE_PARENT)],
+            [sys.executable, _ISOLATION, "-c", _PROGRAM, str(_PACKAGE_PARENT)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

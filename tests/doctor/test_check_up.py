@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.live import free_port
+from zserver.acquisition import discovery
 from zserver.cli.main import app
 from zserver.doctor import run
 from zserver.doctor.findings import Finding
@@ -51,6 +52,27 @@ def test_warnings_alone_are_no_failure(monkeypatch):
     assert result.exit_code == 0 and "0 problems and 9 warnings" in result.stdout
 
 
+def console(status):
+    """A request to a server that is idle but for this status, and its live loop."""
+    idle = {"session": None, "baseline": None, "assessments": [], "stream": None}
+    request = SimpleNamespace(app=SimpleNamespace(state=SimpleNamespace()), scope={"server": ("", 1)})
+    return request, SimpleNamespace(status=lambda: idle | status)
+
+
+@pytest.mark.parametrize(
+    ("stream", "verdict"),
+    [(None, "warning"), ({"board": None}, "warning"), ({"board": {"name": "cyton"}}, "ok")],
+)
+def test_no_stream_is_missed_while_a_board_is_read(stream, verdict, monkeypatch, tmp_path):
+    def only_streams(check):
+        return [(check.title, one) for one in check.run()] if check.title == "Streams" else []
+
+    monkeypatch.setattr(run, "run_check", only_streams)
+    monkeypatch.setattr(discovery, "list_streams", lambda wait_s: [])
+    answer = asyncio.run(doctor_routes.run_check_up(*console({"stream": stream}), tmp_path))
+    assert [one["status"] for one in answer["findings"]] == [verdict]
+
+
 @pytest.mark.parametrize(
     ("status", "speed"),
     [
@@ -61,8 +83,7 @@ def test_warnings_alone_are_no_failure(monkeypatch):
 )
 def test_the_console_runs_one_check_up_and_spares_a_recording(status, speed, monkeypatch, tmp_path):
     monkeypatch.setattr(run, "run_check", lambda check: [(check.title, Finding("ok", "Measured."))])
-    live = SimpleNamespace(status=lambda: {"session": None, "baseline": None, "assessments": []} | status)
-    request = SimpleNamespace(app=SimpleNamespace(state=SimpleNamespace()), scope={"server": ("", 1)})
+    request, live = console(status)
 
     async def ask_twice():
         return await asyncio.gather(*(doctor_routes.run_check_up(request, live, tmp_path) for _ in range(2)))

@@ -25,13 +25,18 @@ class Check(NamedTuple):
     patience_s: float = PATIENCE_S
 
 
-def check_up(data_dir: Path, port_number: int, is_own: bool = False, is_busy: bool = False) -> dict[str, Any]:
-    """`is_own` says that the server on that port is asking, and `is_busy` that it is recording someone."""
+def check_up(
+    data_dir: Path, port_number: int, is_own: bool = False, is_busy: bool = False, has_board: bool = False
+) -> dict[str, Any]:
+    """`is_own` says that the server on that port is asking.
+
+    `is_busy` says that it is recording someone, and `has_board` that it reads a board directly.
+    """
     checks = [
         Check("System", computer.check_system),
         Check("LSL settings", lsl_settings.check_settings),
         Check("LSL", streams.check_library),
-        Check("Streams", streams.check_streams),
+        Check("Streams", partial(streams.check_streams, has_board)),
         Check("Server's port", partial(port.check_port, port_number, is_own)),
         Check("Serial ports", boards.check_serial_ports),
         Check("BrainFlow", boards.check_brainflow),

@@ -32,7 +32,7 @@ def check_library() -> Iterator[Finding]:
     yield _round_trip() if settings_are_sound() else _AFTER_SETTINGS
 
 
-def check_streams() -> Iterator[Finding]:
+def check_streams(has_board: bool = False) -> Iterator[Finding]:
     from zserver.acquisition.discovery import WHAT_TO_CHECK, list_streams
 
     if not settings_are_sound():
@@ -43,7 +43,9 @@ def check_streams() -> Iterator[Finding]:
     except ZServerError:
         yield Finding("warning", "Not tried, because liblsl did not load.", "Mend that, and check again.")
         return
-    if not found:
+    if not found and has_board:
+        yield Finding("ok", "There are none, and the board that zserver reads directly needs none.")
+    elif not found:
         remedy = f"A board that zserver reads directly needs none. Otherwise: {WHAT_TO_CHECK}"
         yield Finding("warning", "No LSL stream was found.", remedy)
     yield from (judge_stream(number, stream) for number, stream in enumerate(found, 1))

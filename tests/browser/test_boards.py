@@ -25,6 +25,7 @@ def test_the_synthetic_board_gives_a_first_reward_within_six_presses(serve, page
     expect(page.get_by_role("region", name="Session")).to_contain_text("Simulated trial")
     expect(page.get_by_text("Reward on")).to_be_visible(timeout=180_000)
     expect(opened.value.get_by_text("Round 1 of 5")).to_be_visible()
+    expect(page.get_by_label("EEG scale")).to_have_value("200")
     status = server.wait_for(lambda status: status["session"]["points"] > 0)
     (warning,) = status["warnings"]
     assert "sine waves" in warning
@@ -37,6 +38,10 @@ def test_a_cytons_wiring_is_asked_once_and_its_impedance_is_shown(serve, page, t
         page.goto(server.url)
         expect(page.get_by_text("Nobody has said where the board's leads are")).to_be_visible()
         expect(page.get_by_label("Channel 1")).to_have_value("-")
+        for number in (1, 3):
+            page.get_by_label(f"Channel {number}").select_option("C3")
+        press(page, "Connect")
+        expect(page.get_by_text("Channels 1 and 3 are both at C3")).to_be_visible()
         for number, site in enumerate(["C3", "Cz", "C4"], 1):
             page.get_by_label(f"Channel {number}").select_option(site)
         page.get_by_label("Reference").select_option("linked-ears")

@@ -1,4 +1,5 @@
 import { Traces } from "../draw/traces.js";
+import { whenChanged } from "../lib/dom.js";
 
 /** Traces that fill themselves from the feed. The caller subscribes to them, and calls draw(). */
 export function liveTraces(app) {
@@ -9,6 +10,10 @@ export function liveTraces(app) {
   });
   // A frozen picture of old EEG would pass for a live one.
   app.watch(() => signalArrives(app) || traces.clear());
+  // The synthetic board's waves are so large that they would run into each other.
+  const usual = traces.scale.value;
+  const fit = whenChanged((isSynthetic) => (traces.scale.value = isSynthetic ? "200" : usual));
+  app.watch(() => fit(app.status.stream?.board?.name === "synthetic"));
   return traces;
 }
 

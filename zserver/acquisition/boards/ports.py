@@ -66,7 +66,9 @@ class PortFinder:
 
 def _only(ports: list[SerialPort]) -> str:
     if not ports:
-        raise ZServerError("The board's dongle is not plugged in. It is taken up as soon as it is.")
+        raise ZServerError(
+            "The board's dongle is not plugged in. Plug it in, and zserver connects by itself."
+        )
     if len(ports) > 1:
         names = ", ".join(port.device for port in ports)
         raise ZServerError(f"Several dongles are plugged in. Give `serial_port` one of: {names}.")

@@ -25,18 +25,28 @@ function portOptions(board, { ports }, chosen) {
   return [["", board.finds_port ? "Find the dongle" : "Choose…"], ...options];
 }
 
+/** The server would refuse these too, but in the command line's terms. @param {string[]} sites */
+function checkWiring(sites) {
+  if (sites.every((site) => site === "-")) throw new Error("Give the site of at least one channel.");
+  const second = sites.findIndex((site, i) => site !== "-" && sites.indexOf(site) < i);
+  if (second < 0) return;
+  const both = `Channels ${sites.indexOf(sites[second]) + 1} and ${second + 1}`;
+  throw new Error(`${both} are both at ${sites[second]}. Give one of them another site, or “Not used”.`);
+}
+
 /** @param {App} app @param {Board} board @param {Listing} listing @param {() => unknown} done */
 function boardForm(app, board, listing, done) {
   const last = listing.remembered.find(({ name }) => name === board.name);
   const port = choice(portOptions(board, listing, last?.serial_port ?? ""), last?.serial_port ?? "");
   const identity = h("input", { value: last?.board_id, maxlength: 200, autocomplete: "off" });
   const reference = referenceChoice(app.options.sites, last?.reference ?? null);
+  // Unlike a stream, a board says nothing from which its reference could be worked out.
+  reference.options[0].text = "Not stated";
   const leads = last?.leads ?? Array(board.channel_count).fill("-");
   const wiring = board.built_in_sites.length ? null : siteLists(app, leads, (n) => n === board.channel_count);
 
   async function connect() {
-    if (wiring?.names().every((name) => name === "-"))
-      throw new Error("Give the site of at least one channel.");
+    if (wiring) checkWiring(wiring.names());
     await api.put("/board", {
       name: board.name,
       serial_port: port.value || null,
@@ -60,7 +70,7 @@ function boardForm(app, board, listing, done) {
       board.link === "wifi" && field("Name or address", identity, "Its IP address, such as 192.168.4.1."),
       isWireless && field("Name or address", identity, "Needed if another such headset is near."),
       wiring?.deviceField,
-      wiring && field("Reference", reference, "Where the reference lead is."),
+      wiring && field("Reference", reference, "Where the reference lead is. Age norms depend on it."),
     ),
     wiring?.element,
     h(
@@ -84,7 +94,7 @@ export function boardChooser(app) {
   let form = null;
   const [picks, formPlace, missing] = [0, 1, 2].map(() => h("div", { class: "stack" }));
   const kind = choice([], "", open);
-  const kindField = h("div", { class: "fields", hidden: true }, field("Connect a headset directly", kind));
+  const kindField = h("div", { class: "board-kind", hidden: true }, field("Connect a headset directly", kind));
   const element = h("fieldset", { class: "stack" }, picks, kindField, formPlace, missing);
 
   /** @param {string} name */

@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from brainflow.board_shim import BoardIds, BoardShim
 
 from zserver import InputOptions, ZServerError
 from zserver.acquisition.boards import catalogue, impedance, ports
@@ -15,6 +14,7 @@ from zserver.acquisition.boards.catalogue import BOARDS, board_named
 from zserver.acquisition.boards.choice import BoardChoice, choose_board, remember_board, remembered_boards
 from zserver.acquisition.boards.clock import FIRST_ROWS, BoardClock
 from zserver.acquisition.boards.driver import Samples
+from zserver.acquisition.boards.library import board_shim
 from zserver.acquisition.boards.reader import BoardReader
 from zserver.acquisition.labels import parse_label
 from zserver.acquisition.timeline import Timeline
@@ -24,8 +24,9 @@ CYTON = BOARDS["cyton"]
 
 
 def test_every_board_is_as_brainflow_describes_it():
+    shim = board_shim()
     for board in BOARDS.values():
-        described = BoardShim.get_board_descr(BoardIds[board.brainflow_name])
+        described = shim.BoardShim.get_board_descr(shim.BoardIds[board.brainflow_name])
         assert board.channel_count == len(described["eeg_channels"]), board.name
         assert MIN_RATE_HZ <= described["sampling_rate"] <= MAX_RATE_HZ
         assert {"package_num_channel", "timestamp_channel"} <= set(described)

@@ -121,6 +121,19 @@ class User:
         return self.links.read_text().split()
 
 
+def check_board(link):
+    """BrainFlow can be imported even where its compiled library does not load, so a board is really read."""
+    body, headers = b'{"name": "synthetic"}', {"Content-Type": "application/json"}
+    fetch(urllib.request.Request(f"{link}v1/board", body, headers, method="PUT")).close()
+
+    def settled():
+        status = json.load(fetch(f"{link}v1/status"))
+        return status["stream"]["state"] not in ("searching", "connecting") and status
+
+    status = until(settled, "the synthetic board")
+    assert status["stream"]["state"] == "live", status["message"]
+
+
 def check(user):
     first, printed = user.press("Two double clicks at once, on an empty home", user.launcher(), clicks=2)
     assert printed.count("Installing zserver") == 1 and "BUSL" in printed, printed
@@ -143,10 +156,10 @@ def check(user):
     shutil.rmtree(user.unpacked)
     link, _ = user.press("The shortcut, with the unpacked folder deleted", user.shortcut(), **NO_NETWORK)
     assert [person["name"] for person in json.load(fetch(f"{link}v1/people"))] == ["Ada"]
+    check_board(link)
     user.quit(link)
 
     python = user.program / "env" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    subprocess.run([python, "-I", "-c", "import brainflow"], check=True)
     for script in sys.argv[1:]:
         subprocess.run(
             [python, "-I", Path(script).resolve()], cwd=user.work, env=user.environment, check=True

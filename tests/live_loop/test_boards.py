@@ -15,9 +15,13 @@ from zserver import InputOptions, Protocol, Scoring, ZServerError
 from zserver.acquisition import lsl
 from zserver.acquisition.boards.catalogue import BOARDS
 from zserver.acquisition.boards.choice import BoardChoice
+from zserver.acquisition.boards.driver import Request
+from zserver.acquisition.boards.process import DriverProcess
 from zserver.acquisition.boards.reader import BoardReader
 from zserver.acquisition.files import open_recording
 from zserver.acquisition.source import Receiver
+from zserver.doctor.boards import check_brainflow
+from zserver.doctor.run import Check, run_check
 from zserver.live.loop import LiveLoop
 from zserver.sessions.plan import Plan
 from zserver.sessions.replay import Replay
@@ -249,3 +253,13 @@ def test_the_driver_of_an_isolated_server_ignores_pythonpath_too(tmp_path, monke
         "    while not driver.pull(): pass"
     )
     subprocess.run([sys.executable, "-I", "-c", program], check=True, timeout=PATIENCE_S)
+
+
+def test_boards_load_with_a_setuptools_that_has_no_pkg_resources(tmp_path, monkeypatch):
+    (tmp_path / "pkg_resources.py").write_text("raise ModuleNotFoundError('pkg_resources')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
+    with DriverProcess(Request("SYNTHETIC_BOARD", {})) as driver:
+        assert until(driver.pull).eeg.shape[1] == 16
+    ((_, finding),) = run_check(Check("BrainFlow", check_brainflow))
+    assert finding.text.endswith("loads.")

@@ -31,6 +31,7 @@ def check_serial_ports() -> Iterator[Finding]:
 
 def check_brainflow() -> Iterator[Finding]:
     from zserver.acquisition.boards.catalogue import brainflow_version
+    from zserver.acquisition.boards.library import board_shim
 
     if (version := brainflow_version()) is None:
         text = "It is not installed. Only boards that zserver reads directly, without LSL, need it."
@@ -38,9 +39,7 @@ def check_brainflow() -> Iterator[Finding]:
         return
     name = f"BrainFlow {version_number(version)}"
     try:
-        from brainflow.board_shim import BoardShim
-
-        BoardShim.get_version()  # It loads the compiled library.
+        board_shim().BoardShim.get_version()  # It loads the compiled library.
     except Exception as error:
         yield failure(f"{name} is installed, but did not load", error)
     else:

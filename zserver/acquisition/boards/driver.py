@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.boards.library import board_shim
 from zserver.native import dll_remedy
 
 #: A command for the board, or START, or seconds to wait.
@@ -94,15 +95,14 @@ def _send(reply: Shape | Samples | Failure, replies: IO[bytes]) -> None:
 
 
 def _read_board(request: Request, replies: IO[bytes], closing: threading.Event) -> None:
-    from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
-
-    BoardShim.disable_board_logger()
-    board_id, settings = BoardIds[request.board], BrainFlowInputParams()
-    rows = BoardShim.get_board_descr(board_id)
+    shim = board_shim()
+    shim.BoardShim.disable_board_logger()
+    board_id, settings = shim.BoardIds[request.board], shim.BrainFlowInputParams()
+    rows = shim.BoardShim.get_board_descr(board_id)
     vars(settings).update(request.settings)
     if settings.file:
-        settings.master_board, board_id = board_id.value, BoardIds.PLAYBACK_FILE_BOARD
-    board = BoardShim(board_id.value, settings)
+        settings.master_board, board_id = board_id.value, shim.BoardIds.PLAYBACK_FILE_BOARD
+    board = shim.BoardShim(board_id.value, settings)
     board.prepare_session()
     try:
         for step in request.steps:

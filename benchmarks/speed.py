@@ -60,7 +60,9 @@ def time_pipeline(trees: list[Path], recording: Path, turns: int = 9) -> None:
     with contextlib.ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         workers = [
-            stack.enter_context(subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(tree)}, **pipes))
+            stack.enter_context(
+                subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(tree)}, **pipes)
+            )
             for tree in trees
         ]
         for _ in range(turns):
@@ -100,7 +102,10 @@ async def busy_percent(server: Peer, seconds: float) -> float:
             async for _ in feed:
                 pass
 
-    readers, process = [asyncio.create_task(read(page)) for page in (CONSOLE, DISPLAY)], psutil.Process(server.process.pid)
+    readers, process = (
+        [asyncio.create_task(read(page)) for page in (CONSOLE, DISPLAY)],
+        psutil.Process(server.process.pid),
+    )
     await asyncio.sleep(1)
     process.cpu_percent()
     await asyncio.sleep(seconds)
@@ -132,7 +137,9 @@ def time_server(trees: list[Path], turns: int = 3, seconds: float = 10) -> None:
 
 
 def main(recording: Path, parts: list[str]) -> None:
-    archive = subprocess.run(["git", "archive", "--format=zip", RELEASE_1], cwd=ROOT, check=True, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", "--format=zip", RELEASE_1], cwd=ROOT, check=True, capture_output=True
+    )
     # Each tree keeps its bytecode, as an installed one does.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     trees = [ROOT / "benchmarks" / "results" / "release-1", ROOT]

@@ -26,7 +26,7 @@ from zserver.norms.gain import describe_with_gain
 from zserver.norms.gain_meter import GainMeter
 from zserver.norms.select import Norm, select_norm, select_norm_if_any
 from zserver.norms.sources import SourceColumns, source_norm
-from zserver.route import Route, advance, finish
+from zserver.route import Request, Route, Totals, compiled_advance, finish
 from zserver.scores import Selection, check_size, names_amplitudes
 from zserver.settings import Scoring
 from zserver.signal_path import SignalPath
@@ -79,6 +79,9 @@ class Pipeline:
         self._source_columns: dict[str, int] = {}
         self._amplitude_columns: dict[str, int] = {}
         self._routes: dict[tuple[int, ...], Route] = {}
+        #: The columns that have ever been wanted. A coherence's averages are kept up from then on.
+        self._asked = np.zeros(0, bool)
+        self._totals = Totals(0)
         self._longest_part = round(LONGEST_PART_S * rate_hz)
         self.rewarder = Rewarder(protocol, *self._select_for(protocol))
 
@@ -178,10 +181,11 @@ class Pipeline:
         every: int = 1,
         reuse: bool = False,
     ) -> Block:
-        """Score the next samples. Whatever is asked for, the scores and rewards are the same.
+        """Score the next samples. What is asked for changes no score or reward.
 
         With `only`, from `select`, `z` and `value` have just its scores, in the order of its ids. With `every`,
-        they have just the samples whose number is a multiple of it. The rest is then not computed.
+        they have just the samples whose number is a multiple of it. The rest is then not computed,
+        so a coherence that has never been asked for is withheld at first, while its average fills.
         With `reuse`, a later call may write over the block's arrays.
         """
         n_rows = len(chunk.samples_uv)
@@ -202,33 +206,37 @@ class Pipeline:
             self.rewarder.reset()
             if self._sources:
                 self._sources.reset()
-        n_samples = engine.front_end.conditioner.rows_from(np.shape(samples_uv))
+        n_samples = engine.front_end.conditioner.rows_from(np.asarray(samples_uv).shape)
         key = len(times_s), n_samples, values, id(only), every
-        route = self._routes.get(key) or self._new_route(key, only)
+        route = self._routes.get(key) or self._new_route(key, Request(values, only, every))
         if every > 1:
             route.demand.first_shown = -self.sample % every
         work, (z, value) = route.work, route.whole_arrays(reuse)
         work.samples_uv[...], work.times_s[...] = samples_uv, times_s
         at_once = not (self._meter or self._sources) and self.rewarder.is_steady
-        engine.run(work, advance, route, z, value, at_once)
+        engine.run(work, compiled_advance(), route, z, value, at_once)
         if not at_once:
             self._complete(route, z, value)
         self.sample += n_samples
         return route.block(self.sample - n_samples, z, value, reuse)
 
-    def _new_route(self, key: tuple[int, ...], only: Selection | None) -> Route:
-        n_rows, n_samples, values, _, every = key
+    def _new_route(self, key: tuple[int, ...], request: Request) -> Route:
+        (n_rows, n_samples), (_, only, every) = key[:2], request
+        asked = np.zeros(self._n_columns(), bool)
         if not (isinstance(every, int | np.integer) and 1 <= every < 2**53):
             raise ZServerError(f"`every` is {every}; give a number of samples, 1 or more.")
-        n_columns = self._n_columns()
         if only is not None and not (
-            isinstance(only, Selection) and set(only.columns.tolist()) <= set(range(n_columns))
+            isinstance(only, Selection) and (only.columns.astype(np.uintp) < len(asked)).all()
         ):
             raise ZServerError("`only` is no selection of this pipeline's; give what its `select` returns.")
-        columns = n_columns, list(self._amplitude_columns.values())
-        route = Route(self._engine, self.rewarder, (n_rows, n_samples), *columns, bool(values), only, every)
-        if len(self._routes) >= MAX_ROUTES:
-            self._routes = {}
+        asked[: len(self._asked)] = self._asked
+        asked[slice(None) if only is None else only.columns] = asked[self.rewarder.selection.columns] = True
+        if len(self._routes) >= MAX_ROUTES or not np.array_equal(asked, self._asked):
+            self._routes, self._asked = {}, asked
+        work = Work(self._engine, n_rows, n_samples)
+        route = Route(
+            work, self.rewarder, self._totals, request, asked, list(self._amplitude_columns.values())
+        )
         if n_rows <= self._longest_part:
             self._routes[key] = route
         return route
@@ -247,6 +255,12 @@ class Pipeline:
                 value[:, columns] = in_units
         self.rewarder.judge(z, route.verdicts)
         finish(route, z, value)
+
+    def sum_power(self) -> tuple[tuple[str, ...], Totals]:
+        """Sum the Z scores of absolute power from now on. Gives their ids too."""
+        ids = self._engine.scores.ids[: len(self.channels) * len(self.signal_path.bands)]
+        self._totals, self._routes = Totals(len(ids)), {}
+        return ids, self._totals
 
     def skim(self, chunk: Chunk) -> None:
         """Learn the person's artifacts from a chunk, at a fraction of the cost of scoring it."""

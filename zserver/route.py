@@ -1,5 +1,10 @@
 """A chunk's whole way from samples to reward, as one compiled call, and the arrays that it needs."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,13 +12,37 @@ from zserver.block import Block
 from zserver.engine.engine import NO_VALUES, Engine, Work, advance_engine
 from zserver.engine.frontend import Signal
 from zserver.engine.jit import kernel
+from zserver.engine.lanes import LANES_64, load, load_as_float64, padded, store, where
 from zserver.engine.measures import Demand
 from zserver.engine.state import Array1, Array2, State
 from zserver.feedback.rewards import Rewarder, Rewards, Verdicts, reward
 from zserver.feedback.rules import RuleStates
 from zserver.scores import Selection
 
+# For a single sample, a NamedTuple's own constructor would be a noticeable part of the work.
+_new: Any = tuple.__new__
 _copy = np.ndarray.copy
+
+
+class Request(NamedTuple):
+    """What a caller of `Pipeline.process` asks for."""
+
+    values: bool
+    only: Selection | None
+    every: int
+
+
+class Totals(State):
+    """The first columns, summed over all the samples at which each is given, whoever asks for them."""
+
+    sums: Array1[np.float64]
+    counts: Array1[np.float64]
+
+    def __init__(self, n_columns: int) -> None:
+        self.sums, self.counts = padded(2, n_columns)[:, :n_columns]
+
+    def means(self) -> NDArray[np.float64]:
+        return self.sums / np.where(self.counts, self.counts, np.nan)
 
 
 class Route(State):
@@ -24,37 +53,39 @@ class Route(State):
     demand: Demand
     rewarder: Rewarder
     verdicts: Verdicts
+    totals: Totals
     amplitude_columns: Array1[np.int64]
     times_s: Array1[np.float64]
-    #: Whether only some rows or columns are asked for. They are then picked into the two arrays below.
-    picks: bool
+    #: Where only some rows or columns are asked for: those columns, and the arrays that they are picked into.
     columns: Array1[np.int64]
     picked_z: Array2[np.float32]
     picked_value: Array2[np.float32]
 
     def __init__(
         self,
-        engine: Engine,
+        work: Work,
         rewarder: Rewarder,
-        lengths: tuple[int, int],
-        n_columns: int,
+        totals: Totals,
+        request: Request,
+        asked: NDArray[np.bool_],
         amplitude_columns: list[int],
-        values: bool,
-        only: Selection | None,
-        every: int,
     ) -> None:
-        """`lengths` are the chunk's rows, and the samples that they give."""
-        n = lengths[1]
-        self.engine, self.work = engine, Work(engine, *lengths)
+        """`asked` says, for every column of the pipeline, whether it has ever been wanted."""
+        (values, only, every), n = request, len(work.faults)
+        self.engine, self.work, self.request = work.engine, work, request
         self.rewarder, self.verdicts = rewarder, Verdicts(rewarder, n)
         self.amplitude_columns, self.times_s = np.array(amplitude_columns, np.int64), np.empty(n)
-        self.only, self._shape, self._values = only, (n, n_columns), values
-        self.picks = self._picks = only is not None or every > 1
-        self.columns = np.arange(n_columns) if only is None else np.array(only.columns, np.int64)
-        self.demand = engine.measures.demand(rewarder.selection.columns, self.columns, every)
-        self.picked_z = np.empty((-(-n // every) * self.picks, len(self.columns)), np.float32)
+        self.columns = np.arange(len(asked)) if only is None else np.array(only.columns, np.int64)
+        self.totals, always = (
+            totals,
+            np.concatenate([rewarder.selection.columns, np.arange(len(totals.sums))]),
+        )
+        self.demand = work.engine.measures.demand(always, self.columns, np.flatnonzero(asked), every)
+        self._picks, self._shape = only is not None or every > 1, (n, len(asked))
+        self.picked_z = np.empty((-(-n // every) * self._picks, len(self.columns)), np.float32)
         self.picked_value = np.empty_like(self.picked_z) if values else NO_VALUES
         self._kept: tuple[NDArray[np.float32], NDArray[np.float32]] | None = None
+        self._rules = self.verdicts.rules if rewarder.rule_set else None
 
     def whole_arrays(self, reuse: bool) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """Z scores and values, (n, all columns), to be filled. They are new if the caller is to keep them."""
@@ -62,7 +93,7 @@ class Route(State):
         if is_ours and self._kept:
             return self._kept
         z = np.empty(self._shape, np.float32)
-        arrays = z, np.empty_like(z) if self._values else NO_VALUES
+        arrays = z, np.empty_like(z) if self.request.values else NO_VALUES
         if is_ours:
             self._kept = arrays
         return arrays
@@ -70,18 +101,19 @@ class Route(State):
     def block(
         self, first_sample: int, z: NDArray[np.float32], value: NDArray[np.float32], reuse: bool
     ) -> Block:
+        values, _, every = self.request
         if self._picks:
-            n_shown = len(range(self.demand.first_shown, len(z), self.demand.every))
+            n_shown = len(range(-first_sample % every, len(z), every))
             z, value = self.picked_z[:n_shown], self.picked_value[:n_shown]
             if not reuse:
                 z, value = z.copy(), value.copy()
         times_s, signal, faults = self.times_s, self.work.signal, self.work.faults
-        rewards, rules = self.verdicts.rewards, self.verdicts.rules if self.rewarder.rule_set else None
+        rewards, rules = self.verdicts.rewards, self._rules
         if not reuse:
-            times_s, signal, faults = times_s.copy(), Signal._make(map(_copy, signal)), faults.copy()
-            rewards, rules = Rewards._make(map(_copy, rewards)), rules and RuleStates._make(map(_copy, rules))
-        return Block(
-            first_sample, times_s, z, value if self._values else None, signal, faults, rewards, rules
+            times_s, signal, faults = times_s.copy(), _new(Signal, map(_copy, signal)), faults.copy()
+            rewards, rules = _new(Rewards, map(_copy, rewards)), rules and _new(RuleStates, map(_copy, rules))
+        return _new(
+            Block, (first_sample, times_s, z, value if values else None, signal, faults, rewards, rules)
         )
 
 
@@ -106,17 +138,22 @@ def _pick(whole: NDArray, demand: Demand, columns: NDArray, out: NDArray) -> Non
 @kernel
 def finish(route: Route, z: NDArray, value: NDArray) -> None:
     """After the rewards."""
+    sums, counts = route.totals.sums, route.totals.counts
     for t in range(len(z)):
         route.times_s[t] = route.work.times_s[route.work.signal.source_rows[t]]
         for column in route.amplitude_columns:
             z[t, column] = np.nan
-    if route.picks:
+        for k in range(0, len(sums), LANES_64):
+            scores = load_as_float64(z, (t, k), len(sums) - k)
+            store(sums, (k,), load(sums, (k,)) + where(abs(scores) < np.inf, scores, 0))
+            store(counts, (k,), load(counts, (k,)) + where(abs(scores) < np.inf, 1, 0))
+    if len(route.picked_z):
         _pick(z, route.demand, route.columns, route.picked_z)
         _pick(value, route.demand, route.columns, route.picked_value)
 
 
 @kernel
-def advance(route: Route, z: NDArray, value: NDArray, to_the_end: bool, start: int) -> int:
+def _advance(route: Route, z: NDArray, value: NDArray, to_the_end: bool, start: int) -> int:
     """As `advance_engine`. Unless it goes `to_the_end`, the rewards and `finish` are left to the caller."""
     end = advance_engine(route.engine, route.work, route.demand, z, value, start)
     if end == 0:
@@ -125,3 +162,10 @@ def advance(route: Route, z: NDArray, value: NDArray, to_the_end: bool, start: i
             reward(route.rewarder, z, route.verdicts)
             finish(route, z, value)
     return end
+
+
+@cache
+def compiled_advance() -> Callable[[Route, NDArray[np.float32], NDArray[np.float32], bool, int], int]:
+    """`_advance` itself, without numba's look at the types of its arguments."""
+    scores = numba.float32[:, ::1]
+    return _advance.compile((vars(Route)["_numba_type_"], scores, scores, numba.boolean, numba.int64))

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import signal
 
 from zserver.acquisition.channels import Channels
 from zserver.acquisition.lines import SEGMENT_S, find_lines, within
@@ -94,6 +94,8 @@ def _problems(
         elif problem := _dead(trace_uv[present], rate_hz):
             if problem is not _FLAT or channels[index] not in Channels.of(channels).at_reference:
                 yield index, problem
+        elif present.all():
+            working[index] = trace_uv
         else:
             rows = np.flatnonzero(present)
             working[index] = np.interp(np.arange(len(present)), rows, trace_uv[rows])
@@ -120,13 +122,18 @@ def _dead(trace_uv: NDArray[np.float64], rate_hz: float) -> Problem | None:
 def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray[np.float64], NDArray]:
     """Overlapping spectra, (channels, frequencies, segments), scaled so that |x|² sums to µV²."""
     if (factor := int(rate_hz // 200)) > 1:
+        # Only here, since importing it takes longer than scoring half an hour of EEG.
+        from scipy import signal
+
         traces_uv = signal.resample_poly(signal.detrend(traces_uv), 1, factor, axis=1)
         rate_hz /= factor
     length = min(round(SEGMENT_S * rate_hz), traces_uv.shape[1])
-    frequencies_hz, _, spectra = signal.spectrogram(
-        traces_uv, rate_hz, "hann", length, 3 * length // 4, detrend="linear", mode="complex"
-    )
-    return frequencies_hz, spectra * np.sqrt(2 * frequencies_hz[1])
+    segments = sliding_window_view(traces_uv, length, axis=1)[:, :: length - 3 * length // 4]
+    ramp, window = np.arange(length) - (length - 1) / 2, np.hanning(length + 1)[:-1]
+    segments = segments - segments.mean(axis=2, keepdims=True)
+    segments -= np.einsum("cst,t->cs", segments, ramp / (ramp @ ramp))[..., None] * ramp
+    spectra = np.fft.rfft(segments * (window * np.sqrt(2 / (length * (window @ window)))))
+    return np.fft.rfftfreq(length, 1 / rate_hz), spectra.swapaxes(1, 2)
 
 
 def _noise(frequencies_hz: NDArray[np.float64], spectra: NDArray) -> Iterator[tuple[int, Problem]]:

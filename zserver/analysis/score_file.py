@@ -15,6 +15,7 @@ import orjson
 from numpy.typing import NDArray
 
 from zserver.acquisition import quality
+from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.files import Recording
 from zserver.acquisition.layout import reference_warning
 from zserver.bands import RATE_HZ
@@ -32,6 +33,8 @@ from zserver.version import __version__
 FORMAT_VERSION = 1
 #: Signal quality is judged on the start of the recording.
 _QUALITY_S, _QUALITY_VALUES = 120, 10_000_000
+#: The lasting faults are noted after each chunk, and none is briefer than this.
+_CHUNK_S = 2
 
 Rows = dict[str, NDArray[Any]]
 
@@ -64,48 +67,55 @@ def score_file(
 class _Run:
     def __init__(self, recording: Recording, pipeline: Pipeline, select: Sequence[str]) -> None:
         self.recording, self.pipeline = recording, pipeline
-        self.ids, self._columns = pipeline.select(select)
-        self._power = pipeline.select(["abs_power/*"])
-        self._power_sum, self._power_count = np.zeros((2, len(self._power.ids)))
+        self._wanted = pipeline.select(select)
+        self.ids, (self._power_ids, self._power) = self._wanted.ids, pipeline.sum_power()
         self._valid = self._rewarded = 0
-        self._faults: Counter[str] = Counter()
+        #: The chunks that had each combination of faults.
+        self._flags: Counter[int] = Counter()
         self._withheld: dict[str, str] = {}
         self._start: list[NDArray[np.float64]] = []
 
     def rows(self, every: int, on_progress: Callable[[int, int], None] | None) -> Iterator[Rows]:
+        """Each part's arrays are written over by the next."""
         done, start_s = 0, 0.0
         judged = min(_QUALITY_S * self.recording.rate_hz, _QUALITY_VALUES / len(self.recording.channels))
-        for chunk in self.recording.chunks(seconds=1):
-            block = self.pipeline.process(chunk, values=True)
+        for chunk in self._chunks():
+            block = self.pipeline.process(chunk, values=True, only=self._wanted, every=every, reuse=True)
             assert block.value is not None
             if chunk.after_gap:
                 start_s = chunk.times_s[0] - block.first_sample / RATE_HZ
             if done < judged:
                 self._start.append(chunk.samples_uv)
-            power = block.z[:, self._power.columns]
-            self._power_sum += np.nansum(power, axis=0)
-            self._power_count += np.isfinite(power).sum(axis=0)
-            self._valid += int(block.rewards.valid.sum())
-            self._rewarded += int(block.rewards.on.sum())
-            self._faults.update(fault_names(int(np.bitwise_or.reduce(block.faults, axis=None))))
+            self._valid += int(np.count_nonzero(block.rewards.valid))
+            self._rewarded += int(np.count_nonzero(block.rewards.on))
+            self._flags[int(np.bitwise_or.reduce(block.faults, axis=None))] += 1
             self._withheld |= self.pipeline.lasting_faults
             kept = slice(-block.first_sample % every, None, every)
-            yield {
-                "time": start_s + np.arange(block.first_sample, self.pipeline.sample)[kept] / RATE_HZ,
-                "valid": block.rewards.valid[kept],
-                "reward": block.rewards.on[kept],
-                "level": block.rewards.level[kept],
-                "z": block.z[kept].take(self._columns, axis=1),
-                "value": block.value[kept].take(self._columns, axis=1),
-            }
+            # The first is given even if it is empty, for the arrays' shapes.
+            if len(block.z) or not done:
+                yield {
+                    "time": start_s + np.arange(block.first_sample, self.pipeline.sample)[kept] / RATE_HZ,
+                    "valid": block.rewards.valid[kept],
+                    "reward": block.rewards.on[kept],
+                    "level": block.rewards.level[kept],
+                    "z": block.z,
+                    "value": block.value,
+                }
             done += len(chunk.times_s)
             if on_progress:
                 on_progress(done, self.recording.n_samples)
 
+    def _chunks(self) -> Iterator[Chunk]:
+        """The file is read in longer pieces, which is quicker."""
+        length = round(_CHUNK_S * self.recording.rate_hz)
+        for samples_uv, times_s, after_gap in self.recording.chunks(seconds=15 * _CHUNK_S):
+            for start in range(0, len(times_s), length):
+                rows = slice(start, start + length)
+                yield Chunk(samples_uv[rows], times_s[rows], after_gap and not start)
+
     def summary(self) -> dict[str, Any]:
         recording, samples = self.recording, max(self.pipeline.sample, 1)
         norm, gain = self.pipeline.norm, self.pipeline.gain
-        mean_z = self._power_sum / np.where(self._power_count, self._power_count, np.nan)
         problems = quality.assess(
             np.concatenate(self._start) / (gain or 1), recording.rate_hz, recording.channels
         )
@@ -118,14 +128,15 @@ class _Run:
             if norm.lacking
             else reference_warning(recording.reference, recording.channels, norm.montage),
             *quality.summarise({name: problems[name] for name in self.pipeline.channels}),
-            unmatched_amplifier(self._power.ids, mean_z, gain is not None),
+            unmatched_amplifier(self._power_ids, self._power.means(), gain is not None),
         ]
         if samples < 2 * WARM_UP_S * RATE_HZ:
             warnings.append(f"The recording is short, and its first {WARM_UP_S:g} s give no scores.")
         elif self._valid < samples / 2:
+            faults = Counter(name for flags in self._flags.elements() for name in fault_names(flags))
             warnings.append(
                 f"Only {self._valid / samples:.0%} of the time is valid. The gate found: "
-                f"{', '.join(name for name, _ in self._faults.most_common())}. "
+                f"{', '.join(name for name, _ in faults.most_common())}. "
                 "A `protocol` on fewer sites needs only those to be clean."
             )
         return self.pipeline.describe() | {

@@ -40,7 +40,9 @@ class Arrivals(NamedTuple):
 
 
 @contextmanager
-def _running(module: str, *arguments: object, tree: Path | None = None) -> Iterator["subprocess.Popen[bytes]"]:
+def _running(
+    module: str, *arguments: object, tree: Path | None = None
+) -> Iterator["subprocess.Popen[bytes]"]:
     command = [sys.executable, "-m", module, *map(str, arguments)]
     with subprocess.Popen(command, cwd=tree, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:

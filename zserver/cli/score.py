@@ -1,5 +1,6 @@
 """`zserver score`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +31,8 @@ def score(
     json: Json = False,
 ) -> None:
     """Run a recording through the live path and write its scores and rewards."""
+    # Otherwise Python spends a tenth of the start looking for garbage among the libraries that it loads.
+    gc.set_threshold(100_000)
     from zserver.acquisition.files import open_recording
     from zserver.analysis.score_file import score_file
     from zserver.feedback.protocol import load_protocol

@@ -65,6 +65,7 @@ class Work(State):
 
     def __init__(self, engine: "Engine", n_rows: int, n_samples: int, timed: bool = True) -> None:
         """For so many of the amplifier's rows, which give so many samples."""
+        self.engine = engine
         self.samples_uv = np.empty((n_rows, engine.front_end.conditioner.n_inputs))
         self.times_s, self.signal = np.empty(n_rows * timed), engine.front_end.new_signal(n_samples)
         hold, own = engine.hold, engine.amplitudes.hold

@@ -133,6 +133,23 @@ def sqrt(typing: Any, x: Vector) -> Vector:
 
 
 @intrinsic
+def rint(typing: Any, x: Vector) -> Vector:
+    return x(x), _elementwise("rint")
+
+
+@intrinsic
+def round_to_float32(typing: Any, x: Vector) -> Vector:
+    """It stays a vector of float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(
+            builder.fptrunc(values[0], ir.VectorType(ir.FloatType(), x.lanes)), values[0].type
+        )
+
+    return x(x), generate
+
+
+@intrinsic
 def where(typing: Any, mask: Vector, yes: Vector, no: Vector) -> Vector:
     """Of the last two, either or both may be numbers."""
     kind = _vector_among(yes, no) or _VectorType(
@@ -214,8 +231,8 @@ def exponent_and_mantissa(typing: Any, x: Vector) -> Any:
 # the index. A whole vector must fit in the array's memory, so those with a `count` serve for a row's end.
 
 
-def _pointer(context: Any, builder: Any, kinds: Any, array: Any, index: Any, lanes: int) -> Any:
-    array_kind, index_kinds = kinds
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: int) -> Any:
+    (array_kind, index_kinds), (array, index) = signature.args[:2], values[:2]
     given = zip(cgutils.unpack_tuple(builder, index), index_kinds, strict=True)
     indices = [context.cast(builder, *pair, types.intp) for pair in given]
     array = context.make_array(array_kind)(context, builder, array)
@@ -226,6 +243,11 @@ def _pointer(context: Any, builder: Any, kinds: Any, array: Any, index: Any, lan
 def _first_lanes(builder: Any, count: Any, lanes: int) -> Any:
     numbers = ir.VectorType(_INT, lanes)(list(range(lanes)))
     return builder.icmp_signed("<", numbers, _repeat(builder, builder.trunc(count, _INT), lanes))
+
+
+def _if_whole(builder: Any, count: Any, lanes: int) -> Any:
+    """A mask is used only where it must be, since some processors take far longer over one."""
+    return builder.if_else(builder.icmp_signed(">=", count, count.type(lanes)), likely=True)
 
 
 def _loaded(array: Any) -> Any:
@@ -239,32 +261,41 @@ def load(typing: Any, array: Any, index: Any) -> Vector:
     kind = _loaded(array)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.load(_pointer(context, builder, signature.args, *values, kind.lanes), align=1)
+        vector = builder.load(_pointer(context, builder, signature, values, kind.lanes), align=1)
         return vector if array.dtype == kind.dtype else builder.uitofp(vector, context.get_value_type(kind))
 
     return kind(array, index), generate
 
 
+def _load_some(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    lanes, count = signature.return_type.lanes, values[2]
+    stored = ir.VectorType(context.get_data_type(signature.args[0].dtype), lanes)
+    pointer, slot = _pointer(context, builder, signature, values, lanes), cgutils.alloca_once(builder, stored)
+    with _if_whole(builder, count, lanes) as (whole, part):
+        with whole:
+            builder.store(builder.load(pointer, align=1), slot)
+        with part:
+            name, mask = f"llvm.masked.load.{_suffix(stored)}.p0", _first_lanes(builder, count, lanes)
+            builder.store(_call(builder, name, stored, pointer, _INT(1), mask, stored(None)), slot)
+    return builder.fpext(builder.load(slot), context.get_value_type(signature.return_type))
+
+
 @intrinsic
 def load_some(typing: Any, array: Any, index: Any, count: Any) -> Vector:
     """At most `count` values, and zeros after them."""
-    kind = _loaded(array)
+    return _loaded(array)(array, index, types.int64), _load_some
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature.args[:2], *values[:2], kind.lanes)
-        mask, stored = _first_lanes(builder, values[2], kind.lanes), context.get_value_type(kind)
-        name = f"llvm.masked.load.{_suffix(stored)}.p0"
-        return _call(builder, name, stored, pointer, _INT(1), mask, stored(None))
 
-    return kind(array, index, types.int64), generate
+@intrinsic
+def load_as_float64(typing: Any, array: Any, index: Any, count: Any) -> Vector:
+    """As `load_some`, from float32."""
+    return _VectorType(types.float64, LANES_64)(array, index, types.int64), _load_some
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, x: Vector) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(
-            values[2], _pointer(context, builder, signature.args[:2], *values[:2], x.lanes), align=1
-        )
+        builder.store(values[2], _pointer(context, builder, signature, values, x.lanes), align=1)
 
     return (types.none(array, index, x), generate) if array.dtype == x.dtype else None
 
@@ -274,12 +305,11 @@ def store_some(typing: Any, array: Any, index: Any, x: Vector, count: Any) -> An
     """At most `count` values. An array of float32 also takes float64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature.args[:2], *values[:2], x.lanes)
+        pointer = _pointer(context, builder, signature, values, x.lanes)
         vector, count = values[2:]
         if array.dtype != x.dtype:
             vector = builder.fptrunc(vector, ir.VectorType(ir.FloatType(), x.lanes))
-        # Some processors take far longer to store through a mask.
-        with builder.if_else(builder.icmp_signed(">=", count, count.type(x.lanes)), True) as (whole, part):
+        with _if_whole(builder, count, x.lanes) as (whole, part):
             with whole:
                 builder.store(vector, pointer, align=1)
             with part:

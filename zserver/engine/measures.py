@@ -8,13 +8,14 @@ arithmetic.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from zserver.bands import BANDS, MAIN_BANDS, RATE_HZ, Band
-from zserver.engine.hold import CLEAN, SPOILED
+from zserver.engine.hold import CLEAN, SPOILED, WARM_UP_S
 from zserver.engine.jit import inline, kernel
 from zserver.engine.lanes import (
     LANES_32,
@@ -47,8 +48,12 @@ _MIN_POWER, _MIN_ODDS, _MAX_ODDS = f32(MIN_POWER), f32(MIN_ODDS), f32(1 / MIN_OD
 _MIN_PART = np.sqrt(f32(0.5) * _MIN_POWER)
 # Keeps the average of two identical channels' imaginary part, and its square, out of the denormals.
 _TINY = f32(1e-15)
+#: A coherence whose averages began late is withheld for this many clean samples, in which they fill.
+_FILLING = round(WARM_UP_S * RATE_HZ)
 #: The samples that a group takes in a row.
 _TILE = 8
+#: The length of a tile's rows, which is an odd number of cache lines, so that they spread over the cache's sets.
+_TILE_WIDTH = MAX_CHANNELS * _N_BANDS + LANES_32
 
 
 def _quartic(function: Callable[[NDArray], NDArray], low: float, high: float) -> tuple[f32, ...]:
@@ -69,10 +74,12 @@ _RE, _IM, _POWER, _WEIGHT, _LOG_POWER = range(5)
 #: A group's entries in `Measures.groups`: where its channel or its two channels begin in the tile; its first
 #: column; the columns from one of its measures to the next; and those left in the measure from its first on.
 _FIRST, _SECOND, _COLUMN, _STRIDE, _ROOM = range(5)
+#: The bits of a `Demand`: one for each of a group's measures, and one for only keeping up its averages.
+_MEASURES, _AVERAGES = 0b111, 0b1000
 
 
 class Demand(State):
-    """The scores that are wanted. Each array has a byte for each group, with a bit for each measure."""
+    """The scores that are wanted. Each array has a byte for each group."""
 
     #: Z at every sample.
     always: Array1[np.uint8]
@@ -84,15 +91,19 @@ class Demand(State):
 
 class Measures(State):
     #: The channels' groups, and then the pairs'. In this order, each writes over what the last left behind it.
-    groups: Array2[np.int64]
+    groups: Annotated[Array2[np.int64], (5,)]
     #: (groups, measures, the rows of a `ZMap` and its slope outside, lanes)
-    table: Array4[np.float32]
+    table: Annotated[Array4[np.float32], (3, DEGREE + 4, LANES_32)]
     #: (groups, 4, lanes): the averages of y₁·y₂*, real and imaginary, and of the two powers.
-    means: Array3[np.float32]
+    means: Annotated[Array3[np.float32], (4, LANES_32)]
+    #: (groups,): whether its averages are behind, since they were once passed over. If so, (groups, lanes)
+    #: counts the clean samples that they have had since.
+    is_behind: Array1[np.bool_]
+    filled: Array2[np.float32]
     #: (_TILE, rows, channels × bands)
-    tile: Array3[np.float32]
+    tile: Annotated[Array3[np.float32], (5, _TILE_WIDTH)]
     #: (measures, _TILE, lanes): one group's links, or what they are the logarithm of.
-    links: Array3[np.float32]
+    links: Annotated[Array3[np.float32], (_TILE, LANES_32)]
 
     def __init__(self, n_channels: int, bands: Sequence[Band]) -> None:
         # The loops are compiled for these ten, and do not check their indices.
@@ -112,7 +123,8 @@ class Measures(State):
         self._vector_of = order.repeat(np.diff(self._columns.flat[order], append=self._n_scores))
         self.table = padded(len(groups), 3, DEGREE + 4, LANES_32, dtype=f32)
         self.means = padded(len(groups), 4, LANES_32, dtype=f32)
-        self.tile, self.links = padded(_TILE, 5, width + LANES_32, dtype=f32), padded(3, _TILE, 1, dtype=f32)
+        self.is_behind, self.filled = np.zeros(len(groups), bool), padded(len(groups), LANES_32, dtype=f32)
+        self.tile, self.links = padded(_TILE, 5, _TILE_WIDTH, dtype=f32), padded(3, _TILE, 1, dtype=f32)
         self.set_zmap(ZMap.identity(self._n_scores))
 
     def set_zmap(self, zmap: ZMap) -> None:
@@ -122,15 +134,24 @@ class Measures(State):
         self.table[:] = rows.take(lanes, axis=1, mode="clip").transpose(1, 2, 0, 3)
 
     def reset(self) -> None:
-        self.means[:] = 0
+        self.means[:] = self.is_behind[:] = self.filled[:] = 0
 
     def demand(
-        self, always: NDArray[np.intp] | None = None, shown: NDArray[np.intp] | None = None, every: int = 1
+        self,
+        always: NDArray[np.intp] | None = None,
+        shown: NDArray[np.intp] | None = None,
+        later: NDArray[np.intp] | None = None,
+        every: int = 1,
     ) -> Demand:
-        """For these columns, where None stands for all. Columns after the measures' are passed over."""
-        demand = Demand()
-        demand.always, demand.every = self._bits(always), every
-        demand.shown = demand.always | self._bits(shown)
+        """For these columns, where None stands for all. Those after the measures' are passed over.
+
+        The averages are kept up for the pairs among them, and among those that may be wanted `later`.
+        Once they have been, every demand must keep them up.
+        """
+        demand, now = Demand(), self._bits(always) | self._bits(shown)
+        is_pair = self.groups[:, _FIRST] != self.groups[:, _SECOND]
+        averages = np.uint8(_AVERAGES) * (is_pair & (now | self._bits(later) > 0))
+        demand.always, demand.shown, demand.every = self._bits(always) | averages, now | averages, every
         return demand
 
     def _bits(self, columns: NDArray[np.intp] | None) -> NDArray[np.uint8]:
@@ -279,37 +300,41 @@ def _values(tile: NDArray, first: int, second: int, means: NDArray) -> tuple[Vec
     return asymmetry, coherence, where(im > 0, degrees, 0 - degrees)
 
 
+@kernel
+def _withhold_unfilled(measures: Measures, index: int, rows: int) -> None:
+    """Of a group that is behind, the coherence."""
+    group, tile, links = measures.groups[index], measures.tile, measures.links
+    filled = load(measures.filled, (index, 0))
+    for t in range(rows):
+        first, second = _pair(tile, t, _WEIGHT, group[_FIRST], group[_SECOND])
+        filled = minimum(filled + first * second, _FILLING)
+        store(links, (1, t, 0), where(filled < _FILLING, np.nan, load(links, (1, t, 0))))
+    store(measures.filled, (index, 0), filled)
+
+
 @inline
 def _measure_tile(measures: Measures, rows: int, wanted: NDArray, z: NDArray, values: NDArray) -> None:
-    groups, tile, links, means, table = (
-        measures.groups,
-        measures.tile,
-        measures.links,
-        measures.means,
-        measures.table,
-    )
+    groups, tile, links, is_behind = measures.groups, measures.tile, measures.links, measures.is_behind
+    means, table = measures.means, measures.table
     for index in range(len(groups)):
-        group, bits = groups[index], np.int64(wanted[index])
-        first, second, room = group[_FIRST], group[_SECOND], group[_ROOM]
-        if first != second:
-            _average_pairs(tile, rows, first, second, means[index], bits, links)
-        if not bits:
+        if not wanted[index]:
+            is_behind[index] = True
             continue
+        group, bits = groups[index], wanted[index] & _MEASURES
+        first, second, room = group[_FIRST], group[_SECOND], group[_ROOM]
         if first == second:
             _channel_links(tile, rows, first, bits, links)
-        elif bits > 1:
-            _take_logs(links, rows)
+        else:
+            _average_pairs(tile, rows, first, second, means[index], bits, links)
+            if bits > 1:
+                _take_logs(links, rows)
+            if is_behind[index]:
+                _withhold_unfilled(measures, index, rows)
         for measure in range(3):
             if bits >> measure & 1:
-                _to_z(
-                    table[index, measure],
-                    links[measure],
-                    rows,
-                    z,
-                    group[_COLUMN] + measure * group[_STRIDE],
-                    room,
-                )
-        if len(values):
+                column = group[_COLUMN] + measure * group[_STRIDE]
+                _to_z(table[index, measure], links[measure], rows, z, column, room)
+        if bits and len(values):
             one, two, three = _values(tile, first, second, means[index])
             store_some(values, (0, group[_COLUMN]), one, room)
             store_some(values, (0, group[_COLUMN] + group[_STRIDE]), two, room)

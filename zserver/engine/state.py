@@ -8,7 +8,7 @@ import inspect
 import types as python_types
 from collections.abc import Iterator
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin
 
 import numba
 import numpy as np
@@ -30,6 +30,7 @@ from numpy.typing import NDArray
 
 _T = TypeVar("_T", bound=np.generic)
 #: C-contiguous arrays of so many dimensions. For records, write `Annotated[NDArray[np.void], 1, dtype]`.
+#: `Annotated[Array3[np.float32], (5, 16)]` fixes the last lengths, which spares a kernel arithmetic on indices.
 Array1 = Annotated[NDArray[_T], 1]
 Array2 = Annotated[NDArray[_T], 2]
 Array3 = Annotated[NDArray[_T], 3]
@@ -49,11 +50,13 @@ class State:
     def __init_subclass__(cls) -> None:
         if annotations := inspect.get_annotations(cls):
             assert not hasattr(cls, "_numba_type_"), "A State's subclass cannot add fields."
-            kind = _StateType(cls.__name__, tuple((name, _kind(hint)) for name, hint in annotations.items()))
+            fields = tuple((name, _kind(hint), _last_lengths(hint)) for name, hint in annotations.items())
+            kind = _StateType(cls.__name__, fields)
             setattr(cls, "_numba_type_", kind)  # noqa: B010 (it is no field, so it has no annotation)
-            for name, (field_kind, word) in kind.fields.items():
-                field = _Number if field_kind in _NUMBERS.values() else _Reference
-                setattr(cls, name, field(name, field_kind, word))
+            for name, field in kind.fields.items():
+                setattr(
+                    cls, name, _Number(field) if field.kind in _NUMBERS.values() else _Reference(name, field)
+                )
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
         self: Any = super().__new__(cls)
@@ -72,14 +75,25 @@ class State:
             setattr(self, name, value)
 
 
+class _Field(NamedTuple):
+    #: Its numba type.
+    kind: Any
+    #: Where it begins in the State's memory.
+    word: int
+    last_lengths: tuple[int, ...] = ()
+
+
 class _Reference:
     """A field that Python keeps, and of which the State's memory holds the addresses, shapes and numbers."""
 
-    def __init__(self, name: str, kind: Any, word: int) -> None:
-        self._name, self._kind, self._word = name, kind, word
+    def __init__(self, name: str, field: _Field) -> None:
+        self._name, self._field = name, field
 
     def __set__(self, state: Any, value: Any) -> None:
-        for word, content in enumerate(list(_as_words(self._kind, value)), self._word):
+        kind, first_word, lengths = self._field
+        if lengths and value.shape[-len(lengths) :] != lengths:
+            raise TypeError(f"The field needs a shape that ends in {lengths}, not {value.shape}.")
+        for word, content in enumerate(list(_as_words(kind, value)), first_word):
             (state._floats if isinstance(content, float) else state._words)[word] = content
         vars(state)[self._name] = value
 
@@ -87,8 +101,9 @@ class _Reference:
 class _Number:
     """A field that lives in the State's memory alone, since a kernel may change it."""
 
-    def __init__(self, name: str, kind: Any, word: int) -> None:
-        self._word, self._type = word, next(python for python, own in _NUMBERS.items() if own == kind)
+    def __init__(self, field: _Field) -> None:
+        self._word = field.word
+        self._type = next(python for python, kind in _NUMBERS.items() if kind == field.kind)
 
     def __get__(self, state: Any, owner: type | None = None) -> Any:
         if state is None:
@@ -100,12 +115,11 @@ class _Number:
 
 
 class _StateType(types.Type):
-    def __init__(self, name: str, fields: tuple[tuple[str, Any], ...]) -> None:
+    def __init__(self, name: str, fields: tuple[tuple[str, Any, tuple[int, ...]], ...]) -> None:
         self._key, self.n_words = (name, fields), 0
-        #: By name: the field's type, and its first word in the memory.
-        self.fields = {}
-        for field, kind in fields:
-            self.fields[field] = kind, self.n_words
+        self.fields: dict[str, _Field] = {}
+        for field, kind, last_lengths in fields:
+            self.fields[field] = _Field(kind, self.n_words, last_lengths)
             self.n_words += _n_words(kind)
         super().__init__(name)
 
@@ -117,14 +131,18 @@ class _StateType(types.Type):
 def _kind(hint: Any) -> Any:
     """The numba type of an annotation."""
     if get_origin(hint) is Annotated:
-        array, dimensions, *record = get_args(hint)
-        dtype = record[0] if record else get_args(get_args(array)[1])[0]
+        array, dimensions, *more = get_args(hint)
+        dtype = more[0] if more and isinstance(more[0], np.dtype) else get_args(get_args(array)[1])[0]
         return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
     if isinstance(hint, python_types.UnionType):
         return _kind(get_args(hint)[0])
     if issubclass(hint, tuple):
         return types.BaseTuple.from_types(list(map(_kind, inspect.get_annotations(hint).values())), hint)
     return _NUMBERS.get(hint) or hint._numba_type_
+
+
+def _last_lengths(hint: Any) -> tuple[int, ...]:
+    return next((part for part in get_args(hint) if isinstance(part, tuple)), ())
 
 
 def _n_words(kind: Any) -> int:
@@ -177,30 +195,32 @@ class _Fields(AttributeTemplate):
     key = _StateType
 
     def generic_resolve(self, kind: Any, name: str) -> Any:
-        return kind.fields[name][0] if name in kind.fields else None
+        return kind.fields[name].kind if name in kind.fields else None
 
 
 @lower_getattr_generic(_StateType)
 def _get(context: Any, builder: Any, kind: Any, memory: Any, name: str) -> Any:
-    return _read(context, builder, memory, *kind.fields[name])
+    return _read(context, builder, memory, kind.fields[name])
 
 
 @lower_setattr_generic(_StateType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    (memory, value), (kind, word) = arguments, signature.args[0].fields[name]
+    (memory, value), (kind, word, _) = arguments, signature.args[0].fields[name]
     assert kind in _NUMBERS.values(), "A kernel can set numbers only."
     value = context.cast(builder, value, signature.args[1], kind)
     value = builder.zext(value, _WORD) if kind == types.boolean else builder.bitcast(value, _WORD)
     builder.store(value, builder.gep(memory, [_WORD(word)]))
 
 
-def _read(context: Any, builder: Any, memory: Any, kind: Any, word: int) -> Any:
+def _read(context: Any, builder: Any, memory: Any, field: _Field) -> Any:
+    kind, word, last_lengths = field
     if isinstance(kind, types.BaseTuple):
         starts = np.cumsum([word, *map(_n_words, kind)]).tolist()
-        parts = [_read(context, builder, memory, *part) for part in zip(kind, starts, strict=False)]
+        parts = [_read(context, builder, memory, _Field(*part)) for part in zip(kind, starts, strict=False)]
         return context.make_tuple(builder, kind, parts)
     first, *shape = (builder.load(builder.gep(memory, [_WORD(word + i)])) for i in range(_n_words(kind)))
     if isinstance(kind, types.Array):
+        shape[len(shape) - len(last_lengths) :] = map(_WORD, last_lengths)
         array, strides = context.make_array(kind)(context, builder), [_WORD(_dtype(kind).itemsize)]
         for length in shape[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import inline, kernel, summing_kernel
+from zserver.engine.lanes import LANES_64, load, load_as_float64, round_to_float32, store, store_some
 from zserver.engine.state import Array1, Array2
 from zserver.feedback.verdicts import FIXED_THRESHOLD, Reason, Rewards
-from zserver.feedback.window import STEPS_PER_Z
+from zserver.feedback.window import in_steps
 
 TREND_SAMPLES = 10 * RATE_HZ
 #: A slope from less history than this is noise, and counts as unknown.
@@ -62,7 +63,7 @@ class LimitRule(NamedTuple):
 class Trend(NamedTuple):
     """The least-squares slope of each averaged score's distance from the target."""
 
-    ring: Array2[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,)
+    ring: Array2[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,), within `padded` memory
     total: Array1[np.float64]
     #: Σ age · distance, where the newest sample has age 0.
     moment: Array1[np.float64]
@@ -87,11 +88,6 @@ f32 = np.float32
 
 
 @inline
-def _rounded(value: np.float32) -> np.float32:
-    return np.rint(value * f32(STEPS_PER_Z)) * f32(1 / STEPS_PER_Z)
-
-
-@inline
 def _follow(mean: NDArray[np.float32], target: float, trend: Trend, state: np.void) -> None:
     """Add one valid sample to the slopes."""
     total, moment, count, weight, slope = trend.total, trend.moment, trend.samples, trend.weight, trend.slope
@@ -102,13 +98,18 @@ def _follow(mean: NDArray[np.float32], target: float, trend: Trend, state: np.vo
             weight[i] = 12 * RATE_HZ / (n * (n * n - 1)) if n >= MIN_TREND_SAMPLES else 0.0
     oldest = trend.ring[state["trend_row"]]
     state["trend_row"] = (state["trend_row"] + 1) % TREND_SAMPLES
-    for i in range(len(mean)):
-        distance = _rounded(abs(mean[i] - f32(target)))
-        moment[i] += total[i] - float(TREND_SAMPLES) * oldest[i]
-        total[i] += distance - oldest[i]
-        oldest[i] = distance
-    for i in range(len(mean)):
-        slope[i] = (0.5 * (count[i] - 1) * total[i] - moment[i]) * weight[i]
+    for k in range(0, len(mean), LANES_64):
+        left = len(mean) - k
+        distance = in_steps(abs(round_to_float32(load_as_float64(mean, (k,), left) - f32(target))))
+        leaving, old_total = load_as_float64(oldest, (k,), left), load(total, (k,))
+        new_moment = load(moment, (k,)) + (old_total - TREND_SAMPLES * leaving)
+        new_total = old_total + (distance - leaving)
+        store(moment, (k,), new_moment)
+        store(total, (k,), new_total)
+        store_some(oldest, (k,), distance, left)
+        store_some(
+            slope, (k,), (0.5 * (load(count, (k,)) - 1) * new_total - new_moment) * load(weight, (k,)), left
+        )
 
 
 @summing_kernel

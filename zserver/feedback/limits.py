@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.engine.jit import chain, kernel
+from zserver.engine.lanes import padded
 from zserver.engine.state import State
 from zserver.feedback.limit_kernel import TREND_SAMPLES, Counters, LimitRule, Timing, Trend, apply_rule
 from zserver.feedback.protocol import Protocol
@@ -56,7 +57,7 @@ class Limits(State):
     def reset(self) -> None:
         """Forget the slopes."""
         n = len(self._ids)
-        total, moment, count, weight = np.zeros((4, n))
+        total, moment, count, weight = padded(4, n)[:, :n]
         ring = np.zeros((TREND_SAMPLES, n), np.float32)
         self.trend = Trend(ring, total, moment, count, weight, np.zeros(n, np.float32))
         self.counters[0]["trend_count"] = 0

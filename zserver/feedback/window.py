@@ -10,7 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zserver.bands import RATE_HZ
-from zserver.engine.jit import kernel, summing_kernel
+from zserver.engine.jit import inline, kernel, summing_kernel
+from zserver.engine.lanes import (
+    LANES_64,
+    Vector,
+    load,
+    load_as_float64,
+    maximum,
+    minimum,
+    padded,
+    rint,
+    store,
+    store_some,
+)
 from zserver.engine.state import Array1, Array2, State
 from zserver.feedback.verdicts import FIXED_THRESHOLD, Rewards
 from zserver.scores import Selection
@@ -50,7 +62,7 @@ class Window(State):
         self._ids, self.columns = selection.ids, selection.columns.astype(np.uint32)
         self.bound = bound
         self.ring, self.was_valid = np.zeros((rows, n), f32), np.zeros(rows, bool)
-        self.sums, self.counts = np.zeros((2, n)), np.zeros(3, np.int64)
+        self.sums, self.counts = padded(2, n), np.zeros(3, np.int64)
 
     def clear(self) -> None:
         self.ring[:] = self.was_valid[:] = self.sums[_IN_WINDOW] = self.counts[_IN_WINDOW] = 0
@@ -58,13 +70,20 @@ class Window(State):
     def newest(self) -> NDArray[np.float32]:
         """The averages at the last sample, or NaN if it was invalid."""
         count = self.counts[_IN_WINDOW] if self.was_valid[self.counts[_NEXT_ROW] - 1] else np.nan
-        return (self.sums[_IN_WINDOW] / count).astype(f32)
+        return (self.sums[_IN_WINDOW, : len(self._ids)] / count).astype(f32)
 
     def take_sums(self) -> ScoreSums:
         """The sums since the last call."""
-        sums = ScoreSums(self._ids, int(self.counts[_SINCE_TAKEN]), self.sums[_SINCE_TAKEN].copy())
+        sums = ScoreSums(
+            self._ids, int(self.counts[_SINCE_TAKEN]), self.sums[_SINCE_TAKEN, : len(self._ids)].copy()
+        )
         self.sums[_SINCE_TAKEN] = self.counts[_SINCE_TAKEN] = 0
         return sums
+
+
+@inline
+def in_steps(values: Vector) -> Vector:
+    return rint(values * STEPS_PER_Z) * (1 / STEPS_PER_Z)
 
 
 @kernel
@@ -72,31 +91,31 @@ def average(window: Window, z: NDArray, means: NDArray, valid: NDArray) -> None:
     """Fill in the averages (samples, selected) of z (samples, all scores), and which samples are valid."""
     columns, bound, ring, was_valid = window.columns, window.bound, window.ring, window.was_valid
     sums, counts = window.sums, window.counts
-    in_window, since_taken = sums[_IN_WINDOW], sums[_SINCE_TAKEN]
+    n = len(columns)
     for t in range(len(z)):
-        scores, mean = z[t], means[t]
-        for i in range(len(columns)):
+        scores, mean, missing = z[t], means[t], False
+        for i in range(n):
             mean[i] = scores[columns[i]]
-        missing = 0
-        for i in range(len(mean)):
-            missing += not abs(mean[i]) < f32(np.inf)
-        valid[t] = missing == 0
-        if missing:
-            mean[:] = 0
+            missing = not abs(mean[i]) < f32(np.inf)
+            if missing:
+                mean[:] = 0
+                break
+        valid[t] = not missing
 
+    for t in range(len(z)):
         row = counts[_NEXT_ROW]
-        counts[_NEXT_ROW] = (row + 1) % len(ring)
+        counts[_NEXT_ROW] = row + 1 if row + 1 < len(ring) else 0
         counts[_IN_WINDOW] += int(valid[t]) - int(was_valid[row])
         counts[_SINCE_TAKEN] += valid[t]
         was_valid[row] = valid[t]
-        oldest, share = ring[row], 1 / max(counts[_IN_WINDOW], 1)
-        for i in range(len(mean)):
-            bounded = min(max(mean[i], f32(-bound)), f32(bound))
-            value = np.rint(bounded * f32(STEPS_PER_Z)) * f32(1 / STEPS_PER_Z)
-            in_window[i] += value - oldest[i]
-            since_taken[i] += value
-            oldest[i] = value
-            mean[i] = in_window[i] * share
+        share = 1 / max(counts[_IN_WINDOW], 1)
+        for k in range(0, n, LANES_64):
+            value = in_steps(minimum(maximum(load_as_float64(means, (t, k), n - k), -bound), bound))
+            total = load(sums, (_IN_WINDOW, k)) + (value - load_as_float64(ring, (row, k), n - k))
+            store(sums, (_IN_WINDOW, k), total)
+            store(sums, (_SINCE_TAKEN, k), load(sums, (_SINCE_TAKEN, k)) + value)
+            store_some(ring, (row, k), value, n - k)
+            store_some(means, (t, k), total * share, n - k)
 
 
 @summing_kernel

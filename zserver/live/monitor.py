@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
+from zserver.acquisition.quality import assess, summarise
 from zserver.live.supervisor import Supervisor
 from zserver.live.updates import Update
 from zserver.norms.amplifier_check import unmatched_amplifier
@@ -70,9 +71,6 @@ class Monitor:
             self._on_change()
 
     def _judge_channels(self) -> list[str]:
-        # SciPy's signal package takes a second to import, which the first frame should not wait for.
-        from zserver.acquisition.quality import assess, summarise
-
         pieces = [self._recent_uv]
         while self._arrived:
             chunk = self._arrived.popleft()

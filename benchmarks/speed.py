@@ -31,13 +31,15 @@ from zserver.cli.output import print_table
 RELEASE_1 = "b5ce6e80815023e5467c3c5330da714d360df948"
 ROOT = Path(__file__).parent.parent
 
-#: By name: the protocol's scores, the samples in a chunk, and whether only those scores are read.
+#: By name: the protocol's scores, the samples in a chunk, and the options given to `Pipeline.process`.
 CASES = {
-    "5,700 scores, reward on 190, blocks": (["abs_power/*"], 128, False),
-    "5,700 scores, reward on 190, single samples": (["abs_power/*"], 1, False),
-    "5,700 scores, reward on all, blocks": (["*"], 128, False),
-    "5,700 scores, reward on all, single samples": (["*"], 1, False),
-    "40 scores, blocks": (["abs_power/*/[CP][34]"], 128, True),
+    "5,700 scores, blocks, reuse": (["abs_power/*"], 128, ["reuse"]),
+    "5,700 scores, single samples, reuse": (["abs_power/*"], 1, ["reuse"]),
+    "5,700 scores, blocks": (["abs_power/*"], 128, []),
+    "5,700 scores, single samples": (["abs_power/*"], 1, []),
+    "All 5,700 in the protocol, blocks, reuse": (["*"], 128, ["reuse"]),
+    "All 5,700 in the protocol, single samples, reuse": (["*"], 1, ["reuse"]),
+    "Only a protocol's 40, blocks, reuse": (["abs_power/*/[CP][34]"], 128, ["only", "reuse"]),
 }
 #: What the console's Live page and the display subscribe to.
 MAPS = [f"{measure}/{band.name}/*" for measure in ("abs_power", "coherence") for band in MAIN_BANDS]
@@ -117,7 +119,7 @@ async def busy_percent(server: Peer, seconds: float) -> float:
 
 def time_server(trees: list[Path], turns: int = 3, seconds: float = 10) -> None:
     """On simulated EEG, sent sample by sample, while a session is recorded."""
-    latency_ms, percents = defaultdict(list), [[], []]
+    latency_ms, percents, relay_percents = defaultdict(list), [[], []], []
     with sending() as stream:
         for _ in range(turns):
             for name, tree, taken in zip(("Release 1", "This tree"), trees, percents, strict=True):
@@ -126,7 +128,10 @@ def time_server(trees: list[Path], turns: int = 3, seconds: float = 10) -> None:
                     latency_ms[name] += asyncio.run(listen(server, seconds)).latency_ms
                     taken.append(asyncio.run(busy_percent(server, seconds)))
             with relaying(stream) as relay:
+                asyncio.run(listen(relay, 0))
+                (relay_process := psutil.Process(relay.process.pid)).cpu_percent()
                 latency_ms["Bare relay"] += asyncio.run(listen(relay, seconds)).latency_ms
+                relay_percents.append(relay_process.cpu_percent())
     ms = {name: percentiles(values) for name, values in latency_ms.items()}
     rows = (
         (name, *(f"{own[rank]:.2f} ({own[rank] / ms['Bare relay'][rank]:.2f})" for rank in ("p50", "p99")))
@@ -134,6 +139,7 @@ def time_server(trees: list[Path], turns: int = 3, seconds: float = 10) -> None:
     )
     print_table(["LSL push to client, ms (over the relay)", "p50", "p99"], rows)
     show("% of a core", {"One console and one display": percents}, digits=1)
+    print(f"The bare relay, with one client: {median(relay_percents):.1f} %")
 
 
 def main(recording: Path, parts: list[str]) -> None:

@@ -14,12 +14,15 @@ import zserver
 LEAD_IN_S, TIMED_S = 30, 120
 
 
-def time_case(recording: zserver.Recording, eyes: str, select: list[str], rows: int, alone: bool) -> float:
-    """With `alone`, only the protocol's scores are read, which release 1 has no way to be told."""
+def time_case(
+    recording: zserver.Recording, eyes: str, select: list[str], rows: int, asks: list[str]
+) -> float:
+    """`asks` may hold "only", for the protocol's scores alone, and "reuse". Release 1 has neither."""
     scoring, protocol = zserver.Scoring(24, eyes), zserver.Protocol(select=select)
     pipeline = zserver.Pipeline(recording.channels, recording.rate_hz, scoring, protocol)
-    can_ask = "only" in inspect.signature(pipeline.process).parameters
-    options = {"only": pipeline.select(select)} if alone and can_ask else {}
+    known = inspect.signature(pipeline.process).parameters
+    options = {"only": pipeline.select(select), "reuse": True}
+    options = {name: options[name] for name in asks if name in known}
     chunks = list(recording.chunks(seconds=rows / recording.rate_hz))
     first, end = (round(seconds * recording.rate_hz / rows) for seconds in (LEAD_IN_S, LEAD_IN_S + TIMED_S))
     for chunk in chunks[:first]:

@@ -213,6 +213,8 @@ class Pipeline:
             route.demand.first_shown = -self.sample % every
         work, (z, value) = route.work, route.whole_arrays(reuse)
         work.samples_uv[...], work.times_s[...] = samples_uv, times_s
+        if self._meter:
+            engine.remove_gain(work)
         at_once = not (self._meter or self._sources) and self.rewarder.is_steady
         engine.run(work, compiled_advance(), route, z, value, at_once)
         if not at_once:
@@ -255,6 +257,10 @@ class Pipeline:
                 value[:, columns] = in_units
         self.rewarder.judge(z, route.verdicts)
         finish(route, z, value)
+
+    def samples_in(self, chunk: Chunk) -> int:
+        """How many samples this chunk will give, if it is the next."""
+        return self._engine.front_end.conditioner.rows_from(chunk.samples_uv.shape, chunk.after_gap)
 
     def sum_power(self) -> tuple[tuple[str, ...], Totals]:
         """Sum the Z scores of absolute power from now on. Gives their ids too."""

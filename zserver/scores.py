@@ -71,6 +71,9 @@ class Selection(NamedTuple):
     columns: NDArray[np.intp]
 
 
+NO_SCORES = Selection((), np.zeros(0, np.intp))
+
+
 class ScoreSet:
     """An ordered list of scores: the columns of a score array."""
 

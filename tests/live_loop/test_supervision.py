@@ -65,7 +65,7 @@ def test_the_monitor_outlives_a_failure_and_no_old_verdict_stands_meanwhile(live
     bench.send(2)
     until(lambda: live.status()["quality"])
     with monkeypatch.context() as patch:
-        patch.setattr("zserver.live.monitor.assess", fail)
+        patch.setattr("zserver.acquisition.quality.assess", fail)
         bench.send(1)
         until(lambda: "signal is not being checked" in warnings(live))
         assert live.status()["quality"] == {}

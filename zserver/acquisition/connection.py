@@ -16,7 +16,7 @@ BUFFER_S = 60
 _WATCH_S = 0.025
 _RESCUE_EVERY_S = 0.1
 
-#: (samples, columns) as sent, and (samples,) stamps on the sender's clock.
+#: (samples, columns) in the sender's unit, and (samples,) stamps on the sender's clock.
 Pull = tuple[NDArray[Any], NDArray[np.float64]]
 
 
@@ -60,7 +60,14 @@ class Connection:
         with self._pulling:
             self._pulls += 1
             if not self._rescued:
-                return self._inlet.pull_chunk(_WATCH_S, self._most, min_samples=1, as_numpy=True)
+                # Most pulls are of one sample, for which this takes a third of the time of `pull_chunk`.
+                sample, stamp_s = self._inlet.pull_sample(_WATCH_S)
+                if sample is None:
+                    return np.empty((0, self._inlet.channel_count)), np.empty(0)
+                first = np.array((sample,), float), np.array((stamp_s,))
+                if not self._inlet.samples_available():
+                    return first
+                self._rescued.append(first)
             self._rescue()
             pieces, self._rescued = self._rescued, []
         return np.concatenate([raw for raw, _ in pieces]), np.concatenate([stamps for _, stamps in pieces])
@@ -90,4 +97,6 @@ class Connection:
             self._has_failed = True
         else:
             if len(stamps_s):
-                self._rescued.append((raw.copy(), stamps_s.copy()))
+                # A signalling NaN is no more than a missing value.
+                with np.errstate(invalid="ignore"):
+                    self._rescued.append((raw.astype(float), stamps_s.copy()))

@@ -7,7 +7,7 @@ import math
 import operator
 from collections import deque
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from statistics import median
 
 #: Stamps are judged in stretches of at least this length, against the last HISTORY stretches.
@@ -50,15 +50,16 @@ class HoleFinder:
 
         `counted_s` is what a counter shows to be lost before each. That is not found a second time later.
         """
-        before_s = stamps_s[0] - self._step_s if self._last_stamp_s is None else self._last_stamp_s
+        earlier_s = stamps_s[0] - self._step_s if self._last_stamp_s is None else self._last_stamp_s
         self._last_stamp_s = stamps_s[-1]
         least_s, most_s = self._usual_excess_s()
         missing_s = []
-        for row, (earlier_s, later_s) in enumerate(pairwise([before_s, *stamps_s])):
+        for row, later_s in enumerate(stamps_s):
             excess_s = later_s - earlier_s - self._step_s
             missing_s.append(0.0 if least_s <= excess_s <= most_s else excess_s)
             explained_s = min(max(excess_s, 0.0), counted_s[row]) if counted_s and counted_s[row] else 0.0
             self._steps_s.append(later_s - earlier_s - (missing_s[-1] or explained_s))
+            earlier_s = later_s
         if len(self._steps_s) * self._period_s >= STRETCH_S:
             missing_s[-1] += self._judge_stretch()
         return missing_s

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ MAX_COLUMNS = 1024
 #: The type that a reader gives to an EEG channel which the file marks as bad.
 BAD = "marked bad"
 
+_FLOAT64 = np.dtype(np.float64)
 _EEG_TYPES = {"", "eeg", "exg", "signal", "data", "unknown", "ref", "reference", BAD}
 _HOW_TO_NAME = (
     "Name the columns in order with `channels`, such as C3,C4,-,Pz (- skips one), "
@@ -71,11 +73,22 @@ class Layout:
 
     def to_microvolts(self, samples: NDArray[Any]) -> NDArray[np.float64]:
         """(samples, all columns) as sent, to (samples, channels) in microvolts."""
+        columns, factors = self._as_arrays
+        if factors is None and samples.dtype is _FLOAT64:
+            return samples.take(columns, 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            samples_uv = np.multiply(samples.take(self.columns, axis=1), self.uv_per_count, dtype=np.float64)
+            samples_uv = np.multiply(
+                samples.take(columns, 1), 1.0 if factors is None else factors, dtype=np.float64
+            )
         if 0 in self.uv_per_count:
             samples_uv[:, self.uv_per_count.index(0)] = 0
         return samples_uv
+
+    @cached_property
+    def _as_arrays(self) -> tuple[NDArray[np.intp], NDArray[np.float64] | None]:
+        """The columns, and their factors unless all are 1."""
+        factors = np.array(self.uv_per_count)
+        return np.array(self.columns, np.intp), None if (factors == 1).all() else factors
 
     def is_same_signal(self, other: "Layout") -> bool:
         return (self.channels, self.reference, self.rate_hz) == (

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -161,8 +161,12 @@ class Timeline:
             samples_uv, stamps_s = self._bridge(samples_uv, np.array(stamps), np.array(missing_s))
             stamps = stamps_s.tolist()
             self._last_hole_s = stamps[-1] + shift_s
-        times_s = list(accumulate((stamp + shift_s for stamp in stamps), max, initial=self.last_time_s))[1:]
-        self.last_time_s, self._last_stamp_s, self._shift_s = times_s[-1], stamps[-1], shift_s
+        times_s, time_s = [], self.last_time_s
+        for stamp_s in stamps:
+            if stamp_s + shift_s > time_s:
+                time_s = stamp_s + shift_s
+            times_s.append(time_s)
+        self.last_time_s, self._last_stamp_s, self._shift_s = time_s, stamps[-1], shift_s
         return samples_uv, np.array(times_s)
 
     def _note_arrival(self, now_s: float, waited_s: float) -> None:

@@ -106,13 +106,14 @@ class Conditioner(State):
         self.inputs[:_IF_FLAT] = self.outputs[:] = self.history[:] = self.faults[:] = self.pending[:] = 0
         self.received = self.given = 0
 
-    def rows_from(self, shape: tuple[int, ...]) -> int:
+    def rows_from(self, shape: tuple[int, ...], after_reset: bool = False) -> int:
         """How many samples the next chunk will give, if it has this shape."""
         if shape[1:] != (self.n_inputs,):
             raise ZServerError(f"The samples have shape {shape}; give (samples, {self.n_inputs}).")
         if not len(self.response):
             return shape[0]
-        return -(-(self.received + shape[0]) * _OUTPUT_MHZ // self.rate_mhz) - self.given
+        received, given = (0, 0) if after_reset else (self.received, self.given)
+        return -(-(received + shape[0]) * _OUTPUT_MHZ // self.rate_mhz) - given
 
 
 @inline

@@ -198,8 +198,6 @@ class Engine(State):
 
     def run(self, work: Work, advance: Callable[..., int], *arguments: Any) -> None:
         """Call `advance_engine`, or a function that works as it does, until the chunk in `work` is done."""
-        if (gain := self.gain) != 1:
-            np.divide(work.samples_uv, gain, out=work.samples_uv)
         check, start = self.brain_check, 0
         while start := advance(*arguments, start):
             self.front_end.artifacts.learn()
@@ -207,6 +205,10 @@ class Engine(State):
                 check.end_step()
         if check:
             check.end_chunk()
+
+    def remove_gain(self, work: Work) -> None:
+        if (gain := self.gain) != 1:
+            np.divide(work.samples_uv, gain, out=work.samples_uv)
 
     def restore_gain(self, work: Work, value: NDArray[np.float32]) -> None:
         """Bring the traces and the values back to what was recorded."""
@@ -221,6 +223,7 @@ class Engine(State):
         n_samples = self.front_end.conditioner.rows_from(np.shape(samples_uv))
         work = Work(self, len(samples_uv), n_samples, timed=times_s is not None)
         work.samples_uv[:] = samples_uv
+        self.remove_gain(work)
         if times_s is not None:
             work.times_s[:] = times_s
         return work

@@ -27,6 +27,9 @@ class Limits(State):
     ranks_level: bool
     recent: Recent
 
+    #: It never waits for a baseline.
+    is_steady = True
+
     def __init__(self, protocol: Protocol, ids: tuple[str, ...], counters: NDArray[np.void]) -> None:
         """`counters` is the rewarder's, so that points and a reward under way outlast a change of method."""
         self.counters = counters

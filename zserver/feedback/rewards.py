@@ -77,15 +77,12 @@ class Rewarder(State):
         self.rule_states: RuleStates | None = None
         #: Set, with `hold_threshold`, during a session's baseline, which then serves as the protocol's.
         self.in_baseline = False
+        #: Whether `reward` can do all that `judge` does. Watching a baseline takes Python.
+        self.is_steady = False
         self.counters = np.zeros(1, COUNTERS)
         self._adopt(protocol, selection, rule_ids)
         self.window = self._new_window()
         self._start_method()
-
-    @property
-    def is_steady(self) -> bool:
-        """Whether `reward` can do all that `judge` does. Watching a baseline takes Python."""
-        return isinstance(self._method, Limits) or self._method.is_steady
 
     @property
     def learns(self) -> bool:
@@ -115,6 +112,7 @@ class Rewarder(State):
         elif self.rule_set:
             self.rule_set.process(means, out, verdicts.rules, *phase)
         time_rewards(self.timing, self.counters, out)
+        self.is_steady = self._method.is_steady
 
     def change(self, protocol: Protocol, selection: Selection, rule_ids: RuleIds = ()) -> None:
         """Switch protocol between two samples. Points stay, and so does what is known of the same scores."""
@@ -131,6 +129,7 @@ class Rewarder(State):
             self._method.change(protocol)
         else:
             self.start_afresh(keep_carried=protocol.target == old.target)
+        self.is_steady = self._method.is_steady
 
     def reset(self) -> None:
         """Forget the signal, after a gap. Points, thresholds and a goal stay."""
@@ -190,6 +189,7 @@ class Rewarder(State):
             self._method = self.guide = Guide(protocol, ids)
         else:
             self._method = self.limits = Limits(protocol, ids, self.counters)
+        self.is_steady = self._method.is_steady
 
 
 @chain

@@ -12,16 +12,20 @@ from numpy.typing import NDArray
 from zserver.bands import RATE_HZ
 from zserver.engine.jit import inline, kernel, summing_kernel
 from zserver.engine.lanes import (
+    LANES_32,
     LANES_64,
     Vector,
+    any_lane,
     load,
     load_as_float64,
+    load_some,
     maximum,
     minimum,
     padded,
     rint,
     store,
     store_some,
+    where,
 )
 from zserver.engine.state import Array1, Array2, State
 from zserver.feedback.verdicts import FIXED_THRESHOLD, Rewards
@@ -96,13 +100,12 @@ def average(window: Window, z: NDArray, means: NDArray, valid: NDArray) -> None:
         scores, mean, missing = z[t], means[t], False
         for i in range(n):
             mean[i] = scores[columns[i]]
-            missing = not abs(mean[i]) < f32(np.inf)
-            if missing:
-                mean[:] = 0
-                break
+        for k in range(0, n, LANES_32):
+            missing |= any_lane(where(abs(load_some(mean, (k,), n - k)) < np.inf, 0, 1) > 0)
         valid[t] = not missing
+        if missing:
+            mean[:] = 0
 
-    for t in range(len(z)):
         row = counts[_NEXT_ROW]
         counts[_NEXT_ROW] = row + 1 if row + 1 < len(ring) else 0
         counts[_IN_WINDOW] += int(valid[t]) - int(was_valid[row])

@@ -10,7 +10,7 @@ from zserver.engine.frontend import FrontEnd, Signal
 from zserver.engine.montage import AS_RECORDED
 from zserver.live.osc import OscOutlet
 from zserver.live.outlets import Outlets
-from zserver.live.updates import Update
+from zserver.live.updates import Update, Wants
 from zserver.signal_path import SignalPath
 
 
@@ -32,13 +32,16 @@ class Audience:
     def __init__(self, trainee: LearningTrainee | None) -> None:
         self.listener: Listener | None = None
         self.outlets: list[Outlets | OscOutlet] = []
+        #: The frames per sample of each client that reads scores.
+        self.score_shares: tuple[float, ...] = (1.0,)
         self._trainee = trainee
         self._preview: FrontEnd | None = None
 
-    def wants(self) -> tuple[bool, bool]:
-        """Whether anyone asks for the scores' values, and for the reward's details."""
-        listener = self.listener
-        return (listener.wants_values, listener.wants_details) if listener else (False, False)
+    def wants(self) -> Wants:
+        shares = (1.0,) if self.outlets else self.score_shares
+        if listener := self.listener:
+            return Wants(listener.wants_values, listener.wants_details, shares)
+        return Wants(False, False, shares)
 
     def send(self, update: Update, is_last: bool = False) -> None:
         if listener := self.listener:

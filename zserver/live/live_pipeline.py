@@ -20,10 +20,10 @@ from zserver.errors import ZServerError
 from zserver.feedback.cautions import protocol_warnings
 from zserver.feedback.protocol import Protocol, any_amplitude
 from zserver.feedback.rewards import rehearse
-from zserver.live.updates import Choice, Update, withheld
+from zserver.live.updates import Choice, Update, Wants, is_due, withheld
 from zserver.norms.table import load_table
 from zserver.pipeline import Pipeline
-from zserver.scores import names_amplitudes
+from zserver.scores import NO_SCORES, names_amplitudes
 from zserver.sessions.plan import Plan
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
@@ -32,6 +32,8 @@ from zserver.signal_path import SignalPath
 from zserver.sites import SITES
 
 DETAILS_EVERY = RATE_HZ // 8
+#: The monitor looks at the scores of one sample a second.
+MONITOR_SHARE = 1 / RATE_HZ
 
 #: Serves only to know the score ids and load the compiled code before norms are chosen.
 _ANY_ADULT = Scoring(age=30, eyes="closed")
@@ -78,7 +80,7 @@ class LivePipeline:
         assert pipeline is not None
         return pipeline
 
-    def process(self, chunk: Chunk, values: bool, details: bool) -> Update | None:
+    def process(self, chunk: Chunk, wants: Wants) -> Update | None:
         with self._chunk_lock:
             if (pipeline := self.pipeline) is None:
                 return None
@@ -88,16 +90,31 @@ class LivePipeline:
             # new norms or a new session replace its pipeline.
             session = self.session if self.session and self.session.pipeline is pipeline else None
             gain = pipeline.gain
-            block = (session or pipeline).process(chunk, values=values)
+            scored = self._needs_scores(pipeline, chunk, wants)
+            block = (session or pipeline).process(
+                chunk, wants.values and scored, only=None if scored else NO_SCORES
+            )
             self.revision += pipeline.gain != gain
             if not len(block.z):
                 return None
-            due = details and block.first_sample // DETAILS_EVERY != pipeline.sample // DETAILS_EVERY
+            due = wants.details and block.first_sample // DETAILS_EVERY != pipeline.sample // DETAILS_EVERY
             if session and session.blinded and not session.finished:
                 # Scores beside rewards would show whether the rewards are sham.
                 block, due = block._replace(z=block.z[:, :0], value=None), False
-            self._last = Update(block, pipeline, self.revision, pipeline.rewarder.details() if due else None)
+            details = pipeline.rewarder.details() if due else None
+            self._last = Update(block, pipeline, self.revision, details, scored)
             return self._last
+
+    def _needs_scores(self, pipeline: Pipeline, chunk: Chunk, wants: Wants) -> bool:
+        """Whether all the scores are computed for this chunk, or only the protocol's."""
+        # Once asked for, every coherence is kept up, for whoever may subscribe later.
+        if self._last is None or self._last.pipeline is not pipeline:
+            return True
+        n_samples = pipeline.samples_in(chunk)
+        for share in (*wants.score_shares, MONITOR_SHARE):
+            if is_due(pipeline.sample, n_samples, share):
+                return True
+        return False
 
     def record_unscored(self, chunk: Chunk) -> None:
         """The filters start afresh at the next chunk that is scored."""
@@ -110,7 +127,7 @@ class LivePipeline:
         """The last sample again, invalid and unrewarded, unless none has come since the last call."""
         with self._chunk_lock:
             last, self._last = self._last, None
-        return last and last._replace(block=withheld(last.block), details=None)
+        return last and last._replace(block=withheld(last.block), details=None, has_scores=True)
 
     def choose(self, patterns: Sequence[str]) -> Choice:
         with self.change_lock:

@@ -72,6 +72,10 @@ class LiveLoop:
     def listen(self, listener: Listener) -> None:
         self._audience.listener = listener
 
+    def send_scores_at(self, shares: tuple[float, ...]) -> None:
+        """The frames per sample of each listener who reads scores. Other samples' scores are not computed."""
+        self._audience.score_shares = shares
+
     def set_up(
         self,
         source: Source | None,
@@ -422,9 +426,6 @@ class LiveLoop:
     def _on_chunk(self, chunk: Chunk) -> None:
         revision = self.revision
         update = self._score(chunk)
-        if self._monitor:
-            self._monitor.add(chunk, update)
-        self._captures.add(chunk)
         # A failure that reached the source would cost its connection, and so EEG.
         with self.supervisor.guard(NOT_SENT):
             if (session := self._scorer.session) and session.revision != self._session_revision:
@@ -436,11 +437,14 @@ class LiveLoop:
                 self._audience.send(update)
             elif self._scorer.pipeline is None:
                 self._audience.send_preview(self._scorer.layout, chunk)
+        if self._monitor:
+            self._monitor.add(chunk, update)
+        self._captures.add(chunk)
 
     def _score(self, chunk: Chunk) -> Update | None:
         with self.supervisor.guard("Scoring fails, so there is no reward. A session still records the EEG."):
             self._last_chunk_s = began_s = time.monotonic()
-            update = self._scorer.process(chunk, *self._audience.wants())
+            update = self._scorer.process(chunk, self._audience.wants())
             if update and time.monotonic() - began_s > STALE_S:
                 # It was fresh when the source gave it, and has been held up here.
                 return update._replace(block=unrewarded(update.block), details=None)

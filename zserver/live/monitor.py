@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition import quality
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.layout import Layout
-from zserver.acquisition.quality import assess, summarise
 from zserver.live.supervisor import Supervisor
 from zserver.live.updates import Update
 from zserver.norms.amplifier_check import unmatched_amplifier
@@ -47,7 +47,8 @@ class Monitor:
 
     def add(self, chunk: Chunk, update: Update | None) -> None:
         self._arrived.append(chunk)
-        self._update = update or self._update
+        if update and update.has_scores:
+            self._update = update
 
     def stop(self) -> None:
         self._stopping.set()
@@ -82,12 +83,14 @@ class Monitor:
             self.quality = {}
             return []
         gain = self._update.pipeline.gain if self._update else None
-        found = assess(self._recent_uv / (gain or 1), self._rate_hz, self._channels)
+        found = quality.assess(self._recent_uv / (gain or 1), self._rate_hz, self._channels)
         found = {name: tuple(p for p in own if p.kind not in self._expected) for name, own in found.items()}
         self.quality = {name: [problem.kind for problem in problems] for name, problems in found.items()}
         # What the pipeline withholds has a warning of its own.
         said = self._update.pipeline.withheld if self._update else {}
-        return summarise({name: [one for one in own if one.kind not in said] for name, own in found.items()})
+        return quality.summarise(
+            {name: [one for one in own if one.kind not in said] for name, own in found.items()}
+        )
 
     def _judge_amplifier(self) -> list[str]:
         update = self._update

@@ -11,6 +11,15 @@ from zserver.pipeline import Pipeline
 from zserver.scores import Selection
 
 
+class Wants(NamedTuple):
+    """What the listeners ask for, beside rewards and traces."""
+
+    values: bool
+    details: bool
+    #: The frames per sample of each who reads scores.
+    score_shares: tuple[float, ...]
+
+
 class Update(NamedTuple):
     """A block, with what is needed to read it."""
 
@@ -19,6 +28,8 @@ class Update(NamedTuple):
     #: `LivePipeline.revision` at the time.
     revision: int
     details: Details | None = None
+    #: False if nobody had asked for the block's scores. It then has rewards and traces only.
+    has_scores: bool = True
 
 
 class Choice(NamedTuple):
@@ -41,6 +52,13 @@ def pick(scores: NDArray[np.float32], columns: NDArray[np.intp]) -> NDArray[np.f
         return scores.take(columns, axis=-1)
     except IndexError:
         return np.full((*scores.shape[:-1], len(columns)), np.nan, np.float32)
+
+
+def is_due(first_sample: int, n_samples: int, frames_per_sample: float) -> bool:
+    """Whether a client of this rate gets any of these samples. They follow the count, so clients share them."""
+    return (first_sample - 1) * frames_per_sample // 1 != (
+        first_sample + n_samples - 1
+    ) * frames_per_sample // 1
 
 
 def unrewarded(block: Block) -> Block:

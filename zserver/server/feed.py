@@ -2,7 +2,8 @@
 
 import asyncio
 import contextlib
-from typing import Annotated
+from collections.abc import Coroutine
+from typing import Annotated, Any
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import Field, TypeAdapter, ValidationError
@@ -46,13 +47,14 @@ async def feed(socket: WebSocket) -> None:
 
 
 async def _write(socket: WebSocket, client: Client) -> None:
+    def send(message: str | bytes) -> Coroutine[Any, Any, None]:
+        return socket.send(
+            {"type": "websocket.send", "text" if isinstance(message, str) else "bytes": message}
+        )
+
     # Uvicorn raises RuntimeError once it has closed the socket itself. Either way, reading ends too.
     with contextlib.suppress(WebSocketDisconnect, RuntimeError):
-        while True:
-            message = await client.outbox.get()
-            await socket.send(
-                {"type": "websocket.send", "text" if isinstance(message, str) else "bytes": message}
-            )
+        await client.outbox.deliver(send)
 
 
 async def _read(socket: WebSocket, hub: Hub, client: Client) -> None:

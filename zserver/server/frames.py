@@ -1,8 +1,7 @@
 """Scored samples as messages. The layouts are in docs/feed.md."""
 
-import functools
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ import orjson
 from numpy.typing import NDArray
 
 from zserver.block import Block
-from zserver.feedback.rewards import Reason
-from zserver.live.updates import pick
+from zserver.feedback.rewards import Details, Reason
+from zserver.live.updates import is_due, pick
 
 BINARY_VERSION = 1
 HEADER = struct.Struct("<BBHIQd6f")
@@ -27,8 +26,31 @@ def to_json(message: object) -> str:
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
-def encoded_once(message: object) -> Callable[[], str]:
-    return functools.cache(lambda: to_json(message))
+def once(encode: Callable[[], str]) -> Callable[[], str]:
+    """Encodes when a client first needs the message, and only then."""
+    encoded: list[str] = []
+
+    def remembering() -> str:
+        if not encoded:
+            encoded.append(encode())
+        return encoded[0]
+
+    return remembering
+
+
+def details_message(block: Block, details: Details) -> str:
+    message = {"type": "details", "sample": block.first_sample + len(block.z) - 1}
+    message |= {"z": details.z, "slope": details.slope_per_s, "lower": details.lower, "upper": details.upper}
+    return to_json(message | (block.rules.describe(-1) if block.rules else {}))
+
+
+def traces_message(newest: int | None, channels: Sequence[str], pieces: list[tuple[NDArray, ...]]) -> str:
+    """Each piece has its samples, what was removed from them, and their faults."""
+    samples_uv, removed_uv, faults = map(np.concatenate, zip(*pieces, strict=True))
+    message = {"type": "traces", "sample": newest, "channels": channels, "faults": faults}
+    if np.count_nonzero(removed_uv):
+        message["removed_uv"] = removed_uv.round(1)
+    return to_json(message | {"samples_uv": samples_uv.round(2)})
 
 
 class Form(NamedTuple):
@@ -57,26 +79,28 @@ class Frames:
         return self._encoded[row]
 
     def _pick(self, scores: NDArray[np.float32] | None, row: int) -> NDArray[np.float32]:
+        if not self._form.columns:
+            return _NONE
         columns = np.frombuffer(self._form.columns, np.intp)
         return pick(_NONE if scores is None else scores[row], columns).astype("<f4", copy=False)
 
     def _json(self, row: int) -> str:
-        block, rewards = self._block, self._block.rewards
+        block, rewards, time_s = self._block, self._block.rewards, self._block.times_s.item(row)
         frame = {
             "type": "frame",
             "sample": int(block.first_sample + row),
-            "t": block.times_s[row],
-            "latency_s": round(self._clock() - float(block.times_s[row]), 6),
-            "valid": bool(rewards.valid[row]),
-            "z": self._pick(block.z, row),
+            "t": time_s,
+            "latency_s": round((self._clock() - time_s) * 1e6) / 1e6,
+            "valid": rewards.valid.item(row),
+            "z": self._pick(block.z, row) if self._form.columns else (),
             "reward": {
-                "on": bool(rewards.on[row]),
+                "on": rewards.on.item(row),
                 "level": rewards.level[row],
-                "reason": REASON_NAMES[int(rewards.reason[row])],
+                "reason": REASON_NAMES[rewards.reason.item(row)],
                 "inside": rewards.inside[row],
                 "mean_abs_z": rewards.mean_abs_z[row],
                 "threshold": rewards.threshold[row],
-                "points": rewards.points[row],
+                "points": rewards.points.item(row),
                 **(block.rules.describe(row) if block.rules else {}),
             },
         }
@@ -108,11 +132,7 @@ class Frames:
 
 
 def due_rows(first_sample: int, n_samples: int, frames_per_sample: float) -> range | list[int]:
-    """The rows that a client of this rate gets. They follow the sample count, so clients share them."""
+    """The rows that a client of this rate gets."""
     if frames_per_sample >= 1:
         return range(n_samples)
-    return [
-        sample - first_sample
-        for sample in range(first_sample, first_sample + n_samples)
-        if (sample * frames_per_sample) // 1 != ((sample - 1) * frames_per_sample) // 1
-    ]
+    return [row for row in range(n_samples) if is_due(first_sample + row, 1, frames_per_sample)]

@@ -13,11 +13,11 @@ from zserver.bands import RATE_HZ
 from zserver.engine.frontend import Signal
 from zserver.errors import ZServerError
 from zserver.live.loop import NOT_SENT, LiveLoop
-from zserver.live.updates import Choice, Update
+from zserver.live.updates import Choice, Update, is_due
 from zserver.server import status
 from zserver.server.bodies import Subscribe
-from zserver.server.frames import Form, Frames, due_rows, encoded_once, to_json
-from zserver.server.outbox import Outbox
+from zserver.server.frames import Form, Frames, details_message, due_rows, once, to_json, traces_message
+from zserver.server.outbox import Outbox, Payload
 
 STATUS_EVERY_S = 1.0
 TRACE_SAMPLES = RATE_HZ // 16
@@ -55,15 +55,31 @@ class Hub:
         #: One selection at a time, so that they take effect in order and leave threads for other work.
         self._selecting = asyncio.Lock()
         self._last_status: status.Message | None = None
-        self._trace_channels: Sequence[str] = ()
+        #: The frames per sample of the clients.
+        self._shares: tuple[float, ...] = ()
+        #: The traces that are still to be sent, their samples and their channels. The source's thread keeps them.
         self._trace: list[tuple[np.ndarray, ...]] = []
+        self._trace_samples = 0
+        self._trace_channels: Sequence[str] = ()
+        self._count_wants()
 
     def post_update(self, update: Update, is_last: bool = False) -> None:
-        if self.clients:
-            self._loop.call_soon_threadsafe(self._publish, update, is_last)
+        """The event loop is woken only if something is due."""
+        block, traces = update.block, None
+        n_samples = len(block.times_s)
+        if self.wants_traces and not is_last:
+            traces = self._add_trace(
+                block.first_sample + n_samples - 1, update.pipeline.channels, block.signal, block.faults
+            )
+        due = is_last or traces or update.details
+        for share in self._shares:
+            due = due or is_due(block.first_sample, n_samples, share)
+        if due and self.clients:
+            self._loop.call_soon_threadsafe(self._publish, update, is_last, traces)
 
     def post_preview(self, channels: Sequence[str], signal: Signal) -> None:
-        self._loop.call_soon_threadsafe(self._add_trace, None, channels, signal, signal.faults)
+        if traces := self._add_trace(None, channels, signal, signal.faults):
+            self._loop.call_soon_threadsafe(self._send_traces, traces)
 
     def post_change(self) -> None:
         self._loop.call_soon_threadsafe(self._changed.set)
@@ -149,52 +165,54 @@ class Hub:
         self._count_wants()
 
     def _count_wants(self) -> None:
-        requests = [client.subscription.request for client in self.clients if client.subscription]
+        subscriptions = [client.subscription for client in self.clients if client.subscription]
+        requests = [subscription.request for subscription in subscriptions]
+        self._shares = tuple({request.rate / RATE_HZ for request in requests})
+        self._live.send_scores_at(
+            tuple({one.request.rate / RATE_HZ for one in subscriptions if one.form.columns})
+        )
         self.wants_values = any(request.values for request in requests)
         self.wants_traces = any(request.traces for request in requests)
         self.wants_details = any(request.details for request in requests)
 
-    def _publish(self, update: Update, is_last: bool) -> None:
+    def _publish(self, update: Update, is_last: bool, traces: Payload | None) -> None:
         with self._live.supervisor.guard(NOT_SENT):
             self._send_frames(update, is_last)
+            if traces:
+                self._send_traces(traces)
 
     def _send_frames(self, update: Update, is_last: bool) -> None:
         block, details = update.block, update.details
         frames: dict[Form, Frames] = {}
-        newest = block.first_sample + len(block.z) - 1
-        detailed = details and encoded_once(
-            {"type": "details", "sample": newest, "z": details.z, "slope": details.slope_per_s}
-            | {"lower": details.lower, "upper": details.upper}
-            | (block.rules.describe(-1) if block.rules else {})
-        )
+        detailed = details and once(functools.partial(details_message, block, details))
         for client in self.clients:
             subscription = client.subscription
             if subscription is None or not subscription.choice.fits(update.pipeline):
                 continue
             share = 1 if is_last else subscription.request.rate / RATE_HZ
-            for row in due_rows(block.first_sample, len(block.z), share):
+            # A client may have asked for its scores only after the block was made.
+            n_samples = len(block.z) if update.has_scores or not subscription.form.columns else 0
+            for row in due_rows(block.first_sample, n_samples, share):
                 if (shared := frames.get(subscription.form)) is None:
                     shared = frames[subscription.form] = Frames(block, subscription.form, lsl.clock)
                 client.outbox.put("frame", functools.partial(shared.encode, row))
             if detailed and subscription.request.details and client.revision == update.revision:
                 client.outbox.put("details", detailed)
-        if self.wants_traces and not is_last:
-            self._add_trace(newest, update.pipeline.channels, block.signal, block.faults)
 
     def _add_trace(
         self, newest: int | None, channels: Sequence[str], signal: Signal, faults: np.ndarray
-    ) -> None:
-        if channels != self._trace_channels:
-            self._trace_channels, self._trace = channels, []
+    ) -> Payload | None:
+        """The message, once there are enough samples for one."""
+        if channels is not self._trace_channels and channels != self._trace_channels:
+            self._trace_channels, self._trace, self._trace_samples = channels, [], 0
         self._trace.append((signal.samples_uv, signal.removed_uv, faults))
-        if sum(len(piece) for piece, *_ in self._trace) < TRACE_SAMPLES:
-            return
-        samples_uv, removed_uv, faults = map(np.concatenate, zip(*self._trace, strict=True))
-        self._trace = []
-        message = {"type": "traces", "sample": newest, "channels": channels, "faults": faults}
-        if removed_uv.any():
-            message["removed_uv"] = removed_uv.round(1)
-        traces = encoded_once(message | {"samples_uv": np.ascontiguousarray(samples_uv).round(2)})
+        self._trace_samples += len(faults)
+        if self._trace_samples < TRACE_SAMPLES:
+            return None
+        pieces, self._trace, self._trace_samples = self._trace, [], 0
+        return once(functools.partial(traces_message, newest, channels, pieces))
+
+    def _send_traces(self, traces: Payload) -> None:
         for client in self.clients:
             if client.subscription and client.subscription.request.traces:
                 client.outbox.put("traces", traces)

@@ -18,9 +18,12 @@ def narrating(live: LiveLoop, say: Callable[[str], None]) -> Iterator[None]:
 
     def narrate() -> None:
         last, said_s = "", dict[str, float]()
+        revision, settings = -1, dict[str, Any]()
         while not stopping.wait(0.5):
             with live.supervisor.guard("The terminal is not showing the latest warnings."):
-                status, (_, settings) = live.status(), live.settings()
+                status = live.status()
+                if revision != live.revision or status["state"] != "scoring":
+                    revision, settings = live.settings()
                 if (message := _news(status, settings)) != last:
                     say(last := message)
                 for warning in status["warnings"] + settings["protocol_warnings"]:

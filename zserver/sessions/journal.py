@@ -51,9 +51,6 @@ class Stretch(NamedTuple):
     def pieces(self, first_row: int, most_rows: int) -> Iterator["Stretch"]:
         """`first_row` is the number of its first sample in the recording, by which the rewards count."""
         samples_uv, times_s, after_gap = self.chunk
-        if len(times_s) <= most_rows:
-            yield self
-            return
         starts = range(0, len(times_s), most_rows)
         rewards = np.split(self.rewards, np.searchsorted(self.rewards["row"] - first_row, starts[1:]))
         for start, own in zip(starts, rewards, strict=True):

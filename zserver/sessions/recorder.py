@@ -66,11 +66,12 @@ class Recorder:
         return " ".join(self.warnings) or None
 
     def append(self, record: Record) -> None:
-        if isinstance(record, Stretch):
+        rows = len(record.chunk.times_s) if isinstance(record, Stretch) else 0
+        if rows > self._most_rows and isinstance(record, Stretch):
             self._queue.extend(record.pieces(self._rows, self._most_rows))
-            self._rows += len(record.chunk.times_s)
         else:
             self._queue.append(record)
+        self._rows += rows
 
     def close(self) -> None:
         """Returns at once; `wait` blocks until everything is written."""

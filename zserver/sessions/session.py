@@ -19,6 +19,7 @@ from zserver.errors import ZServerError
 from zserver.feedback.goal import Goal
 from zserver.feedback.protocol import Protocol
 from zserver.pipeline import Pipeline, PreparedScoring
+from zserver.scores import Selection
 from zserver.sessions.goals import carried_targets, goal_to_carry_on, recorded_goal
 from zserver.sessions.journal import NO_REWARDS, Stretch, Unscored, Yoke
 from zserver.sessions.named_files import check_baseline_is_own
@@ -105,8 +106,12 @@ class Session:
             self._recorder.append(self._yoke)
         self._next_phase()
 
-    def process(self, chunk: Chunk, values: bool = False) -> Block:
+    def process(self, chunk: Chunk, values: bool = False, only: Selection | None = None) -> Block:
         """As `Pipeline.process`, with the feedback that the person is to get."""
+        # Copies, because the caller may reuse its buffers before the recorder has written them.
+        samples_uv, times_s = np.array(chunk.samples_uv, float), np.array(chunk.times_s, float)
+        if len(times_s) == 1:
+            return self._process(Chunk(samples_uv, times_s, chunk.after_gap), values, only)
         # Cut the chunk wherever a phase ends, so that rounds have their length whatever the chunk size.
         pieces: list[Block] = []
         offsets, done = [], 0
@@ -114,9 +119,8 @@ class Session:
             end = len(chunk.times_s)
             if (remaining := self._remaining()) is not None and not self._trainer.paused:
                 end = min(end, done + max(1, math.floor((remaining - 1) * self._rate_hz / RATE_HZ)))
-            # Copies, because the caller may reuse its buffers before the recorder has written them.
-            samples_uv, times_s = (np.array(part[done:end], float) for part in chunk[:2])
-            pieces.append(self._process(Chunk(samples_uv, times_s, chunk.after_gap and not done), values))
+            piece = Chunk(samples_uv[done:end], times_s[done:end], chunk.after_gap and not done)
+            pieces.append(self._process(piece, values, only))
             offsets.append(done)
             done = end
         return join_blocks(pieces, offsets)
@@ -232,14 +236,14 @@ class Session:
         """The games' score in this round, and the person's records."""
         return self._scoreboard.describe(self._trainer.tally.rewarded(), self.pipeline.sample)
 
-    def _process(self, chunk: Chunk, values: bool) -> Block:
+    def _process(self, chunk: Chunk, values: bool, only: Selection | None) -> Block:
         if self.finished:
-            return self._shown(*self._trainer.process(chunk, values))
+            return self._shown(*self._trainer.process(chunk, values, only))
         if chunk.after_gap and self._trainer.rows and not follows_unscored(chunk, self._unscored_until_s):
             self._log("gap")
         if len(chunk.times_s):
             self._unscored_until_s = None
-        block, rows = self._trainer.process(chunk, values)
+        block, rows = self._trainer.process(chunk, values, only)
         self._recorder.append(Stretch(chunk, rows))
         if self.pipeline.sample - self._summed_at >= SUMS_EVERY:
             self._record_sums()

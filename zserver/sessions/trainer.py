@@ -9,6 +9,7 @@ from zserver.block import Block
 from zserver.feedback.rewards import Reason, Rewards
 from zserver.feedback.window import ScoreSums
 from zserver.pipeline import Pipeline
+from zserver.scores import Selection
 from zserver.sessions.journal import REWARD_ROW, Event
 from zserver.sessions.progress import Tally
 from zserver.sessions.recording import gives_feedback
@@ -27,6 +28,7 @@ class Trainer:
         self.rows = 0
         self._yoke = yoke
         self._yoke_row = 0
+        self._tell_rewarder()
 
     @property
     def training(self) -> bool:
@@ -48,13 +50,14 @@ class Trainer:
         elif event["kind"] == "learn-again":
             self.pipeline.rewarder.learn_again()
         self.tally.apply(event)
+        self._tell_rewarder()
 
-    def process(self, chunk: Chunk, values: bool = False) -> tuple[Block, NDArray[np.void]]:
+    def process(
+        self, chunk: Chunk, values: bool = False, only: Selection | None = None
+    ) -> tuple[Block, NDArray[np.void]]:
         """The block with the feedback to give, and the same feedback as rows of REWARD_ROW."""
-        self.pipeline.rewarder.hold_threshold = not self.training
-        self.pipeline.rewarder.in_baseline = self.phase == "baseline" and not self.paused
-        block = self.pipeline.process(chunk, values=values)
-        rewards, rows = block.rewards, np.empty(len(block.z), REWARD_ROW)
+        block = self.pipeline.process(chunk, values, only=only)
+        rewards = block.rewards
         if not self.training:
             rewards.on[:], rewards.level[:], rewards.reason[:] = False, 0, Reason.NOT_TRAINING
         elif self._yoke is not None:
@@ -63,12 +66,14 @@ class Trainer:
         step = self.pipeline.protocol.points_per_second / RATE_HZ
         for index, on in enumerate(rewards.on.tolist()):
             rewards.points[index] = self.points = self.points + on * step
-        for field, column in zip(Rewards._fields, rewards, strict=True):
-            rows[field] = column
-        rows["row"] = self.rows + block.signal.source_rows
+        rows = _as_rows(self.rows, block.signal.source_rows, rewards)
         self.rows += len(chunk.times_s)
         self.tally.add(rows)
         return block, rows
+
+    def _tell_rewarder(self) -> None:
+        self.pipeline.rewarder.hold_threshold = not self.training
+        self.pipeline.rewarder.in_baseline = self.phase == "baseline" and not self.paused
 
     def _substitute(self, rewards: Rewards, yoke: NDArray[np.void]) -> None:
         # Artifacts and learning still stop the feedback; otherwise one blink would reveal the sham.
@@ -76,6 +81,17 @@ class Trainer:
         given = yoke[(self._yoke_row + np.arange(len(due))) % len(yoke)]
         self._yoke_row += len(due)
         rewards.on[due], rewards.level[due] = given["on"], given["level"]
+
+
+def _as_rows(first_row: int, source_rows: NDArray[np.int64], rewards: Rewards) -> NDArray[np.void]:
+    if len(source_rows) == 1:
+        # Most live chunks. A lone row is its fields' bytes one after another, which is far quicker to make.
+        row = (first_row + source_rows.item()).to_bytes(8, "little")
+        return np.frombuffer(row + b"".join(map(np.ndarray.tobytes, rewards)), REWARD_ROW)
+    rows = np.empty(len(source_rows), REWARD_ROW)
+    for field, column in zip(REWARD_ROW.names or (), (first_row + source_rows, *rewards), strict=True):
+        rows[field] = column
+    return rows
 
 
 def as_rewards(rows: NDArray[np.void]) -> Rewards:

@@ -5,7 +5,7 @@ import numpy as np
 from zserver.acquisition.chunk import Chunk
 from zserver.bands import BANDS, RATE_HZ
 from zserver.bench.common import SCORING, percentiles, simulated_eeg, time_in_turns
-from zserver.bench.throughput import fed
+from zserver.bench.throughput import fed, scoring
 from zserver.bench.transport import sending
 from zserver.pipeline import Pipeline
 from zserver.sites import SITES
@@ -18,7 +18,7 @@ def main(name: str) -> None:
     from mne_lsl.stream import StreamLSL
 
     eeg = simulated_eeg(20)
-    pipeline, times_s = Pipeline(SITES, RATE_HZ, SCORING), np.zeros(1)
+    pipeline = Pipeline(SITES, RATE_HZ, SCORING)
     pipeline.process(Chunk(eeg, np.zeros(len(eeg))))
     last_second = np.ascontiguousarray(eeg[-RATE_HZ:].T)
     last_seconds = np.ascontiguousarray(eeg[-4 * RATE_HZ :].T)
@@ -40,9 +40,7 @@ def main(name: str) -> None:
         return [psd[:, (hz >= band.low_hz) & (hz < band.high_hz)].sum(axis=1) for band in BANDS]
 
     calls = {
-        "zserver: gate, 5,700 Z scores and the reward": fed(
-            lambda x: pipeline.process(Chunk(x, times_s)), eeg, 1
-        ),
+        "zserver: gate, 5,700 Z scores and the reward": fed(scoring(pipeline), eeg, 1),
         "BrainFlow: 190 band powers of the last second": brainflow,
         "BrainFlow: 5 band powers of 4 s, mean of channels": brainflow_mean,
         "mne-lsl and MNE: 190 band powers of the last second": mne_lsl,

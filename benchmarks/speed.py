@@ -1,7 +1,7 @@
 """This tree's speed beside release 1's, in turns: `python -m benchmarks.speed RECORDING [PART...]`.
 
-The recording has the 19 sites at 128 Hz with open eyes, and lasts 150 s or more. The parts are pipeline, score
-and server. Release 1 is taken from this repository's history, and the server's traffic stays on loopback.
+The recording has the 19 sites at 128 Hz with open eyes, and lasts 150 s or more. The parts are pipeline,
+score and server. Release 1 is taken from this repository's history. All traffic stays on loopback.
 """
 
 import asyncio

@@ -3,15 +3,27 @@
 Each line that it reads names a case, which it answers with the microseconds that a sample took.
 """
 
+import functools
 import inspect
 import json
 import sys
 import time
 
+import numpy as np
+
 import zserver
 
 #: The first seconds, in which the filters settle and the person's artifacts are learned, are not timed.
 LEAD_IN_S, TIMED_S = 30, 120
+
+
+@functools.cache
+def chunks_of(recording: zserver.Recording, rows: int) -> list[zserver.Chunk]:
+    samples_uv = recording.read()
+    times_s = np.arange(len(samples_uv)) / recording.rate_hz
+    return [
+        zserver.Chunk(samples_uv[i : i + rows], times_s[i : i + rows]) for i in range(0, len(times_s), rows)
+    ]
 
 
 def time_case(
@@ -23,7 +35,7 @@ def time_case(
     known = inspect.signature(pipeline.process).parameters
     options = {"only": pipeline.select(select), "reuse": True}
     options = {name: options[name] for name in asks if name in known}
-    chunks = list(recording.chunks(seconds=rows / recording.rate_hz))
+    chunks = chunks_of(recording, rows)
     first, end = (round(seconds * recording.rate_hz / rows) for seconds in (LEAD_IN_S, LEAD_IN_S + TIMED_S))
     for chunk in chunks[:first]:
         pipeline.process(chunk, **options)

@@ -17,6 +17,7 @@ ORDER = [
     "block",
     "route",
     "pipeline",
+    "rehearsal",
     "sessions",
     "live",
     "analysis",

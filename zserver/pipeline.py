@@ -183,8 +183,8 @@ class Pipeline:
     ) -> Block:
         """Score the next samples. What is asked for changes no score or reward.
 
-        With `only`, from `select`, `z` and `value` have just its scores, in the order of its ids. With `every`,
-        they have just the samples whose number is a multiple of it. The rest is then not computed,
+        With `only`, from `select`, `z` and `value` have just its scores, in the order of its ids. With
+        `every`, they have just the samples whose number is a multiple of it. The rest is then not computed,
         so a coherence that has never been asked for is withheld at first, while its average fills.
         With `reuse`, a later call may write over the block's arrays.
         """
@@ -237,7 +237,13 @@ class Pipeline:
             self._routes, self._asked = {}, asked
         work = Work(self._engine, n_rows, n_samples)
         route = Route(
-            work, self.rewarder, self._totals, request, asked, list(self._amplitude_columns.values())
+            self._engine,
+            work,
+            self.rewarder,
+            self._totals,
+            request,
+            asked,
+            list(self._amplitude_columns.values()),
         )
         if n_rows <= self._longest_part:
             self._routes[key] = route

@@ -2,26 +2,20 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from zserver.block import Block
-from zserver.engine.engine import NO_VALUES, Engine, Work, advance_engine
-from zserver.engine.frontend import Signal
+from zserver.engine.engine import NO_VALUES, Engine, Work, advance_engine, copied
 from zserver.engine.jit import kernel
 from zserver.engine.lanes import LANES_64, load, load_as_float64, padded, store, where
 from zserver.engine.measures import Demand
 from zserver.engine.state import Array1, Array2, State
-from zserver.feedback.rewards import Rewarder, Rewards, Verdicts, reward
-from zserver.feedback.rules import RuleStates
+from zserver.feedback.rewards import Rewarder, Verdicts, reward
 from zserver.scores import Selection
-
-# For a single sample, a NamedTuple's own constructor would be a noticeable part of the work.
-_new: Any = tuple.__new__
-_copy = np.ndarray.copy
 
 
 class Request(NamedTuple):
@@ -63,6 +57,7 @@ class Route(State):
 
     def __init__(
         self,
+        engine: Engine,
         work: Work,
         rewarder: Rewarder,
         totals: Totals,
@@ -72,7 +67,7 @@ class Route(State):
     ) -> None:
         """`asked` says, for every column of the pipeline, whether it has ever been wanted."""
         (values, only, every), n = request, len(work.faults)
-        self.engine, self.work, self.request = work.engine, work, request
+        self.engine, self.work, self.request = engine, work, request
         self.rewarder, self.verdicts = rewarder, Verdicts(rewarder, n)
         self.amplitude_columns, self.times_s = np.array(amplitude_columns, np.int64), np.empty(n)
         self.columns = np.arange(len(asked)) if only is None else np.array(only.columns, np.int64)
@@ -80,7 +75,7 @@ class Route(State):
             totals,
             np.concatenate([rewarder.selection.columns, np.arange(len(totals.sums))]),
         )
-        self.demand = work.engine.measures.demand(always, self.columns, np.flatnonzero(asked), every)
+        self.demand = engine.measures.demand(always, self.columns, np.flatnonzero(asked), every)
         self._picks, self._shape = only is not None or every > 1, (n, len(asked))
         self.picked_z = np.empty((-(-n // every) * self._picks, len(self.columns)), np.float32)
         self.picked_value = np.empty_like(self.picked_z) if values else NO_VALUES
@@ -110,11 +105,9 @@ class Route(State):
         times_s, signal, faults = self.times_s, self.work.signal, self.work.faults
         rewards, rules = self.verdicts.rewards, self._rules
         if not reuse:
-            times_s, signal, faults = times_s.copy(), _new(Signal, map(_copy, signal)), faults.copy()
-            rewards, rules = _new(Rewards, map(_copy, rewards)), rules and _new(RuleStates, map(_copy, rules))
-        return _new(
-            Block, (first_sample, times_s, z, value if values else None, signal, faults, rewards, rules)
-        )
+            times_s, signal, faults = times_s.copy(), copied(signal), faults.copy()
+            rewards, rules = copied(rewards), rules and copied(rules)
+        return Block(first_sample, times_s, z, value if values else None, signal, faults, rewards, rules)
 
 
 @kernel
@@ -168,4 +161,4 @@ def _advance(route: Route, z: NDArray, value: NDArray, to_the_end: bool, start: 
 def compiled_advance() -> Callable[[Route, NDArray[np.float32], NDArray[np.float32], bool, int], int]:
     """`_advance` itself, without numba's look at the types of its arguments."""
     scores = numba.float32[:, ::1]
-    return _advance.compile((vars(Route)["_numba_type_"], scores, scores, numba.boolean, numba.int64))
+    return _advance.compile((Route._numba_type_, scores, scores, numba.boolean, numba.int64))

@@ -119,14 +119,9 @@ def test_no_state_decays_into_denormals():
     x = noise(128 * 900, 3)
     x[:, 1], x[500:, 2] = x[:, 0], 0
     engine.process(x)
-    front_end = engine._front_end
-    states = [
-        engine._filters._filters,
-        engine._measures._work.view(np.float32),
-        front_end._conditioner._history,
-    ]
-    gate, eyes = front_end._artifacts._gate._channels, front_end._artifacts._eyes._channels
-    for state in (*states, gate["state"], gate["muscle"], gate["tension"], eyes["s1"], eyes["s2"]):
+    gate, eyes = engine.front_end.artifacts.gate, engine.front_end.artifacts.eyes
+    states = [engine.demodulator.memory, engine.measures.means, engine.measures.tile, engine.measures.links]
+    for state in (*states, engine.front_end.conditioner.history, gate.memory, gate.heard, eyes.channels):
         assert not ((state != 0) & (np.abs(state) < np.finfo(state.dtype).tiny)).any()
 
 
@@ -134,8 +129,8 @@ def test_no_state_decays_into_denormals():
 def test_the_measures_compile_to_vector_code_that_releases_the_gil_and_allocates_nothing():
     Engine(["Cz"], 128).process(noise(1, 1))
     # Cached code cannot be inspected.
-    options = {name: value for name, value in measures._measure.targetoptions.items() if name != "nopython"}
-    fresh = numba.njit(measures._measure.signatures[0], **options)(measures._measure.py_func)
+    options = {name: value for name, value in measures.measure.targetoptions.items() if name != "nopython"}
+    fresh = numba.njit(measures.measure.signatures[0], **options)(measures.measure.py_func)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     for instruction in ("divps", "sqrtps", "cvtdq2ps"):
         assert instruction in assembly
@@ -175,4 +170,4 @@ def test_the_private_option_is_used_where_numba_takes_it():
         numba.njit(_nrt=False)(lambda: None)()
     except KeyError:
         pytest.skip("this numba does not take it")
-    assert measures._measure.targetoptions["_nrt"] is False
+    assert measures.measure.targetoptions["_nrt"] is False

@@ -5,14 +5,16 @@ import pytest
 from scipy.stats import percentileofscore
 
 from tests.feedback.scores import between, onsets_a_minute, rewarder, wandering
-from zserver.feedback.recent import Aim, Recent
+from zserver.feedback.recent import Aim, Recent, Standing, stand
 
 METHODS = [{"method": "z-tune"}, {"method": "all-or-none"}, {"method": "percent", "threshold": 1}]
 
 
 def test_the_level_and_threshold_are_the_rank_and_percentile_of_the_last_twenty_valid_seconds():
     costs, valid = wandering(60, 1)[:, 0].round(1), np.arange(60 * 128) % 1000 < 900
-    standing = Recent().process(costs, valid, Aim(0.7), remember=True)
+    memory = Recent()
+    samples = [stand(memory, *sample, Aim(0.7), True) for sample in zip(costs, valid, strict=True)]
+    standing = Standing(*map(np.array, zip(*samples, strict=True)))
     for t in np.flatnonzero(valid)[5::97]:
         recent = costs[: t + 1][valid[: t + 1]][::8][-320:]
         assert standing.level[t] == pytest.approx(1 - percentileofscore(recent, costs[t], "mean") / 100)

@@ -3,11 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.bands import BANDS
 from zserver.bench.common import time_in_turns
+from zserver.bench.throughput import BLOCK
 from zserver.engine.jit import kernel
 from zserver.engine.lanes import LANES_32, load, padded, store
+from zserver.engine.measures import Measures
+from zserver.scores import surface_scores
+from zserver.sites import SITES
 
-_ROUNDS, _CHAINS = 20_000, 8
+_ROUNDS, _CHAINS, _READS = 20_000, 8, 50
 
 
 @kernel
@@ -21,14 +26,30 @@ def _multiply_and_add(values: NDArray) -> None:
     store(values, (0, 0), a + b + c + d + e + f + g + h)
 
 
-def measure_limits(seconds: float, n_scores: int, block: int, table_bytes: int) -> dict[str, float]:
-    """Nanoseconds for one multiply-add of every score, for writing a sample's scores, and reading the table."""
-    values, z = padded(_CHAINS, LANES_32, dtype=np.float32), np.zeros((block, n_scores), np.float32)
-    table = np.ones(table_bytes // 8, np.uint64)
-    calls = {"arithmetic": lambda: _multiply_and_add(values), "write": lambda: z.fill(0), "read": table.max}
+@kernel
+def _read(table: NDArray, out: NDArray) -> None:
+    a = b = load(table, (0,))
+    for _ in range(_READS):
+        for k in range(0, len(table), 2 * LANES_32):
+            a, b = a + load(table, (k,)), b + load(table, (k + LANES_32,))
+    store(out, (1, 0), a + b)
+
+
+def measure_limits(seconds: float) -> dict[str, float]:
+    """Nanoseconds a sample for 19 channels: one multiply-add of every score, and writing them all in blocks.
+
+    Beside them is the time to read the Z table, which a single sample must, and a block shares among eight.
+    """
+    n_scores, table = len(surface_scores(SITES)), Measures(len(SITES), BANDS).table.ravel()
+    values, z = padded(_CHAINS, LANES_32, dtype=np.float32), np.zeros((BLOCK, n_scores), np.float32)
+    calls = {
+        "arithmetic": lambda: _multiply_and_add(values),
+        "write": lambda: z.fill(0),
+        "read": lambda: _read(table, values),
+    }
     ns = {name: 1e9 * float(np.median(taken)) for name, taken in time_in_turns(calls, seconds).items()}
     return {
         "multiply_add_ns": ns["arithmetic"] * n_scores / (_ROUNDS * _CHAINS * LANES_32),
-        "write_scores_ns": ns["write"] / block,
-        "read_table_ns": ns["read"],
+        "write_scores_ns": ns["write"] / BLOCK,
+        "read_table_ns": ns["read"] / _READS,
     }

@@ -1,7 +1,6 @@
 """The measures as their definitions state them, in float64 with SciPy and NumPy.
 
-It is the tests' independent answer and the benchmarks' baseline, and scores nobody. It has no resampler
-and no artifact gate.
+It is the tests' independent answer, and scores nobody. It has no resampler and no artifact gate.
 """
 
 import numpy as np

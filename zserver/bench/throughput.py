@@ -1,4 +1,4 @@
-"""The engine against SciPy and NumPy computing the same Z scores."""
+"""The pipeline against NumPy and SciPy computing the same Z scores."""
 
 import functools
 import itertools
@@ -9,23 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.acquisition.chunk import Chunk
+from zserver.bands import RATE_HZ
+from zserver.bench.baseline import Baseline
 from zserver.bench.common import SCORING, percentiles, simulated_eeg, time_in_turns
-from zserver.bench.reference import Reference
-from zserver.engine.engine import Engine
-from zserver.engine.zmap import ZMap
-from zserver.norms.select import select_norm
-from zserver.signal_path import SignalPath
+from zserver.pipeline import Pipeline
+from zserver.rehearsal import rehearse
+from zserver.scores import surface_scores
 from zserver.sites import SITES
 
 BLOCK = 128
 
 
-def scoring_engine(n_channels: int, filter: str = "butterworth") -> tuple[Engine, ZMap]:
-    sites = SITES[-n_channels:]
-    engine = Engine(sites, 128, SignalPath(filter=filter))
-    zmap = select_norm(replace(SCORING, filter=filter), sites).zmap_for(engine.scores.ids)
-    engine.set_zmap(zmap)
-    return engine, zmap
+def scoring(pipeline: Pipeline) -> Callable[[NDArray[np.float64]], object]:
+    """A call that takes samples to all their scores and the reward. Their times stand still."""
+    times_s = np.zeros(BLOCK)
+    return lambda samples_uv: pipeline.process(Chunk(samples_uv, times_s[: len(samples_uv)]), reuse=True)
 
 
 def fed(
@@ -38,13 +37,18 @@ def fed(
 
 def measure_throughput(seconds: float) -> list[dict[str, Any]]:
     """Microseconds a sample, by channels, for single samples and blocks."""
-    eeg, results = simulated_eeg(8), []
+    rehearse()
+    # Longer than any repeat for which scores would be withheld.
+    eeg, results = simulated_eeg(30), []
     for n_channels in (1, 4, 19):
-        engine, zmap = scoring_engine(n_channels)
+        sites = SITES[-n_channels:]
+        ids, pipeline = surface_scores(sites).ids, Pipeline(sites, RATE_HZ, SCORING)
+        low_delay = Pipeline(sites, RATE_HZ, replace(SCORING, filter="low-delay"))
+        baseline = Baseline(n_channels, pipeline.norm.zmap_for(ids))
         contenders: dict[str, Callable[[NDArray[np.float64]], object]] = {
-            "engine": engine.process,
-            "low_delay": scoring_engine(n_channels, "low-delay")[0].process,
-            "scipy": np.errstate(all="ignore")(Reference(n_channels, zmap).process),
+            "engine": scoring(pipeline),
+            "low_delay": scoring(low_delay),
+            "scipy": np.errstate(all="ignore")(baseline.process),
         }
         feed = functools.partial(fed, eeg=eeg[:, -n_channels:])
         sizes = {
@@ -61,7 +65,5 @@ def measure_throughput(seconds: float) -> list[dict[str, Any]]:
             f"{ours}_over_scipy_{theirs}": us[f"scipy_{theirs}"]["p50"] / us[f"engine_{ours}"]["p50"]
             for ours, theirs in pairs
         }
-        results.append(
-            {"channels": n_channels, "scores": len(engine.scores), "us_per_sample": us, "speed_up": ratios}
-        )
+        results.append({"channels": n_channels, "scores": len(ids), "us_per_sample": us, "speed_up": ratios})
     return results

@@ -41,13 +41,15 @@ def bench(
     import os
     import platform
 
+    from zserver.bench.machine import measure_limits
     from zserver.bench.onset import measure_onset
     from zserver.bench.throughput import measure_throughput
     from zserver.bench.transport import measure_transport
 
     results: dict[str, Any] = {"machine": f"{platform.platform()}, {os.cpu_count()} cores"}
-    say("Timing the engine against SciPy…")
+    say("Timing the engine against NumPy and SciPy…")
     results["engine"] = measure_throughput(seconds)
+    results["limits"] = measure_limits(seconds / 6)
     say("Timing the server against a bare relay…")
     results["transport"] = measure_transport(seconds)
     results["onset"] = measure_onset()
@@ -113,7 +115,11 @@ def _print(results: dict[str, Any]) -> None:
         table(f"{row['scores']} scores, µs a sample", row["us_per_sample"])
         for name, ratio in row["speed_up"].items():
             engine, baseline = name.replace("_", " ").split(" over ")
-            print(f"Engine {engine} is {ratio:.0f} times as fast as {baseline}.")
+            print(f"Engine {engine} is {ratio:.1f} times as fast as {baseline}.")
+    limits = results["limits"]
+    print(f"A multiply-add of all 5,700 scores takes this core at least {limits['multiply_add_ns']:.0f} ns.")
+    print(f"Writing them takes {limits['write_scores_ns']:.0f} ns.")
+    print(f"Reading their norms takes {limits['read_table_ns']:.0f} ns.")
     transport, crowd = results["transport"], results["transport"]["crowd"]
     others = {
         "zserver over relay, a ratio": transport["over_relay"],

@@ -41,7 +41,7 @@ _DEFLECTION = Fault.DEFLECTION.value
 # Rates are counted in millihertz so that sample positions are exact integers for ever.
 _OUTPUT_MHZ = RATE_HZ * 1000
 
-#: The rows of `Conditioner.inputs`. The counts are of samples, and `_IF_FLAT` is the fault that a flat channel has.
+#: The rows of `Conditioner.inputs`. The counts are of samples, and `_IF_FLAT` is a flat channel's fault.
 _VALUE, _ANCHOR, _STUCK, _QUIET, _FAULT, _IF_FLAT = range(6)
 #: The rows of `Conditioner.outputs`: the montage's value, its step from the last, and the filter's state.
 _LAST, _STEP, _OFFSET, _S1, _S2 = range(5)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from zserver.bands import RATE_HZ, Band
 from zserver.engine.design import butterworth
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
 from zserver.engine.lanes import LANES_64, Vector, every_lane, load, padded, store, store_some
-from zserver.engine.state import Array2, Array3, State
+from zserver.engine.state import Array1, Array2, Array3, Array4, State
 
 ORDER = 6
 #: An oscillator's frequency is rounded to a multiple of the first of these that fits, or else of the last.
@@ -34,10 +35,12 @@ class Demodulator(State):
     count: int
     #: (period, real and imaginary, bands): the bands repeat, so that a vector can begin at any of them.
     oscillators: Array3[np.float64]
-    #: (sections, a1 and a2, channels × bands)
-    coefficients: Array3[np.float64]
-    #: (sections, two of the real part and two of the imaginary, channels × bands)
-    memory: Array3[np.float64]
+    #: (vectors,): the band of each one's first lane.
+    first_bands: Array1[np.int64]
+    #: (vectors, a1 and a2 of each section, lanes)
+    coefficients: Annotated[Array3[np.float64], (ORDER, LANES_64)]
+    #: (vectors, real and imaginary, two of state for each section, lanes)
+    memory: Annotated[Array4[np.float64], (2, ORDER, LANES_64)]
     #: (_TILE, channels × bands): each sample once for every band.
     repeated: Array2[np.float64]
 
@@ -49,8 +52,10 @@ class Demodulator(State):
         sections = np.array([butterworth(ORDER, band.half_width_hz, RATE_HZ) for band in bands])
         oscillators = _oscillators(bands) * sections[:, :, 0].prod(axis=1)
         self.oscillators = oscillators.take(range(len(bands) + LANES_64), axis=2, mode="wrap")
-        self.coefficients, self.memory = padded(ORDER // 2, 2, width), padded(ORDER // 2, 4, width)
-        self.coefficients[..., :width] = np.tile(sections[:, :, 1:].transpose(1, 2, 0), n_channels)
+        band_of = np.arange(width + -width % LANES_64).reshape(-1, LANES_64) % len(bands)
+        self.coefficients = padded(len(band_of), ORDER, LANES_64)
+        self.coefficients[:] = sections[band_of, :, 1:].reshape(-1, LANES_64, ORDER).swapaxes(1, 2)
+        self.memory, self.first_bands = padded(len(band_of), 2, ORDER, LANES_64), band_of[:, 0].copy()
         self.repeated = padded(_TILE, width + LANES_64)
 
     def reset(self) -> None:
@@ -81,35 +86,37 @@ def _section(x: Vector, a: tuple[Vector, Vector], s1: Vector, s2: Vector) -> tup
 
 
 @inline
-def _two(array: NDArray, section: int, row: int, lane: int) -> tuple[Vector, Vector]:
-    return load(array, (section, row, lane)), load(array, (section, row + 1, lane))
+def _two(rows: NDArray, section: int) -> tuple[Vector, Vector]:
+    return load(rows, (2 * section, 0)), load(rows, (2 * section + 1, 0))
 
 
 @inline
-def _filter_tile(filters: Demodulator, lane: int, band: int, part: int, turn: int, out: NDArray) -> None:
-    """One vector's real or imaginary part. `band` is its first lane's, and `turn` the oscillators' row."""
-    oscillators, repeated, memory, row = filters.oscillators, filters.repeated, filters.memory, 2 * part
-    coefficients = filters.coefficients
-    a, b, c = _two(coefficients, 0, 0, lane), _two(coefficients, 1, 0, lane), _two(coefficients, 2, 0, lane)
-    (a1, a2), (b1, b2), (c1, c2) = (
-        _two(memory, 0, row, lane),
-        _two(memory, 1, row, lane),
-        _two(memory, 2, row, lane),
-    )
+def _filter_tile(
+    coefficients: NDArray,
+    memory: NDArray,
+    repeated: NDArray,
+    oscillators: NDArray,
+    places: tuple[int, int, int],
+    out: NDArray,
+) -> None:
+    """One vector's real or imaginary part. `places` are the part, the first lane, and its band."""
+    part, lane, band = places
+    a, b, c = _two(coefficients, 0), _two(coefficients, 1), _two(coefficients, 2)
+    (a1, a2), (b1, b2), (c1, c2) = _two(memory, 0), _two(memory, 1), _two(memory, 2)
     for t in range(len(out)):
-        y = load(repeated, (t, lane)) * load(oscillators, (turn + t, part, band))
+        y = load(repeated, (t, lane)) * load(oscillators, (t, part, band))
         y, a1, a2 = _section(y, a, a1, a2)
         y, b1, b2 = _section(y, b, b1, b2)
         y, c1, c2 = _section(y, c, c1, c2)
         store_some(out, (t, part, lane), y, out.shape[2] - lane)
-    for section, (s1, s2) in enumerate(((a1, a2), (b1, b2), (c1, c2))):
-        store(memory, (section, row, lane), s1)
-        store(memory, (section, row + 1, lane), s2)
+    for row, state in enumerate((a1, a2, b1, b2, c1, c2)):
+        store(memory, (row, 0), state)
 
 
 @kernel
 def demodulate(filters: Demodulator, samples_uv: NDArray, out: NDArray) -> None:
     n_bands, period, repeated, start = filters.n_bands, len(filters.oscillators), filters.repeated, 0
+    coefficients, memory, first_bands = filters.coefficients, filters.memory, filters.first_bands
     while start < len(samples_uv):
         turn = filters.count % period
         rows = min(len(samples_uv) - start, _TILE, period - turn)
@@ -121,10 +128,10 @@ def demodulate(filters: Demodulator, samples_uv: NDArray, out: NDArray) -> None:
                     store(
                         repeated, (t, channel * n_bands + first), every_lane(samples_uv[start + t, channel])
                     )
-        band = 0
-        for lane in range(0, out.shape[2], LANES_64):
+        oscillators, tile = filters.oscillators[turn:], out[start : start + rows]
+        for vector in range(len(memory)):
             for part in range(2):
-                _filter_tile(filters, lane, band, part, turn, out[start : start + rows])
-            band = (band + LANES_64) % n_bands
+                places = part, vector * LANES_64, first_bands[vector]
+                _filter_tile(coefficients[vector], memory[vector, part], repeated, oscillators, places, tile)
         start += rows
         filters.count += rows

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from zserver.engine.amplitudes import Amplitudes, measure_amplitudes
 from zserver.engine.artifacts.brain_check import BrainCheck
 from zserver.engine.artifacts.spectrum_check import check_spectrum
 from zserver.engine.artifacts.stream_check import check_stream
+from zserver.engine.artifacts.usual import STEP
 from zserver.engine.demodulator import Demodulator, demodulate, group_delay_s
 from zserver.engine.fir import FirBank, convolve
 from zserver.engine.frontend import FrontEnd, Signal, advance_front_end
@@ -30,6 +31,7 @@ from zserver.signal_path import SignalPath
 #: Raised whenever the same EEG would give other link values, which makes older norm tables wrong.
 ENGINE_VERSION = 1
 
+Arrays = TypeVar("Arrays", bound=tuple[NDArray, ...])
 NO_VALUES = np.empty((0, 0), np.float32)
 
 
@@ -45,6 +47,11 @@ class Scored(NamedTuple):
     bands: NDArray[np.complex64] | None
     #: (2, n, amplitudes) in µV, if any were asked for: as they are, and with NaN where withheld.
     amplitudes: NDArray[np.float32] | None
+
+
+def copied(arrays: Arrays) -> Arrays:
+    """A NamedTuple's own constructor would be a noticeable part of a single sample's work."""
+    return tuple.__new__(type(arrays), map(np.ndarray.copy, arrays))
 
 
 class Work(State):
@@ -65,7 +72,6 @@ class Work(State):
 
     def __init__(self, engine: "Engine", n_rows: int, n_samples: int, timed: bool = True) -> None:
         """For so many of the amplifier's rows, which give so many samples."""
-        self.engine = engine
         self.samples_uv = np.empty((n_rows, engine.front_end.conditioner.n_inputs))
         self.times_s, self.signal = np.empty(n_rows * timed), engine.front_end.new_signal(n_samples)
         hold, own = engine.hold, engine.amplitudes.hold
@@ -122,6 +128,7 @@ class Engine(State):
         self.hold = Hold(len(self.channels), path.bands, self._filters.settling_s)
         self.amplitudes = Amplitudes(self.path, front_end.gain_at)
         self.brain_check = None if path.artifacts == "fixed" else BrainCheck(front_end, rate_hz)
+        self._works: dict[tuple[int, int, bool], Work] = {}
         self._everything = self.measures.demand()
         self.gain = 1.0
 
@@ -144,6 +151,7 @@ class Engine(State):
             self.path = replace(self.path, own_bands=own_bands)
             self.amplitudes = Amplitudes(self.path, self.front_end.gain_at)
         self.amplitudes.watch(ids)
+        self._works = {}
 
     def set_zmap(self, zmap: ZMap) -> None:
         """Change norms from the next sample on, leaving the filters as they are."""
@@ -159,7 +167,7 @@ class Engine(State):
         """The part of `process` before the band filters, which is all that learns the person."""
         work = self._work_for(samples_uv, times_s)
         self.run(work, _screen, self, work)
-        return work.signal
+        return copied(work.signal)
 
     def main_band_links(
         self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64] | None = None
@@ -172,7 +180,9 @@ class Engine(State):
         links = np.where(
             work.status[:, : power.shape[1]] == CLEAN, np.log(np.maximum(power, MIN_POWER)), np.nan
         )
-        return links.reshape(*work.faults.shape, len(self.path.bands))[..., : len(MAIN_BANDS)], work.faults
+        return links.reshape(*work.faults.shape, len(self.path.bands))[
+            ..., : len(MAIN_BANDS)
+        ], work.faults.copy()
 
     def process(
         self,
@@ -192,9 +202,9 @@ class Engine(State):
         self.restore_gain(work, value)
         y, amplitudes = (
             work.bands() if bands else None,
-            work.amplitudes if len(self.amplitudes.plan) else None,
+            work.amplitudes.copy() if len(self.amplitudes.plan) else None,
         )
-        return Scored(work.signal, z, value if values else None, work.faults, y, amplitudes)
+        return Scored(copied(work.signal), z, value if values else None, work.faults.copy(), y, amplitudes)
 
     def run(self, work: Work, advance: Callable[..., int], *arguments: Any) -> None:
         """Call `advance_engine`, or a function that works as it does, until the chunk in `work` is done."""
@@ -215,13 +225,17 @@ class Engine(State):
         if (gain := self.gain) != 1:
             work.signal.samples_uv[:] *= gain
             work.signal.removed_uv[:] *= gain
-            # Absolute power comes first, and is the only measure with a unit. Unwanted cells may hold anything.
+            # Absolute power comes first, and is the only measure with a unit.
+            # A cell that nobody wants may hold anything.
             with np.errstate(all="ignore"):
                 value[:, : work.parts.shape[2]] *= gain**2
 
     def _work_for(self, samples_uv: NDArray[np.float64], times_s: NDArray[np.float64] | None) -> Work:
         n_samples = self.front_end.conditioner.rows_from(np.shape(samples_uv))
-        work = Work(self, len(samples_uv), n_samples, timed=times_s is not None)
+        size = len(samples_uv), n_samples, times_s is not None
+        # Making one takes longer than scoring a short chunk.
+        work = self._works.get(size) or Work(self, *size)
+        self._works = {size: work} if n_samples <= STEP else {}
         work.samples_uv[:] = samples_uv
         self.remove_gain(work)
         if times_s is not None:
@@ -258,7 +272,7 @@ def _filter(engine: Engine, work: Work) -> None:
 
 @chain
 def advance_engine(engine: Engine, work: Work, demand: Demand, z: NDArray, value: NDArray, start: int) -> int:
-    """Go on from this sample, at first 0. Gives the sample after a step that has ended, or 0 when all is done."""
+    """Go on from this sample, at first 0. Gives the sample after a step that has ended, or else 0."""
     end = _screen(engine, work, start)
     if end:
         return end

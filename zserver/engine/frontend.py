@@ -70,7 +70,7 @@ class FrontEnd(State):
 
     def process(self, samples_uv: NDArray[np.float64]) -> Signal:
         """Take (n, recorded channels) at the amplifier's rate."""
-        samples_uv = np.require(samples_uv, np.float64, "CW")
+        samples_uv = np.require(samples_uv, np.float64, ("C", "W"))
         signal, start = self.new_signal(self.conditioner.rows_from(samples_uv.shape)), 0
         while (end := advance_front_end(self, samples_uv, signal, start)) > start and self.artifacts.row == 0:
             self.artifacts.learn()

@@ -6,11 +6,12 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Compiler = Callable[[Callable[..., Any]], Any]
 
 
@@ -67,9 +68,16 @@ kernel = _cached(**_OPTIONS)
 summing_kernel = _cached(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 #: A helper that is merged into the kernels that call it.
 inline: Compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-#: A function that only calls kernels. Python runs it as it is, and a kernel takes it in whole, so that one
-#: text serves both and each kernel under it is compiled just once more.
-chain: Compiler = register_jitable(inline="always", **_OPTIONS)
+
+
+def chain(function: Function) -> Function:
+    """For a function that only calls kernels. Python runs it as it is, and a kernel can call it too."""
+    register_jitable(**_OPTIONS)(function)
+    # numba takes a function with these two into its caller as text, and so compiles no copy of all the kernels
+    # under it. If it did not, the line above would serve, and only compile for longer.
+    vars(function).update(targetoptions={"inline": "always"}, py_func=function)
+    return function
+
 
 #: Added to the input of recursive filters, whose state would otherwise decay into slow denormal numbers.
 ANTI_DENORMAL = 1e-18

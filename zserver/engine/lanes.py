@@ -11,14 +11,15 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from zserver.engine.jit import inline
+from zserver.engine.jit import Compiler, inline
 
 _BYTES = 64
 #: The lanes of a vector of float32, and of one of float64.
@@ -28,6 +29,8 @@ LANES_32, LANES_64 = _BYTES // 4, _BYTES // 8
 Vector: TypeAlias = Any
 
 _INT = ir.IntType(32)
+#: Makes a function of kernels from one that takes its arguments' types, and gives a signature and LLVM code.
+intrinsic: Compiler = numba.extending.intrinsic
 
 
 def padded(*shape: int, dtype: DTypeLike = np.float64) -> NDArray:

@@ -52,7 +52,7 @@ _TINY = f32(1e-15)
 _FILLING = round(WARM_UP_S * RATE_HZ)
 #: The samples that a group takes in a row.
 _TILE = 8
-#: The length of a tile's rows, which is an odd number of cache lines, so that they spread over the cache's sets.
+#: A tile's rows are an odd number of cache lines long, so that they spread over the cache's sets.
 _TILE_WIDTH = MAX_CHANNELS * _N_BANDS + LANES_32
 
 
@@ -69,8 +69,8 @@ _ATAN = _quartic(lambda square: np.arctan(square**0.5) / square**0.5, 0, 1)
 _slower, _faster = (shuffling(*bands) for bands in zip(*RATIO_BANDS, strict=True))
 _IS_MAIN = (np.arange(LANES_32) < _N_MAIN).astype(f32)
 
-#: The rows of `Measures.tile`. A weight is 0 while the band is spoiled, and else 1.
-_RE, _IM, _POWER, _WEIGHT, _LOG_POWER = range(5)
+#: The rows of `Measures.tile`. The step is that of the averages, and 0 while the band is spoiled.
+_RE, _IM, _POWER, _STEP, _LOG_POWER = range(5)
 #: A group's entries in `Measures.groups`: where its channel or its two channels begin in the tile; its first
 #: column; the columns from one of its measures to the next; and those left in the measure from its first on.
 _FIRST, _SECOND, _COLUMN, _STRIDE, _ROOM = range(5)
@@ -90,10 +90,10 @@ class Demand(State):
 
 
 class Measures(State):
-    #: The channels' groups, and then the pairs'. In this order, each writes over what the last left behind it.
+    #: The channels' groups, then the pairs'. Each writes over what the last put beyond its own columns.
     groups: Annotated[Array2[np.int64], (5,)]
-    #: (groups, measures, the rows of a `ZMap` and its slope outside, lanes)
-    table: Annotated[Array4[np.float32], (3, DEGREE + 4, LANES_32)]
+    #: (groups, measures, the rows of a `ZMap`, lanes)
+    table: Annotated[Array4[np.float32], (3, DEGREE + 3, LANES_32)]
     #: (groups, 4, lanes): the averages of y₁·y₂*, real and imaginary, and of the two powers.
     means: Annotated[Array3[np.float32], (4, LANES_32)]
     #: (groups,): whether its averages are behind, since they were once passed over. If so, (groups, lanes)
@@ -119,19 +119,21 @@ class Measures(State):
         self.groups, self._n_scores = np.array(groups), 3 * (width + n_pairs)
         #: (groups, measures): the first column of each.
         self._columns = self.groups[:, [_COLUMN]] + self.groups[:, [_STRIDE]] * np.arange(3)
+        self._is_pair = self.groups[:, _FIRST] != self.groups[:, _SECOND]
         order = np.argsort(self._columns, axis=None)
         self._vector_of = order.repeat(np.diff(self._columns.flat[order], append=self._n_scores))
-        self.table = padded(len(groups), 3, DEGREE + 4, LANES_32, dtype=f32)
+        self.table = padded(len(groups), 3, DEGREE + 3, LANES_32, dtype=f32)
         self.means = padded(len(groups), 4, LANES_32, dtype=f32)
         self.is_behind, self.filled = np.zeros(len(groups), bool), padded(len(groups), LANES_32, dtype=f32)
         self.tile, self.links = padded(_TILE, 5, _TILE_WIDTH, dtype=f32), padded(3, _TILE, 1, dtype=f32)
         self.set_zmap(ZMap.identity(self._n_scores))
 
     def set_zmap(self, zmap: ZMap) -> None:
-        centre, gain, *c = np.vstack([zmap.centre, zmap.gain, zmap.coefficients]).astype(f32)
-        rows = np.array([centre, gain, *c, c[1] + c[3] + c[5]])
+        rows = np.vstack([zmap.centre, zmap.gain, zmap.coefficients]).astype(f32)
         lanes = self._columns[..., None] + np.arange(LANES_32)
         self.table[:] = rows.take(lanes, axis=1, mode="clip").transpose(1, 2, 0, 3)
+        # Asymmetry's link is half of the difference that the kernel takes.
+        self.table[self._is_pair, 0, :2] *= np.array([[2], [0.5]], f32)
 
     def reset(self) -> None:
         self.means[:] = self.is_behind[:] = self.filled[:] = 0
@@ -149,8 +151,7 @@ class Measures(State):
         Once they have been, every demand must keep them up.
         """
         demand, now = Demand(), self._bits(always) | self._bits(shown)
-        is_pair = self.groups[:, _FIRST] != self.groups[:, _SECOND]
-        averages = np.uint8(_AVERAGES) * (is_pair & (now | self._bits(later) > 0))
+        averages = np.uint8(_AVERAGES) * (self._is_pair & (now | self._bits(later) > 0))
         demand.always, demand.shown, demand.every = self._bits(always) | averages, now | averages, every
         return demand
 
@@ -162,14 +163,16 @@ class Measures(State):
 
 
 @inline
-def _polynomial(c: tuple[f32, ...], x: Vector) -> Vector:
-    return (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]
+def _polynomial(c: tuple[f32, ...], x: Vector, mark: Vector | float) -> Vector:
+    """NaN where `mark` is."""
+    return (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + (0 * mark + c[4])
 
 
 @inline
-def _log(x: Vector) -> Vector:
+def _log(x: Vector, mark: Vector | float) -> Vector:
+    """NaN where `mark` is."""
     exponent, mantissa = exponent_and_mantissa(x)
-    return exponent * 0.6931471805599453 + _polynomial(_LOG, mantissa - 1)
+    return exponent * 0.6931471805599453 + _polynomial(_LOG, mantissa - 1, mark)
 
 
 @inline
@@ -195,8 +198,8 @@ def _fill_tile(bands: NDArray, status: NDArray, tile: NDArray) -> None:
             store(tile, (t, _RE, k), re)
             store(tile, (t, _IM, k), im)
             store(tile, (t, _POWER, k), power)
-            store(tile, (t, _WEIGHT, k), where(state == SPOILED, 0, 1))
-            store(tile, (t, _LOG_POWER, k), where(state == CLEAN, _log(power), np.nan))
+            store(tile, (t, _STEP, k), where(state == SPOILED, 0, _SMOOTHING))
+            store(tile, (t, _LOG_POWER, k), where(state == CLEAN, _log(power, 0.0), np.nan))
 
 
 @inline
@@ -216,7 +219,7 @@ def _channel_links(tile: NDArray, rows: int, k: int, wanted: int, links: NDArray
             power = load(tile, (t, _POWER, k))
             rest = _main_sum(tile, t, _POWER, k) - load(_IS_MAIN, (0,)) * power
             odds = _clamp(power / abs(rest), _MIN_ODDS, _MAX_ODDS)
-            store(links, (1, t, 0), _log(odds) + 0 * (_main_sum(tile, t, _LOG_POWER, k) + logs))
+            store(links, (1, t, 0), _log(odds, _main_sum(tile, t, _LOG_POWER, k) + logs))
             store(links, (2, t, 0), _slower(logs) - _faster(logs))
 
 
@@ -241,18 +244,18 @@ def _four(means: NDArray) -> tuple[Vector, Vector, Vector, Vector]:
 def _average_pairs(
     tile: NDArray, rows: int, first: int, second: int, means: NDArray, wanted: int, links: NDArray
 ) -> None:
-    """Move the averages on, whether or not anything is wanted. They stand still while a channel is spoiled."""
+    """Move the averages on, and note the links if any is wanted. They stand still while spoiled."""
     re, im, power1, power2 = _four(means)
     for t in range(rows):
         cross_re, cross_im = _cross(tile, t, first, second)
-        weights, powers = _pair(tile, t, _WEIGHT, first, second), _pair(tile, t, _POWER, first, second)
-        step = _SMOOTHING * (weights[0] * weights[1])
+        steps, powers = _pair(tile, t, _STEP, first, second), _pair(tile, t, _POWER, first, second)
+        step = minimum(steps[0], steps[1])
         re, im = re + step * (cross_re - re), im + step * (cross_im - im)
         power1, power2 = power1 + step * (powers[0] - power1), power2 + step * (powers[1] - power2)
         if wanted:
             logs, shared = _pair(tile, t, _LOG_POWER, first, second), re * re + im * im
             far, across = _half_angle_base(cross_re, cross_im), abs(cross_im)
-            store(links, (0, t, 0), 0.5 * (logs[0] - logs[1]))
+            store(links, (0, t, 0), logs[0] - logs[1])
             store(links, (1, t, 0), shared / abs(power1 * power2 - shared))
             store(links, (2, t, 0), where(cross_re > 0, across, far) / where(cross_re > 0, far, across))
     store(means, (0, 0), re)
@@ -265,10 +268,10 @@ def _average_pairs(
 def _take_logs(links: NDArray, rows: int) -> None:
     """Of a pair's two odds. They are withheld where its asymmetry is."""
     for t in range(rows):
-        withheld = 0 * load(links, (0, t, 0))
+        asymmetry = load(links, (0, t, 0))
         for measure in (1, 2):
             odds = _clamp(load(links, (measure, t, 0)), _MIN_ODDS, _MAX_ODDS)
-            store(links, (measure, t, 0), _log(odds) + withheld)
+            store(links, (measure, t, 0), _log(odds, asymmetry))
 
 
 @inline
@@ -276,7 +279,7 @@ def _to_z(table: NDArray, links: NDArray, rows: int, z: NDArray, column: int, ro
     """`ZMap.__call__`."""
     centre, gain, c0, c1 = _four(table)
     c2, c3, c4, c5 = _four(table[4:])
-    slope = load(table, (8, 0))
+    slope = c1 + c3 + c5
     for t in range(rows):
         x = (load(links, (t, 0)) - centre) * gain
         u = _clamp(x, f32(-1), f32(1))
@@ -295,7 +298,7 @@ def _values(tile: NDArray, first: int, second: int, means: NDArray) -> tuple[Vec
     coherence = (re * re + im * im) / (power1 * power2)
     re, im = _cross(tile, 0, first, second)
     tangent = abs(im) / _half_angle_base(re, im)
-    degrees = 360 / np.pi * tangent * _polynomial(_ATAN, tangent * tangent)
+    degrees = 360 / np.pi * tangent * _polynomial(_ATAN, tangent * tangent, 0.0)
     degrees = where(re > 0, degrees, 180 - degrees)
     return asymmetry, coherence, where(im > 0, degrees, 0 - degrees)
 
@@ -306,8 +309,8 @@ def _withhold_unfilled(measures: Measures, index: int, rows: int) -> None:
     group, tile, links = measures.groups[index], measures.tile, measures.links
     filled = load(measures.filled, (index, 0))
     for t in range(rows):
-        first, second = _pair(tile, t, _WEIGHT, group[_FIRST], group[_SECOND])
-        filled = minimum(filled + first * second, _FILLING)
+        first, second = _pair(tile, t, _STEP, group[_FIRST], group[_SECOND])
+        filled = minimum(filled + where(first * second > 0, 1, 0), _FILLING)
         store(links, (1, t, 0), where(filled < _FILLING, np.nan, load(links, (1, t, 0))))
     store(measures.filled, (index, 0), filled)
 

@@ -30,7 +30,7 @@ from numpy.typing import NDArray
 
 _T = TypeVar("_T", bound=np.generic)
 #: C-contiguous arrays of so many dimensions. For records, write `Annotated[NDArray[np.void], 1, dtype]`.
-#: `Annotated[Array3[np.float32], (5, 16)]` fixes the last lengths, which spares a kernel arithmetic on indices.
+#: `Annotated[Array3[np.float32], (5, 16)]` fixes the last lengths, which makes indices cheaper.
 Array1 = Annotated[NDArray[_T], 1]
 Array2 = Annotated[NDArray[_T], 2]
 Array3 = Annotated[NDArray[_T], 3]
@@ -44,25 +44,40 @@ class State:
     """Whatever a subclass annotates in its body is a field, which a kernel reads as an attribute.
 
     A field is a bool, int or float, which a kernel may also set; an array; a NamedTuple of those; or another
-    State, which may be None, and then counts as false. Until it is set, a field is zero, empty or None.
+    State, which may be None, and then counts as false. A number is 0 until it is set.
     """
+
+    _numba_type_: Any
+    _address: int
+    _words: Any
+    _floats: Any
 
     def __init_subclass__(cls) -> None:
         if annotations := inspect.get_annotations(cls):
             assert not hasattr(cls, "_numba_type_"), "A State's subclass cannot add fields."
             fields = tuple((name, _kind(hint), _last_lengths(hint)) for name, hint in annotations.items())
             kind = _StateType(cls.__name__, fields)
-            setattr(cls, "_numba_type_", kind)  # noqa: B010 (it is no field, so it has no annotation)
+            cls._numba_type_ = kind
             for name, field in kind.fields.items():
-                setattr(
-                    cls, name, _Number(field) if field.kind in _NUMBERS.values() else _Reference(name, field)
-                )
+                if field.kind in _NUMBERS.values():
+                    setattr(cls, name, _Number(field))
 
     def __new__(cls, *_: Any, **__: Any) -> Any:
         self: Any = super().__new__(cls)
         memory = np.zeros(self._numba_type_.n_words, np.int64)
         self._address, self._words, self._floats = memory.ctypes.data, memory.data, memory.view(float).data
         return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Python keeps a field that is no number, and the memory gets its addresses, shapes and numbers."""
+        field = self._numba_type_.fields.get(name)
+        if field and field.kind not in _NUMBERS.values():
+            kind, first_word, lengths = field
+            if lengths and value.shape[-len(lengths) :] != lengths:
+                raise TypeError(f"The field needs a shape that ends in {lengths}, not {value.shape}.")
+            for word, content in enumerate(list(_as_words(kind, value)), first_word):
+                (self._floats if isinstance(content, float) else self._words)[word] = content
+        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy gets memory of its own, which points to its own arrays."""
@@ -81,21 +96,6 @@ class _Field(NamedTuple):
     #: Where it begins in the State's memory.
     word: int
     last_lengths: tuple[int, ...] = ()
-
-
-class _Reference:
-    """A field that Python keeps, and of which the State's memory holds the addresses, shapes and numbers."""
-
-    def __init__(self, name: str, field: _Field) -> None:
-        self._name, self._field = name, field
-
-    def __set__(self, state: Any, value: Any) -> None:
-        kind, first_word, lengths = self._field
-        if lengths and value.shape[-len(lengths) :] != lengths:
-            raise TypeError(f"The field needs a shape that ends in {lengths}, not {value.shape}.")
-        for word, content in enumerate(list(_as_words(kind, value)), first_word):
-            (state._floats if isinstance(content, float) else state._words)[word] = content
-        vars(state)[self._name] = value
 
 
 class _Number:

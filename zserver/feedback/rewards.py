@@ -1,6 +1,5 @@
 """Z scores in, rewards out."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,8 +11,6 @@ from zserver.engine.jit import chain
 from zserver.engine.state import Array2, State
 from zserver.errors import ZServerError
 from zserver.feedback.approach import judge_approach
-from zserver.feedback.baseline import MIN_CLEAN_S
-from zserver.feedback.fields import Rule
 from zserver.feedback.guided import Guide
 from zserver.feedback.limit_kernel import COUNTERS, Counters, Timing, time_rewards
 from zserver.feedback.limits import Limits, judge_limits
@@ -97,7 +94,7 @@ class Rewarder(State):
         if (last := self.selection.columns.max()) >= z.shape[-1] or z.ndim != 2:
             raise ValueError(f"z has shape {z.shape}, but the selection needs {last + 1} columns")
         verdicts = Verdicts(self, len(z))
-        self.judge(np.require(z, np.float32, "CW"), verdicts)
+        self.judge(np.require(z, np.float32, ("C", "W")), verdicts)
         self.rule_states = verdicts.rules if self.rule_set else None
         return verdicts.rewards
 
@@ -215,16 +212,6 @@ def reward(rewarder: Rewarder, z: NDArray, verdicts: Verdicts) -> None:
     else:
         judge_rules(rewarder.rule_set, means, 0, training, verdicts.rules, out)
     time_rewards(rewarder.timing, rewarder.counters, out)
-
-
-@functools.cache
-def rehearse() -> None:
-    """Run the guided method and rules once, so that no live sample waits for their compiled code."""
-    ids = ("abs_power/alpha/Cz",)
-    rule = Rule(select=ids, direction="up", reward_rate=50)
-    for protocol in (Protocol(method="guided", baseline=0), Protocol(rule=(rule,), baseline=0)):
-        rewarder = Rewarder(protocol, Selection(ids, np.zeros(1, np.intp)), [ids])
-        rewarder.process(np.ones(((MIN_CLEAN_S + 1) * RATE_HZ, 1), np.float32))
 
 
 def shortest_reward_s(protocol: Protocol) -> float:

@@ -8,34 +8,30 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from zserver.acquisition.chunk import Chunk
 from zserver.acquisition.labels import parse_label
 from zserver.acquisition.layout import Layout
 from zserver.bands import BANDS, RATE_HZ
-from zserver.engine.engine import Engine
 from zserver.engine.sources.live import names_sources
 from zserver.errors import ZServerError
 from zserver.feedback.cautions import protocol_warnings
-from zserver.feedback.protocol import Protocol, any_amplitude
-from zserver.feedback.rewards import rehearse
+from zserver.feedback.protocol import Protocol
 from zserver.live.updates import Choice, Update, Wants, is_due, withheld
 from zserver.norms.table import load_table
 from zserver.pipeline import Pipeline
+from zserver.rehearsal import rehearse
 from zserver.scores import NO_SCORES, names_amplitudes
 from zserver.sessions.plan import Plan
 from zserver.sessions.session import Session
 from zserver.sessions.store import Store
 from zserver.settings import Scoring
-from zserver.signal_path import SignalPath
 from zserver.sites import SITES
 
 DETAILS_EVERY = RATE_HZ // 8
 #: The monitor looks at the scores of one sample a second.
 MONITOR_SHARE = 1 / RATE_HZ
 
-#: Serves only to know the score ids and load the compiled code before norms are chosen.
+#: Serves only to know the score ids before norms are chosen.
 _ANY_ADULT = Scoring(age=30, eyes="closed")
 
 
@@ -194,7 +190,6 @@ class LivePipeline:
         with self.change_lock:
             if session := self.running:
                 prepared = session.prepare_scoring(self._for_source(scoring))
-                _rehearse_engine(self.layout, prepared.engine.path)
                 with self._new_revision():
                     session.set_scoring(prepared)
                     self.scoring = scoring
@@ -353,17 +348,8 @@ def _pipeline_for(layout: Layout, scoring: Scoring, protocol: Protocol) -> Pipel
     if scoring.norms is None and protocol.needs_norms:
         layout.require_sites()
     assert layout.rate_hz is not None
-    pipeline = Pipeline(layout.channels, layout.rate_hz, scoring, protocol)
-    _rehearse_engine(layout, pipeline.signal_path)
-    return pipeline
-
-
-def _rehearse_engine(layout: Layout | None, path: SignalPath) -> None:
-    """Run this path's compiled code on a spare engine, since the real one would remember the samples."""
-    assert layout is not None and layout.rate_hz is not None
-    times_s = np.arange(round(layout.rate_hz / 8)) / layout.rate_hz
-    engine = Engine(layout.channels, layout.rate_hz, path)
-    engine.process(np.zeros((len(times_s), len(layout.channels))), times_s=times_s)
+    rehearse()
+    return Pipeline(layout.channels, layout.rate_hz, scoring, protocol)
 
 
 def _shapes_stand_in(protocol: Protocol) -> bool:
@@ -381,13 +367,5 @@ def _stand_in(scoring: Scoring, protocol: Protocol) -> Pipeline:
     if scoring.norms:
         channels = [name for group in load_table(scoring.norms).groups for name in group.channels]
     channels = list(dict.fromkeys(channels))
-    pipeline = Pipeline(channels, 2 * RATE_HZ, scoring, protocol if _shapes_stand_in(protocol) else None)
-    _rehearse(pipeline, len(channels))
-    return pipeline
-
-
-def _rehearse(pipeline: Pipeline, n_channels: int) -> None:
-    """Run the compiled code once, so that no real sample waits for it."""
-    pipeline.select(any_amplitude().select)
-    pipeline.process(Chunk(np.zeros((8, n_channels)), np.zeros(8)), values=True)
     rehearse()
+    return Pipeline(channels, 2 * RATE_HZ, scoring, protocol if _shapes_stand_in(protocol) else None)

@@ -55,7 +55,7 @@ def pick(scores: NDArray[np.float32], columns: NDArray[np.intp]) -> NDArray[np.f
 
 
 def is_due(first_sample: int, n_samples: int, frames_per_sample: float) -> bool:
-    """Whether a client of this rate gets any of these samples. They follow the count, so clients share them."""
+    """Whether a client of this rate gets any of these samples. All clients of one rate get the same."""
     return (first_sample - 1) * frames_per_sample // 1 != (
         first_sample + n_samples - 1
     ) * frames_per_sample // 1

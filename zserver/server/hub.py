@@ -57,7 +57,7 @@ class Hub:
         self._last_status: status.Message | None = None
         #: The frames per sample of the clients.
         self._shares: tuple[float, ...] = ()
-        #: The traces that are still to be sent, their samples and their channels. The source's thread keeps them.
+        #: The traces that are still to be sent. Only the source's thread touches these three.
         self._trace: list[tuple[np.ndarray, ...]] = []
         self._trace_samples = 0
         self._trace_channels: Sequence[str] = ()
@@ -71,7 +71,7 @@ class Hub:
             traces = self._add_trace(
                 block.first_sample + n_samples - 1, update.pipeline.channels, block.signal, block.faults
             )
-        due = is_last or traces or update.details
+        due = bool(is_last or traces or update.details)
         for share in self._shares:
             due = due or is_due(block.first_sample, n_samples, share)
         if due and self.clients:

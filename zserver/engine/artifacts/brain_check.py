@@ -40,7 +40,7 @@ class BrainCheck(State):
             if self._row == 0:
                 self.end_step()
         check_stream(
-            self.stream, *(np.require(part, np.float64, "CW") for part in (samples_uv, times_s)), signal
+            self.stream, *(np.require(part, np.float64, ("C", "W")) for part in (samples_uv, times_s)), signal
         )
         self.end_chunk()
 

@@ -149,13 +149,17 @@ class Eyes(State):
 
     def learn(self, dead: NDArray[np.float64]) -> None:
         """At the end of a step. `dead` is from `count_dead`."""
-        if _learn(self, dead):
+        _learn_limits(self, dead)
+        usual_uv = self.usual_channels.levels_uv
+        if self.corrects and learn_topography(
+            self.topography, self.step_uv, self.powers, usual_uv, self.marks
+        ):
             self.topography.design()
         _follow_filter(self)
 
 
 @kernel
-def _learn(eyes: Eyes, dead: NDArray) -> bool:
+def _learn_limits(eyes: Eyes, dead: NDArray) -> None:
     n_channels, all_dead = len(eyes.topography.leaks), True
     for block in range(N_BLOCKS):
         for channel in range(n_channels):
@@ -171,9 +175,6 @@ def _learn(eyes: Eyes, dead: NDArray) -> bool:
         lowest_blink_uv, highest_uv = 0.0, HEAD_TIMES * middle(channels_uv)
     eyes.blink_limit = max(min(LIMIT_TIMES * eyes_uv[0], highest_uv), lowest_blink_uv, LOWEST_LIMIT_UV)
     eyes.glance_limit = max(min(LIMIT_TIMES * eyes_uv[1], highest_uv), LOWEST_LIMIT_UV)
-    return eyes.corrects and learn_topography(
-        eyes.topography, eyes.step_uv, eyes.powers, channels_uv, eyes.marks
-    )
 
 
 @kernel

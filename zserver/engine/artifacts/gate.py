@@ -1,6 +1,7 @@
 """The artifact gate: finds blinks, deflections, drift and muscle, and the frequencies that each spoils."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from zserver.engine.design import butterworth
 from zserver.engine.faults import DEAD, EVERY_HERTZ, Fault, hertz_mask
 from zserver.engine.jit import ANTI_DENORMAL, inline, kernel
 from zserver.engine.lanes import LANES_64, Vector, any_lane, load, load_some, maximum, minimum, padded, store
-from zserver.engine.state import Array2, Array3, State
+from zserver.engine.state import Array2, Array3, Array4, State
 
 #: Eye movements and electrode pops lie under this frequency; theta bursts mostly above it.
 SLOW_HZ = 4.0
@@ -62,8 +63,8 @@ class Gate(State):
     #: `feeds[i, j]` says that the montage mixes electrode i into channel j.
     feeds: Array2[np.bool_]
     limits: Limits
-    #: (sections, 2, channels): the filters' state.
-    memory: Array3[np.float64]
+    #: (vectors of channels, sections, 2, lanes): the filters' state.
+    memory: Annotated[Array4[np.float64], (len(_SECTIONS), 2, LANES_64)]
     #: At the newest sample.
     heard: Array2[np.float64]
     #: (2, blocks, channels): the mean squares of this step's slow waves and muscle.
@@ -71,7 +72,8 @@ class Gate(State):
 
     def __init__(self, channels: Sequence[str], feeds: NDArray[np.bool_], sees_eyes: bool) -> None:
         self.feeds, self.limits = np.ascontiguousarray(feeds), Limits(channels, sees_eyes)
-        self.memory, self.heard = padded(len(_SECTIONS), 2, len(channels)), padded(5, len(channels))
+        self.heard = padded(5, len(channels))
+        self.memory = padded(self.heard.shape[1] // LANES_64, len(_SECTIONS), 2, LANES_64)
         self.powers = padded(2, N_BLOCKS, len(channels))
 
     def reset(self) -> None:
@@ -80,13 +82,13 @@ class Gate(State):
 
 
 @inline
-def _filter(value: Vector, memory: NDArray, k: int, which: int) -> Vector:
+def _filter(value: Vector, memory: NDArray, which: int) -> Vector:
     for section in range(_FIRST_SECTION[which], _FIRST_SECTION[which + 1]):
         x = _SECTIONS[section, 0] * value + ANTI_DENORMAL
-        value = x + load(memory, (section, 0, k))
-        later = load(memory, (section, 1, k)) + _SECTIONS[section, 1] * x - _SECTIONS[section, 2] * value
-        store(memory, (section, 0, k), later)
-        store(memory, (section, 1, k), x - _SECTIONS[section, 3] * value)
+        value = x + load(memory, (section, 0, 0))
+        later = load(memory, (section, 1, 0)) + _SECTIONS[section, 1] * x - _SECTIONS[section, 2] * value
+        store(memory, (section, 0, 0), later)
+        store(memory, (section, 1, 0), x - _SECTIONS[section, 3] * value)
     return value
 
 
@@ -101,14 +103,15 @@ def _average(heard: NDArray, row: int, k: int, energy: Vector, time_s: float) ->
 @inline
 def _listen(gate: Gate, sample: NDArray, block: int) -> bool:
     """Filter one sample, and say whether any channel is past any of its limits."""
-    limits, memory, heard, powers, alarm = gate.limits, gate.memory, gate.heard, gate.powers, False
+    limits, heard, powers, alarm = gate.limits, gate.heard, gate.powers, False
     for k in range(0, len(sample), LANES_64):
         value, drift_limit = load_some(sample, (k,), len(sample) - k), load(limits.drift, (k,))
-        quiet = _filter(value, memory, k, _NO_MAINS)
-        slow, fast = _filter(quiet, memory, k, _SLOW), _MUSCLE_GAIN * _filter(quiet, memory, k, _FAST)
-        delta = _filter(slow, memory, k, _DELTA)
+        memory = gate.memory[np.uint64(k // LANES_64)]
+        quiet = _filter(value, memory, _NO_MAINS)
+        slow, fast = _filter(quiet, memory, _SLOW), _MUSCLE_GAIN * _filter(quiet, memory, _FAST)
+        delta = _filter(slow, memory, _DELTA)
         # Clipped, or this slow filter would ring on long after a pop.
-        drift = _filter(minimum(maximum(slow, -2 * drift_limit), 2 * drift_limit), memory, k, _DRIFTING)
+        drift = _filter(minimum(maximum(slow, -2 * drift_limit), 2 * drift_limit), memory, _DRIFTING)
         store(powers, (0, block, k), load(powers, (0, block, k)) + delta * delta * (1 / BLOCK))
         store(powers, (1, block, k), load(powers, (1, block, k)) + fast * fast * (1 / BLOCK))
         store(heard, (_QUIET, k), quiet)

@@ -84,7 +84,7 @@ class SpectrumCheck(State):
     #: (SEGMENTS, views, channels, channels)
     likeness: Array4[np.float64]
     noise: Array1[np.bool_]
-    #: Room to work in: (2 × frequencies, channels), (channels, channels), (views, channels), (2, frequencies).
+    #: Work space: (2 × frequencies, channels), (channels, channels), (views, channels), (2, frequencies).
     phases: Array2[np.float64]
     products: Array2[np.float64]
     most_alike: Array2[np.float64]
@@ -154,7 +154,7 @@ class SpectrumCheck(State):
 def check_spectrum(
     check: SpectrumCheck, samples_uv: NDArray, faults: NDArray, spoiled: NDArray, first_row: int
 ) -> None:
-    """Take samples that begin at this row of the step and end within it, and add the verdict to their faults."""
+    """Take samples from this row of the step on, within it, and add the verdict to their faults."""
     count_dead(faults, first_row, check.dead)
     for channel in range(samples_uv.shape[1]):
         kept = check.segment[channel, STEP + first_row :]

@@ -55,7 +55,7 @@ class ArtifactStage(State):
 def find_artifacts(
     stage: ArtifactStage, samples_uv: NDArray, faults: NDArray, spoiled: NDArray, removed_uv: NDArray
 ) -> None:
-    """Correct the samples and add to the faults, in place, and fill in the other two. They must fit the step."""
+    """Correct the samples, add to the faults, and fill in the other two. The samples must fit the step."""
     if stage.eyes:
         follow_eyes(stage.eyes, samples_uv, faults, removed_uv, stage.remaining_uv, stage.row)
     mark_artifacts(stage.gate, samples_uv, stage.remaining_uv, faults, spoiled, stage.row)

@@ -78,9 +78,11 @@ def _sum(sample: NDArray) -> float:
 @inline
 def _move_up(values: NDArray, places: int) -> None:
     """Drop the first values."""
-    later = values[places:]
-    for index in range(len(later)):
-        values[index] = later[index]
+    for start in range(0, len(values) - places, places):
+        # Piece by piece, since those that do not overlap are copied as vectors.
+        earlier, later = values[start:], values[start + places : start + 2 * places]
+        for index in range(len(later)):
+            earlier[index] = later[index]
 
 
 @inline

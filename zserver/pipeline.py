@@ -26,7 +26,7 @@ from zserver.norms.gain import describe_with_gain
 from zserver.norms.gain_meter import GainMeter
 from zserver.norms.select import Norm, select_norm, select_norm_if_any
 from zserver.norms.sources import SourceColumns, source_norm
-from zserver.route import Request, Route, Totals, compiled_advance, finish
+from zserver.route import Request, Route, Routes, Totals, compiled_advance, finish
 from zserver.scores import Selection, check_size, names_amplitudes
 from zserver.settings import Scoring
 from zserver.signal_path import SignalPath
@@ -34,8 +34,6 @@ from zserver.sites import every_channel
 
 #: A longer chunk, of which only some scores are wanted, goes through in parts that reuse their memory.
 LONGEST_PART_S = 10
-#: The arrays for so many lengths of chunk are kept.
-MAX_ROUTES = 32
 
 
 class PreparedScoring(NamedTuple):
@@ -78,10 +76,7 @@ class Pipeline:
         # Source scores and amplitudes are computed once they are asked for, in columns after the others.
         self._source_columns: dict[str, int] = {}
         self._amplitude_columns: dict[str, int] = {}
-        self._routes: dict[tuple[int, ...], Route] = {}
-        #: The columns that have ever been wanted. A coherence's averages are kept up from then on.
-        self._asked = np.zeros(0, bool)
-        self._totals = Totals(0)
+        self._routes = Routes()
         self._longest_part = round(LONGEST_PART_S * rate_hz)
         self.rewarder = Rewarder(protocol, *self._select_for(protocol))
 
@@ -151,7 +146,7 @@ class Pipeline:
         if amplitude_ids:
             self._engine.set_amplitudes(self.signal_path.own_bands, list(self._amplitude_columns))
         if source_ids or amplitude_ids:
-            self._routes = {}
+            self._routes.clear()
         ids = surface.ids + source_ids + amplitude_ids
         return Selection(ids, np.concatenate([surface.columns, np.array(columns, np.intp)]))
 
@@ -208,7 +203,9 @@ class Pipeline:
                 self._sources.reset()
         n_samples = engine.front_end.conditioner.rows_from(np.asarray(samples_uv).shape)
         key = len(times_s), n_samples, values, id(only), every
-        route = self._routes.get(key) or self._new_route(key, Request(values, only, every))
+        if (route := self._routes.get(key)) is None:
+            columns = self._n_columns(), list(self._amplitude_columns.values())
+            route = self._routes.add(key, Request(values, only, every), engine, self.rewarder, *columns)
         if every > 1:
             route.demand.first_shown = -self.sample % every
         work, (z, value) = route.work, route.whole_arrays(reuse)
@@ -221,33 +218,6 @@ class Pipeline:
             self._complete(route, z, value)
         self.sample += n_samples
         return route.block(self.sample - n_samples, z, value, reuse)
-
-    def _new_route(self, key: tuple[int, ...], request: Request) -> Route:
-        (n_rows, n_samples), (_, only, every) = key[:2], request
-        asked = np.zeros(self._n_columns(), bool)
-        if not (isinstance(every, int | np.integer) and 1 <= every < 2**53):
-            raise ZServerError(f"`every` is {every}; give a number of samples, 1 or more.")
-        if only is not None and not (
-            isinstance(only, Selection) and (only.columns.astype(np.uintp) < len(asked)).all()
-        ):
-            raise ZServerError("`only` is no selection of this pipeline's; give what its `select` returns.")
-        asked[: len(self._asked)] = self._asked
-        asked[slice(None) if only is None else only.columns] = asked[self.rewarder.selection.columns] = True
-        if len(self._routes) >= MAX_ROUTES or not np.array_equal(asked, self._asked):
-            self._routes, self._asked = {}, asked
-        work = Work(self._engine, n_rows, n_samples)
-        route = Route(
-            self._engine,
-            work,
-            self.rewarder,
-            self._totals,
-            request,
-            asked,
-            list(self._amplitude_columns.values()),
-        )
-        if n_rows <= self._longest_part:
-            self._routes[key] = route
-        return route
 
     def _complete(self, route: Route, z: NDArray[np.float32], value: NDArray[np.float32]) -> None:
         """What takes Python between the engine and the reward: a gain, source scores and a baseline."""
@@ -271,8 +241,9 @@ class Pipeline:
     def sum_power(self) -> tuple[tuple[str, ...], Totals]:
         """Sum the Z scores of absolute power from now on. Gives their ids too."""
         ids = self._engine.scores.ids[: len(self.channels) * len(self.signal_path.bands)]
-        self._totals, self._routes = Totals(len(ids)), {}
-        return ids, self._totals
+        self._routes.clear()
+        self._routes.totals = Totals(len(ids))
+        return ids, self._routes.totals
 
     def skim(self, chunk: Chunk) -> None:
         """Learn the person's artifacts from a chunk, at a fraction of the cost of scoring it."""
@@ -324,7 +295,8 @@ class Pipeline:
         if same_path:
             self._engine.set_zmap(prepared.zmap)
         else:
-            self._engine, self._routes = prepared.engine, {}
+            self._engine = prepared.engine
+            self._routes.clear()
         same_scores = same_path and (not self.protocol.needs_norms or prepared.norm.about == self.norm.about)
         same_meaning, old_eyes = prepared.norm.meaning == self.norm.meaning, self.norm.about["eyes"]
         self.scoring, self.norm, self._zmap = prepared.scoring, prepared.norm, prepared.zmap
@@ -384,7 +356,8 @@ class Pipeline:
             if chunk.after_gap:
                 engine.reset()
             engine.process(chunk.samples_uv, times_s=chunk.times_s)
-        self._engine, self._routes = engine, {}
+        self._engine = engine
+        self._routes.clear()
         if self._sources:
             self._sources.reset()
         if had_gain and self.rewarder.learns:
@@ -422,7 +395,7 @@ class Pipeline:
         rule_ids = self.match(protocol) if protocol.rule else ()
         scores = self.select([pattern for pattern in protocol.select if not names_amplitudes(pattern)])
         self._engine.set_amplitudes(protocol.own_bands(), list(self._amplitude_columns))
-        self._routes = {}
+        self._routes.clear()
         return self.select(protocol.select) if protocol.rule else scores, rule_ids
 
     def _column(self, columns: dict[str, int], score_id: str) -> int:

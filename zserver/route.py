@@ -8,14 +8,19 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from zserver.bands import RATE_HZ
 from zserver.block import Block
 from zserver.engine.engine import NO_VALUES, Engine, Work, advance_engine, copied
 from zserver.engine.jit import kernel
 from zserver.engine.lanes import LANES_64, load, load_as_float64, padded, store, where
 from zserver.engine.measures import Demand
 from zserver.engine.state import Array1, Array2, State
+from zserver.errors import ZServerError
 from zserver.feedback.rewards import Rewarder, Verdicts, reward
 from zserver.scores import Selection
+
+#: Routes are kept for so many kinds of chunk, and for so many samples in all.
+MAX_ROUTES, MAX_KEPT_SAMPLES = 32, 12 * RATE_HZ
 
 
 class Request(NamedTuple):
@@ -29,14 +34,15 @@ class Request(NamedTuple):
 class Totals(State):
     """The first columns, summed over all the samples at which each is given, whoever asks for them."""
 
+    n_columns: int
     sums: Array1[np.float64]
     counts: Array1[np.float64]
 
     def __init__(self, n_columns: int) -> None:
-        self.sums, self.counts = padded(2, n_columns)[:, :n_columns]
+        self.n_columns, (self.sums, self.counts) = n_columns, padded(2, n_columns)
 
     def means(self) -> NDArray[np.float64]:
-        return self.sums / np.where(self.counts, self.counts, np.nan)
+        return (self.sums / np.where(self.counts, self.counts, np.nan))[: self.n_columns]
 
 
 class Route(State):
@@ -71,10 +77,8 @@ class Route(State):
         self.rewarder, self.verdicts = rewarder, Verdicts(rewarder, n)
         self.amplitude_columns, self.times_s = np.array(amplitude_columns, np.int64), np.empty(n)
         self.columns = np.arange(len(asked)) if only is None else np.array(only.columns, np.int64)
-        self.totals, always = (
-            totals,
-            np.concatenate([rewarder.selection.columns, np.arange(len(totals.sums))]),
-        )
+        self.totals = totals
+        always = np.concatenate([rewarder.selection.columns, np.arange(totals.n_columns)])
         self.demand = engine.measures.demand(always, self.columns, np.flatnonzero(asked), every)
         self._picks, self._shape = only is not None or every > 1, (n, len(asked))
         self.picked_z = np.empty((-(-n // every) * self._picks, len(self.columns)), np.float32)
@@ -110,6 +114,46 @@ class Route(State):
         return Block(first_sample, times_s, z, value if values else None, signal, faults, rewards, rules)
 
 
+class Routes(dict[tuple[int, ...], Route]):
+    """A pipeline's routes, by a chunk's rows and samples, and by the request. Clear it when they go stale."""
+
+    def __init__(self) -> None:
+        self.totals = Totals(0)
+        #: The columns that have ever been wanted. A coherence's averages are kept up from then on.
+        self._asked = np.zeros(0, bool)
+
+    def __reduce__(self) -> tuple:
+        """A copy starts with none, since the keys hold addresses."""
+        return Routes, (), vars(self)
+
+    def add(
+        self,
+        key: tuple[int, ...],
+        request: Request,
+        engine: Engine,
+        rewarder: Rewarder,
+        n_columns: int,
+        amplitude_columns: list[int],
+    ) -> Route:
+        (n_rows, n_samples), (_, only, every) = key[:2], request
+        if not (isinstance(every, int | np.integer) and 1 <= every < 2**53):
+            raise ZServerError(f"`every` is {every}; give a number of samples, 1 or more.")
+        if only is not None and not (
+            isinstance(only, Selection) and (only.columns.astype(np.uintp) < n_columns).all()
+        ):
+            raise ZServerError("For only=, give what this pipeline's select() returns.", parameter="only")
+        asked = np.pad(self._asked, (0, n_columns - len(self._asked)))
+        asked[slice(None) if only is None else only.columns] = asked[rewarder.selection.columns] = True
+        is_full = len(self) >= MAX_ROUTES or n_samples + sum(kept[1] for kept in self) > MAX_KEPT_SAMPLES
+        if is_full or not np.array_equal(asked, self._asked):
+            self.clear()
+        self._asked, work = asked, Work(engine, n_rows, n_samples)
+        route = Route(engine, work, rewarder, self.totals, request, asked, amplitude_columns)
+        if n_samples <= MAX_KEPT_SAMPLES:
+            self[key] = route
+        return route
+
+
 @kernel
 def _place_amplitudes(route: Route, z: NDArray, value: NDArray) -> None:
     """The rewarder finds their µV among the Z scores."""
@@ -137,7 +181,7 @@ def finish(route: Route, z: NDArray, value: NDArray) -> None:
         for column in route.amplitude_columns:
             z[t, column] = np.nan
         for k in range(0, len(sums), LANES_64):
-            scores = load_as_float64(z, (t, k), len(sums) - k)
+            scores = load_as_float64(z, (t, k), route.totals.n_columns - k)
             store(sums, (k,), load(sums, (k,)) + where(abs(scores) < np.inf, scores, 0))
             store(counts, (k,), load(counts, (k,)) + where(abs(scores) < np.inf, 1, 0))
     if len(route.picked_z):

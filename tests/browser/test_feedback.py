@@ -139,7 +139,8 @@ def test_a_killed_stream_and_a_killed_server_are_shown_and_survived(serve, strea
     stream.start()
     expect_working()
 
-    watched.excuse("ERR_CONNECTION_RE(FUSED|SET)|WebSocket connection to")
+    # Which of these a request meets depends on how far it had come when the server died.
+    watched.excuse("ERR_CONNECTION_RE(FUSED|SET)|ERR_SOCKET_NOT_CONNECTED|WebSocket connection to")
     server.kill()
     expect_stopped("No server", "No connection to the server")
     server.start()

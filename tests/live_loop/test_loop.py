@@ -3,12 +3,14 @@ from itertools import cycle, islice
 import numpy as np
 import pytest
 
-from zserver import Protocol, Scoring, ZServerError, load_protocol
+from zserver import Chunk, Pipeline, Protocol, Scoring, ZServerError, load_protocol
+from zserver.acquisition.simulator import RATE_HZ
 from zserver.acquisition.trainee import LearningTrainee
 from zserver.feedback.verdicts import Reason
 from zserver.sessions.methods import methods_summary
 from zserver.sessions.plan import Plan
 from zserver.sessions.replay import Replay
+from zserver.sites import SITES
 
 ADULT, SMR = Scoring(20, "closed"), load_protocol("smr-with-inhibits")
 
@@ -138,3 +140,23 @@ def test_the_gain_is_measured_announced_and_measured_again_for_a_session(live, b
     assert after > before and 0.7 < hello["norms"]["gain"]["factor"] < 1.4
     live.start_session(store.add_person("Ada")["id"], Plan())
     assert "gain" in live.status()["withheld"]
+
+
+def test_scores_are_computed_only_when_a_listener_is_due_them_and_are_then_the_whole_ones(live, bench):
+    scoring = Scoring(22, "closed")
+    bench.connect(SITES)
+    live.set_scoring(scoring)
+    live.send_scores_at(())
+    bench.send(6)
+    assert sum(update.has_scores for update in bench.updates) == 6
+    live.send_scores_at((4 / 128,))
+    blocks = bench.send(2)
+    assert [update.has_scores for update in bench.updates] == [True, False] * 8
+    samples_uv = np.concatenate(bench.sent_uv)
+    pipeline = Pipeline(SITES, RATE_HZ, scoring, live.protocol)
+    whole = pipeline.process(Chunk(samples_uv, np.arange(len(samples_uv)) / RATE_HZ))
+    assert np.isfinite(blocks[0].z).any(axis=0)[-2000]
+    for block in blocks:
+        rows = slice(block.first_sample, block.first_sample + 16)
+        np.testing.assert_array_equal(block.rewards.level, whole.rewards.level[rows])
+        np.testing.assert_array_equal(block.z, whole.z[rows, : block.z.shape[1]])

@@ -35,6 +35,32 @@ def test_a_stalled_client_keeps_the_newest_of_each_kind_and_costs_no_encoding():
     assert encoded == [999]
 
 
+def test_an_idle_client_is_sent_to_at_once_and_a_full_socket_loses_and_repeats_nothing():
+    async def run():
+        outbox, sent, has_room = Outbox(clock=lambda: 0), [], asyncio.Event()
+
+        async def send(message):
+            await has_room.wait()
+            sent.append(message)
+
+        has_room.set()
+        delivering = asyncio.create_task(outbox.deliver(send))
+        await asyncio.sleep(0)
+        outbox.put("frame", lambda: "0")
+        assert sent == ["0"]
+        has_room.clear()
+        outbox.put("frame", "1")
+        await asyncio.sleep(0)
+        has_room.set()
+        outbox.put("frame", "2")
+        assert sent == ["0"]
+        await asyncio.sleep(0.01)
+        delivering.cancel()
+        return sent
+
+    assert asyncio.run(run()) == ["0", "1", "2"]
+
+
 @pytest.mark.parametrize("rate", [0.5, 1, 30, 32, 100, 128, 1000])
 @pytest.mark.parametrize("size", [1, 7, 64])
 def test_the_rate_is_kept_whatever_the_chunk_size(rate, size):

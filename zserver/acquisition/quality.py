@@ -119,7 +119,7 @@ def _dead(trace_uv: NDArray[np.float64], rate_hz: float) -> Problem | None:
     return _RAILED if clipped else None
 
 
-def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray[np.float64], NDArray]:
+def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray, NDArray]:
     """Overlapping spectra, (channels, frequencies, segments), scaled so that |x|² sums to µV²."""
     if (factor := int(rate_hz // 200)) > 1:
         # Only here, since importing it takes longer than scoring half an hour of EEG.

@@ -73,7 +73,7 @@ class Baseline:
         rest = np.repeat(squares[..., :_N_MAIN].sum(axis=2, keepdims=True), _N_BANDS, axis=2)
         rest[..., :_N_MAIN] -= squares[..., :_N_MAIN]
         cross = y.take(first, axis=1) * y.conj().take(second, axis=1)
-        means, powers = _SMOOTHING * cross, _SMOOTHING * squares
+        means, powers = np.multiply(cross, _SMOOTHING), np.multiply(squares, _SMOOTHING)
         for mean, power in zip(means, powers, strict=True):
             mean += (1 - _SMOOTHING) * self._mean_cross
             power += (1 - _SMOOTHING) * self._mean_power

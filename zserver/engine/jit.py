@@ -34,6 +34,8 @@ def _if_accepted(**options: Any) -> dict[str, Any]:
 # Without the runtime (_nrt) a kernel cannot allocate, and a slice costs no reference count.
 # With it, the results are the same and take longer.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}} | _if_accepted(_nrt=False)
+# Nothing is called from C, so that wrapper need not be compiled.
+_OPTIONS |= _if_accepted(no_cfunc_wrapper=True)
 
 
 @cache
@@ -55,7 +57,7 @@ def _cached(**options: Any) -> Compiler:
         # numba watches only the kernel's own file. This puts what it takes from others in the cache's name.
         function.__qualname__ += f"_{_source_checksum(function.__module__):08x}"
         try:
-            return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function)
+            return numba.njit(cache=True, nogil=True, **options)(function)
         except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
             return numba.njit(nogil=True, **options)(function)
 
@@ -66,15 +68,15 @@ def _cached(**options: Any) -> Compiler:
 kernel = _cached(**_OPTIONS)
 #: As `kernel`, but free to reorder a sum so that dot products vectorise.
 summing_kernel = _cached(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
-#: A helper that is merged into the kernels that call it.
-inline: Compiler = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+#: A helper that is merged into the kernels that call it. Python must not call it.
+inline: Compiler = numba.njit(forceinline=True, **_OPTIONS | _if_accepted(no_cpython_wrapper=True))
 
 
 def chain(function: Function) -> Function:
     """For a function that only calls kernels. Python runs it as it is, and a kernel can call it too."""
     register_jitable(**_OPTIONS)(function)
-    # numba takes a function with these two into its caller as text, and so compiles no copy of all the kernels
-    # under it. If it did not, the line above would serve, and only compile for longer.
+    # With these two, numba copies the function's text into its caller, and compiles no second copy of the
+    # kernels under it. Should it stop doing so, the line above serves, and only takes longer.
     vars(function).update(targetoptions={"inline": "always"}, py_func=function)
     return function
 

@@ -37,6 +37,7 @@ Array3 = Annotated[NDArray[_T], 3]
 Array4 = Annotated[NDArray[_T], 4]
 
 _NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64}
+_TUPLES: Any = types.BaseTuple
 _WORD = ir.IntType(64)
 
 
@@ -146,8 +147,8 @@ def _last_lengths(hint: Any) -> tuple[int, ...]:
 
 
 def _n_words(kind: Any) -> int:
-    if isinstance(kind, types.BaseTuple):
-        return sum(map(_n_words, kind))
+    if isinstance(kind, _TUPLES):
+        return sum(map(_n_words, kind.types))
     return 1 + kind.ndim if isinstance(kind, types.Array) else 1
 
 
@@ -157,8 +158,8 @@ def _as_words(kind: Any, value: Any) -> Iterator[int | float]:
         if (value.dtype, value.ndim, value.flags.c_contiguous) != (_dtype(kind), kind.ndim, True):
             raise TypeError(f"The field needs {kind}, not {numba.typeof(value)}.")
         yield from (value.ctypes.data, *value.shape)
-    elif isinstance(kind, types.BaseTuple):
-        for part in zip(kind, value, strict=True):
+    elif isinstance(kind, _TUPLES):
+        for part in zip(kind.types, value, strict=True):
             yield from _as_words(*part)
     elif isinstance(kind, _StateType):
         if value is not None and value._numba_type_ is not kind:
@@ -194,7 +195,7 @@ def _unbox(kind: Any, state: Any, call: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _StateType
 
-    def generic_resolve(self, kind: Any, name: str) -> Any:
+    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override]
         return kind.fields[name].kind if name in kind.fields else None
 
 
@@ -214,9 +215,11 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) 
 
 def _read(context: Any, builder: Any, memory: Any, field: _Field) -> Any:
     kind, word, last_lengths = field
-    if isinstance(kind, types.BaseTuple):
-        starts = np.cumsum([word, *map(_n_words, kind)]).tolist()
-        parts = [_read(context, builder, memory, _Field(*part)) for part in zip(kind, starts, strict=False)]
+    if isinstance(kind, _TUPLES):
+        starts = np.cumsum([word, *map(_n_words, kind.types)]).tolist()
+        parts = [
+            _read(context, builder, memory, _Field(*part)) for part in zip(kind.types, starts, strict=False)
+        ]
         return context.make_tuple(builder, kind, parts)
     first, *shape = (builder.load(builder.gep(memory, [_WORD(word + i)])) for i in range(_n_words(kind)))
     if isinstance(kind, types.Array):

@@ -63,7 +63,7 @@ class LimitRule(NamedTuple):
 class Trend(NamedTuple):
     """The least-squares slope of each averaged score's distance from the target."""
 
-    ring: Array2[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,), within `padded` memory
+    ring: Array2[np.float32]  # (TREND_SAMPLES, scores); the rest are (scores,), and but for the last `padded`
     total: Array1[np.float64]
     #: Σ age · distance, where the newest sample has age 0.
     moment: Array1[np.float64]

@@ -60,7 +60,7 @@ class Limits(State):
     def reset(self) -> None:
         """Forget the slopes."""
         n = len(self._ids)
-        total, moment, count, weight = padded(4, n)[:, :n]
+        total, moment, count, weight = padded(4, n)
         ring = np.zeros((TREND_SAMPLES, n), np.float32)
         self.trend = Trend(ring, total, moment, count, weight, np.zeros(n, np.float32))
         self.counters[0]["trend_count"] = 0
@@ -70,7 +70,7 @@ class Limits(State):
         return float(self.counters[0]["threshold"])
 
     def slopes(self) -> NDArray[np.float32]:
-        return np.where(self.trend.weight > 0, self.trend.slope, np.nan)
+        return np.where(self.trend.weight[: len(self._ids)] > 0, self.trend.slope, np.nan)
 
     def _adopt(self, protocol: Protocol, ids: tuple[str, ...]) -> None:
         self._protocol, self._ids = protocol, ids
@@ -85,7 +85,7 @@ class Limits(State):
         sources = [was_at[self._ids[i]] for i in kept]
         for field in Trend._fields:
             getattr(self.trend, field)[..., kept] = getattr(old, field)[..., sources]
-        self.counters[0]["trend_count"] = self.trend.samples.min()
+        self.counters[0]["trend_count"] = self.trend.samples[: len(self._ids)].min()
 
 
 @kernel

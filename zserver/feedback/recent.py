@@ -94,7 +94,7 @@ def stand(recent: Recent, cost: np.float32, valid: bool, aim: Aim, remember: boo
         level = halves / (2 * n)
         side, margin = 1 if recent.met else -1, HYSTERESIS * min(aim.rate, 1 - aim.rate)
         limit = by_size[int((aim.rate + side * margin) * n)]
-        met = cost < min(max(limit, aim.floor + side * aim.slack), aim.ceiling + side * aim.slack)
+        met = bool(cost < min(max(limit, aim.floor + side * aim.slack), aim.ceiling + side * aim.slack))
     recent.met = met
     return Standing(np.float32(level), threshold, met)
 

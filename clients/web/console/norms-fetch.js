@@ -174,13 +174,13 @@ export async function fetchCard(app, finished) {
   // The frame says when the server does not answer.
   const poll = () => app.connected && !isPressed() && follow(api.get("/fetch")).catch(() => {});
   const timer = setInterval(poll, FOLLOW_MS);
-  const demo = "This is the demo, which forgets new norms when it stops. Get them in “zserver serve”.";
+  const demo = "This is the demo, which forgets new norms when it stops. Start zserver itself to get them.";
   const about = "Norms for children and adults, made on this computer from public studies on OpenNeuro.";
   return {
     element: card(
       "Get more norms",
       h("p", { class: "muted" }, about, " Nothing else in zserver goes online."),
-      app.status.simulated && notice("warn", demo),
+      app.status.simulated && !app.status.stream?.board && notice("warn", demo),
       news,
       running,
       choosing,

@@ -56,7 +56,7 @@ def show(title: str, figures: dict[str, list[list[float]]], digits: int = 2) -> 
     print_table([title, "Release 1", "This tree", "Ratio"], rows)
 
 
-def time_pipeline(trees: list[Path], recording: Path, turns: int = 9) -> None:
+def time_pipeline(trees: list[Path], recording: Path, turns: int = 21) -> None:
     command = [sys.executable, str(Path(__file__).with_name("speed_turns.py")), str(recording), "open"]
     figures: dict[str, list[list[float]]] = {name: [[], []] for name in CASES}
     with contextlib.ExitStack() as stack:
@@ -75,7 +75,7 @@ def time_pipeline(trees: list[Path], recording: Path, turns: int = 9) -> None:
     show("Mean µs a sample", figures)
 
 
-def time_score(trees: list[Path], recording: Path, folder: Path, turns: int = 5) -> None:
+def time_score(trees: list[Path], recording: Path, folder: Path, turns: int = 7) -> None:
     """The whole command, start-up included, on the recording repeated for an hour."""
     opened = open_recording(recording)
     hour_uv = np.resize(opened.read(), (round(3600 * opened.rate_hz), len(opened.channels)))
@@ -117,7 +117,7 @@ async def busy_percent(server: Peer, seconds: float) -> float:
     return percent
 
 
-def time_server(trees: list[Path], turns: int = 3, seconds: float = 10) -> None:
+def time_server(trees: list[Path], turns: int = 5, seconds: float = 6) -> None:
     """On simulated EEG, sent sample by sample, while a session is recorded."""
     latency_ms, percents, relay_percents = defaultdict(list), [[], []], []
     with sending() as stream:

@@ -76,6 +76,7 @@ class Pipeline:
         # Source scores and amplitudes are computed once they are asked for, in columns after the others.
         self._source_columns: dict[str, int] = {}
         self._amplitude_columns: dict[str, int] = {}
+        self._source_places = np.zeros(0, np.intp)
         self._routes = Routes()
         self._longest_part = round(LONGEST_PART_S * rate_hz)
         self.rewarder = Rewarder(protocol, *self._select_for(protocol))
@@ -146,6 +147,7 @@ class Pipeline:
         if amplitude_ids:
             self._engine.set_amplitudes(self.signal_path.own_bands, list(self._amplitude_columns))
         if source_ids or amplitude_ids:
+            self._source_places = np.fromiter(self._source_columns.values(), np.intp)
             self._routes.clear()
         ids = surface.ids + source_ids + amplitude_ids
         return Selection(ids, np.concatenate([surface.columns, np.array(columns, np.intp)]))
@@ -225,7 +227,7 @@ class Pipeline:
         if self._meter and self._meter.gain is None:
             _withhold(route.work, z)
         if self._sources:
-            columns = list(self._source_columns.values())
+            columns = self._source_places
             z[:, columns], in_units = self._sources.process(
                 route.work.bands(), len(value) > 0, self._engine.gain
             )

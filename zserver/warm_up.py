@@ -1,11 +1,18 @@
 """`python -m zserver.warm_up` compiles the live path into the cache, so that a first start is quick."""
 
-import importlib
 from collections.abc import Callable
 
 
-def _rehearsing(part: str) -> Callable[[], None]:
-    return lambda: getattr(importlib.import_module("zserver.rehearsal"), part)()
+def _engine() -> None:
+    from zserver.rehearsal import rehearse_engine
+
+    rehearse_engine()
+
+
+def _rewards() -> None:
+    from zserver.rehearsal import rehearse
+
+    rehearse()
 
 
 def _sources() -> None:
@@ -21,8 +28,8 @@ def _sources() -> None:
 
 #: By the words that the progress page shows. Each imports what it needs only when it runs.
 STEPS: dict[str, Callable[[], None]] = {
-    "Preparing the filters and scores": _rehearsing("rehearse_engine"),
-    "Preparing the rewards": _rehearsing("rehearse"),
+    "Preparing the filters and scores": _engine,
+    "Preparing the rewards": _rewards,
     "Preparing the source estimates": _sources,
 }
 

@@ -60,7 +60,7 @@ class Connection:
         with self._pulling:
             self._pulls += 1
             if not self._rescued:
-                # Most pulls are of one sample, for which this takes a third of the time of `pull_chunk`.
+                # Most pulls are of one sample, for which this is quicker than `pull_chunk`.
                 sample, stamp_s = self._inlet.pull_sample(_WATCH_S)
                 if sample is None:
                     return np.empty((0, self._inlet.channel_count)), np.empty(0)

@@ -122,7 +122,7 @@ def _dead(trace_uv: NDArray[np.float64], rate_hz: float) -> Problem | None:
 def _spectra(traces_uv: NDArray[np.float64], rate_hz: float) -> tuple[NDArray, NDArray]:
     """Overlapping spectra, (channels, frequencies, segments), scaled so that |x|² sums to µV²."""
     if (factor := int(rate_hz // 200)) > 1:
-        # Only here, since importing it takes longer than scoring half an hour of EEG.
+        # Only here, since it takes half a second to import.
         from scipy import signal
 
         traces_uv = signal.resample_poly(signal.detrend(traces_uv), 1, factor, axis=1)

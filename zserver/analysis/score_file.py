@@ -33,7 +33,7 @@ from zserver.version import __version__
 FORMAT_VERSION = 1
 #: Signal quality is judged on the start of the recording.
 _QUALITY_S, _QUALITY_VALUES = 120, 10_000_000
-#: The lasting faults are noted after each chunk, and none is briefer than this.
+#: The lasting faults are noted after each chunk, which is as often as the spectrum is judged.
 _CHUNK_S = 2
 
 Rows = dict[str, NDArray[Any]]

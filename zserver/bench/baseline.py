@@ -14,7 +14,8 @@ from zserver.bands import BANDS, MAIN_BANDS, RATE_HZ
 from zserver.engine.zmap import ZMap
 from zserver.scores import RATIO_BANDS, channel_pairs
 
-_PIECE = 8
+#: The scores in a piece.
+_PIECE = 50_000
 _SMOOTHING = np.float32(1 - np.exp(-1 / RATE_HZ))
 _N_BANDS, _N_MAIN = len(BANDS), len(MAIN_BANDS)
 _SLOWER, _FASTER = np.array(RATIO_BANDS).T
@@ -51,8 +52,9 @@ class Baseline:
 
     def process(self, samples_uv: NDArray) -> NDArray[np.float32]:
         y, z = self._demodulate(samples_uv), np.empty((len(samples_uv), len(self._centre)), np.float32)
-        for start in range(0, len(z), _PIECE):
-            self._to_z(self._links(y[start : start + _PIECE]), z[start : start + _PIECE])
+        rows = max(1, _PIECE // z.shape[1])
+        for start in range(0, len(z), rows):
+            self._to_z(self._links(y[start : start + rows]), z[start : start + rows])
         return z
 
     def _demodulate(self, x: NDArray) -> NDArray[np.complex64]:

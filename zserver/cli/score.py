@@ -31,7 +31,7 @@ def score(
     json: Json = False,
 ) -> None:
     """Run a recording through the live path and write its scores and rewards."""
-    # Otherwise Python spends a tenth of the start looking for garbage among the libraries that it loads.
+    # Otherwise Python looks for garbage hundreds of times while it loads the libraries.
     gc.set_threshold(100_000)
     from zserver.acquisition.files import open_recording
     from zserver.analysis.score_file import score_file

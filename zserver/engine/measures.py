@@ -151,7 +151,7 @@ class Measures(State):
         Once they have been, every demand must keep them up.
         """
         demand, now = Demand(), self._bits(always) | self._bits(shown)
-        averages = np.uint8(_AVERAGES) * (self._is_pair & (now | self._bits(later) > 0))
+        averages = np.uint8(_AVERAGES) * (self._is_pair & ((now | self._bits(later)) > 0))
         demand.always, demand.shown, demand.every = self._bits(always) | averages, now | averages, every
         return demand
 

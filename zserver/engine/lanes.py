@@ -29,7 +29,7 @@ LANES_32, LANES_64 = _BYTES // 4, _BYTES // 8
 Vector: TypeAlias = Any
 
 _INT = ir.IntType(32)
-#: Makes a function of kernels from one that takes its arguments' types, and gives a signature and LLVM code.
+#: Turns a function from the arguments' types to a signature and LLVM code into one that kernels can call.
 intrinsic: Compiler = numba.extending.intrinsic
 
 
@@ -115,7 +115,6 @@ def _define_operators() -> None:
         _define(getattr(operator, name), comparison(sign), compares=True)
     for function in operator.or_, operator.ior:
         _define(function, lambda builder, a, b: builder.or_(a, b))
-    _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 
     type_callable(abs)(lambda context: lambda x: _vector_among(x))
     lower_builtin(abs, _VectorType)(_elementwise("fabs"))
@@ -133,6 +132,16 @@ _define_operators()
 @intrinsic
 def sqrt(typing: Any, x: Vector) -> Vector:
     return x(x), _elementwise("sqrt")
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Vector, b: Vector, c: Vector) -> Vector:
+    """a · b + c. In a sum of two products, it says which one is fused, so that all code rounds alike."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, f"llvm.fmuladd.{_suffix(values[0].type)}", values[0].type, *values)
+
+    return a(a, a, a), generate
 
 
 @intrinsic

@@ -25,6 +25,7 @@ from zserver.engine.lanes import (
     load_some,
     maximum,
     minimum,
+    multiply_add,
     padded,
     shuffling,
     sqrt,
@@ -181,9 +182,14 @@ def _clamp(x: Vector, low: f32, high: f32) -> Vector:
 
 
 @inline
+def _squared(re: Vector, im: Vector) -> Vector:
+    return multiply_add(re, re, im * im)
+
+
+@inline
 def _half_angle_base(re: Vector, im: Vector) -> Vector:
     """|im| over this is tan of half the angle to the nearer end of the real axis, free of cancellation."""
-    return sqrt(re * re + im * im) + abs(re)
+    return sqrt(_squared(re, im)) + abs(re)
 
 
 @inline
@@ -192,9 +198,9 @@ def _fill_tile(bands: NDArray, status: NDArray, tile: NDArray) -> None:
     for t in range(len(bands)):
         for k in range(0, width, LANES_32):
             re, im = load_some(bands, (t, 0, k), width - k), load_some(bands, (t, 1, k), width - k)
-            audible = 2 * (re * re + im * im) > _MIN_POWER
+            audible = 2 * _squared(re, im) > _MIN_POWER
             re, im = where(audible, re, _MIN_PART), where(audible, im, 0)
-            power, state = 2 * (re * re + im * im), load(status, (t, k))
+            power, state = 2 * _squared(re, im), load(status, (t, k))
             store(tile, (t, _RE, k), re)
             store(tile, (t, _IM, k), im)
             store(tile, (t, _POWER, k), power)
@@ -232,7 +238,7 @@ def _pair(tile: NDArray, t: int, row: int, first: int, second: int) -> tuple[Vec
 def _cross(tile: NDArray, t: int, first: int, second: int) -> tuple[Vector, Vector]:
     """The real and imaginary parts of 2·y₁·y₂*."""
     (re1, re2), (im1, im2) = _pair(tile, t, _RE, first, second), _pair(tile, t, _IM, first, second)
-    return 2 * (re1 * re2 + im1 * im2), 2 * (im1 * re2 - re1 * im2) + _TINY
+    return 2 * multiply_add(re1, re2, im1 * im2), 2 * multiply_add(im1, re2, -1 * (re1 * im2)) + _TINY
 
 
 @inline
@@ -253,7 +259,7 @@ def _average_pairs(
         re, im = re + step * (cross_re - re), im + step * (cross_im - im)
         power1, power2 = power1 + step * (powers[0] - power1), power2 + step * (powers[1] - power2)
         if wanted:
-            logs, shared = _pair(tile, t, _LOG_POWER, first, second), re * re + im * im
+            logs, shared = _pair(tile, t, _LOG_POWER, first, second), _squared(re, im)
             far, across = _half_angle_base(cross_re, cross_im), abs(cross_im)
             store(links, (0, t, 0), logs[0] - logs[1])
             store(links, (1, t, 0), shared / abs(power1 * power2 - shared))
@@ -295,7 +301,7 @@ def _values(tile: NDArray, first: int, second: int, means: NDArray) -> tuple[Vec
         return power1, 100 * power1 / _main_sum(tile, 0, _POWER, first), _slower(power1) / _faster(power1)
     asymmetry = 200 * (sqrt(power1) - sqrt(power2)) / (sqrt(power1) + sqrt(power2))
     re, im, power1, power2 = _four(means)
-    coherence = (re * re + im * im) / (power1 * power2)
+    coherence = _squared(re, im) / (power1 * power2)
     re, im = _cross(tile, 0, first, second)
     tangent = abs(im) / _half_angle_base(re, im)
     degrees = 360 / np.pi * tangent * _polynomial(_ATAN, tangent * tangent, 0.0)

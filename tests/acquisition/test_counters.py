@@ -49,3 +49,11 @@ def test_a_stream_s_lost_samples_are_bridged_although_its_stamps_run_on():
     assert hole[1] == hole[0] + 1 and np.float32(values_uv[hole[1] + 1]) in np.float32(
         samples[counts == 62, 0]
     )
+
+
+@pytest.mark.parametrize("count", [255, 0])
+def test_a_loss_at_the_top_of_every_cycle_is_still_seen(count):
+    positions = np.array([at for at in range(2000) if at < 400 or at % 256 != count])
+    raw, watch = np.column_stack([np.zeros(len(positions)), positions % 256]), CounterWatch(250)
+    lost_s = [s for start in range(0, len(raw), 4) for s in watch.process(raw[start : start + 4], [0])]
+    np.testing.assert_allclose(np.multiply(lost_s[1:], 250), np.diff(positions) - 1)

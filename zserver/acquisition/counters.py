@@ -28,10 +28,15 @@ class Count(NamedTuple):
     step: float
     #: (samples,): how many are lost before each. NaN where the count restarts, so that it cannot tell.
     lost: NDArray[np.float64]
+    #: The lowest and the highest count that it is known to take.
+    bounds: tuple[float, float]
 
 
-def read_counter(values: NDArray[np.float64]) -> Count | None:
-    """What a column says of lost samples, or None if it is no counter. Whole cycles cannot be seen."""
+def read_counter(values: NDArray[np.float64], earlier: Count | None = None) -> Count | None:
+    """What a column says of lost samples, or None if it is no counter. Whole cycles cannot be seen.
+
+    What it said `earlier` keeps its range known, should every count at the top or the bottom be lost here.
+    """
     rows = np.flatnonzero(np.abs(values) < 2**53)
     if not (values[rows][values[rows] > _LARGEST_FLOAT32_COUNT] % 2).any():
         rows = rows[values[rows] <= _LARGEST_FLOAT32_COUNT]
@@ -54,10 +59,13 @@ def read_counter(values: NDArray[np.float64]) -> Count | None:
     if step is None:
         return None
     lost = np.zeros(len(values))
-    skipped = np.ceil(_unwrapped(before, after, step) / step) - 1
+    low, high = _bounds(before, after, step)
+    if earlier and earlier.step == step:
+        low, high = min(low, earlier.bounds[0]), max(high, earlier.bounds[1])
+    skipped = np.ceil(_unwrapped(before, after, step, low, high) / step) - 1
     # Rows whose counter is blank are not lost.
     lost[rows[changes]] = np.maximum(0, skipped * packet_rows - (np.diff(rows)[changes - 1] - 1))
-    return Count(step, lost)
+    return Count(step, lost, (low, high))
 
 
 def may_count(label: str) -> bool:
@@ -73,8 +81,8 @@ class CounterWatch:
         self._rate_hz = rate_hz
         self._probed: list[NDArray[np.float64]] = []
         self._probed_rows = 0
-        #: By column: the counter's step, and its latest values.
-        self._counters: dict[int, tuple[float, deque[float]]] = {}
+        #: By column: what the counter last said, and its latest values.
+        self._counters: dict[int, tuple[Count, deque[float]]] = {}
 
     @property
     def has_counter(self) -> bool:
@@ -83,11 +91,13 @@ class CounterWatch:
     def process(self, raw: NDArray[Any], eeg_columns: Sequence[int]) -> list[float]:
         """The seconds lost before each of these (samples, all columns); infinite where that is not known."""
         lost_s = [0.0] * len(raw)
-        for column, (step, recent) in self._counters.items():
-            values = raw[:, column].tolist()
+        for column, (earlier, recent) in self._counters.items():
+            values, step = raw[:, column].tolist(), earlier.step
             # Most pulls end here, on plain floats.
             is_steady = all(after - before in (0, step) for before, after in pairwise([recent[-1], *values]))
-            if not is_steady and (count := read_counter(np.array([*recent, *values], dtype=np.float64))):
+            if not is_steady and (count := read_counter(np.array([*recent, *values], float), earlier)):
+                if count.step == step:
+                    self._counters[column] = count, recent
                 lost_s = self._with_losses(lost_s, count)
             recent.extend(values)
         if not self._counters and 0 < len(set(eeg_columns)) < raw.shape[1]:
@@ -109,7 +119,7 @@ class CounterWatch:
         samples, self._probed, self._probed_rows = np.concatenate(self._probed), [], 0
         for column in set(range(raw.shape[1])) - set(eeg_columns):
             if count := read_counter(samples[:, column]):
-                self._counters[column] = (count.step, deque(samples[:, column].tolist(), 2 * PROBE_ROWS))
+                self._counters[column] = (count, deque(samples[:, column].tolist(), 2 * PROBE_ROWS))
                 yield count
 
 
@@ -123,12 +133,17 @@ def _usual_step(steps: NDArray[np.float64]) -> float | None:
     return float(usual[0]) if len(usual) and np.mean(rises % usual[0] == 0) > 0.98 else None
 
 
-def _unwrapped(before: NDArray[np.float64], after: NDArray[np.float64], step: float) -> NDArray[np.float64]:
+def _bounds(before: NDArray[np.float64], after: NDArray[np.float64], step: float) -> tuple[float, float]:
+    # Only counts that follow one another show the range, so one garbled count does not stretch it.
+    follows = after - before == step
+    return after[(after >= 0) & (after <= step)].min(initial=before[follows].min()), after[follows].max()
+
+
+def _unwrapped(
+    before: NDArray[np.float64], after: NDArray[np.float64], step: float, low: float, high: float
+) -> NDArray[np.float64]:
     """The rise from each count to the next, through the top of the cycle. NaN where it is not known."""
     rises = after - before
-    # Only counts that follow one another show the range, so one garbled count does not stretch it.
-    low, high = before[rises == step].min(), after[rises == step].max()
-    low = after[(after >= 0) & (after <= step)].min(initial=low)
     cycle = high - low + step
     if cycle <= _MAX_ODD_CYCLE * step or np.log2(cycle) % 1 == 0:
         rises = np.where(rises < 0, rises + cycle, rises)
